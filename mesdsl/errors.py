@@ -1,0 +1,114 @@
+"""The one exception family, and the diagnostics that it carries."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Literal
+
+Severity = Literal["error", "warning", "note"]
+_ECHO_WIDTH = 160
+
+
+@dataclass(frozen=True)
+class Span:
+    """A place in a file. Lines and columns count from 1; line 0 stands for the whole file."""
+
+    file: str
+    line: int = 0
+    column: int = 1
+    length: int = 1
+    text: str = field(default="", compare=False, repr=False)  # the whole line, to echo
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    message: str
+    span: Span | None = None
+    hint: str = ""
+    severity: Severity = "error"
+
+    def __str__(self) -> str:
+        place = f"{self.span}: " if self.span else ""
+        lines = [f"{place}{self.severity}: {self.message}"]
+        if self.span and self.span.text.strip():
+            lines += _echo(self.span)
+        if self.hint:
+            lines.append(f"  hint: {self.hint}")
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+    def to_json(self) -> dict[str, object]:
+        span = self.span
+        placed = span is not None and span.line > 0
+        return {
+            "severity": self.severity,
+            "message": self.message,
+            "hint": self.hint or None,
+            "file": span.file if span else None,
+            "line": span.line if span and placed else None,
+            "column": span.column if span and placed else None,
+            "length": span.length if span and placed else None,
+        }
+
+
+def _echo(span: Span) -> list[str]:
+    """The source line, cut to a window round the place, and a caret under it."""
+    first = max(0, span.column - _ECHO_WIDTH // 2) if len(span.text) > _ECHO_WIDTH else 0
+    shown = span.text[first : first + _ECHO_WIDTH].rstrip()
+    indent = span.column - 1 - first
+    return [f"    {shown}", "    " + " " * indent + "^" * max(1, min(span.length, len(shown) - indent))]
+
+
+class MesError(Exception):
+    """Anything that mesdsl reports to its user. `exit_status` is that of `mesc`."""
+
+    exit_status = 1
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+class InputError(MesError):
+    """A plant or data file is at fault."""
+
+
+class UsageError(MesError):
+    """An option is at fault."""
+
+    exit_status = 2
+
+
+class InfeasibleError(MesError):
+    """No schedule meets every constraint."""
+
+    exit_status = 3
+
+
+class UnboundedError(MesError):
+    """The cost can fall without limit."""
+
+    exit_status = 3
+
+
+class NoScheduleError(MesError):
+    """A limit was reached before any schedule was found."""
+
+    exit_status = 4
+
+
+def fault(message: str, span: Span | None = None, hint: str = "") -> InputError:
+    """An InputError of one diagnostic, ready to raise."""
+    return InputError(Diagnostic(message, span, hint))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A hint that names the nearest known word, or "" if none is near."""
+    by_lower = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), by_lower, n=1)
+    return f"did you mean '{by_lower[near[0]]}'?" if near else ""

@@ -1,0 +1,56 @@
+"""The extensive form: all scenarios in one block, with each node's shared columns merged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.program.program import Block, Program
+
+
+@dataclass(frozen=True)
+class ExtensiveForm:
+    block: Block  # its rows are those of scenario 0, then of scenario 1, and so on
+    place: Ints  # scenario x column: the column of the block
+
+    def schedule(self, solution: Floats) -> Floats:
+        return solution[self.place]
+
+    def solution(self, schedule: Floats) -> Floats:
+        solution = np.empty(len(self.block.cost))
+        solution[self.place] = schedule
+        return solution
+
+
+def extensive_form(program: Program) -> ExtensiveForm:
+    count, width = program.scenarios, len(program.columns)
+    place = np.arange(count * width).reshape(count, width)
+    place[:, program.shared] = program.leaders * width + program.shared
+    kept, place = np.unique(place, return_inverse=True)
+    place = place.reshape(count, width)
+
+    lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
+    np.maximum.at(lower, place, program.lower.rows())
+    np.minimum.at(upper, place, program.upper.rows())
+    weighted = program.probabilities[:, None] * program.cost.rows()
+    row_sizes = np.tile(np.diff(program.row_starts), count)
+    matrix = sparse.csr_array(
+        (
+            program.entries.rows().ravel(),
+            place[:, program.entry_columns].ravel(),
+            np.concatenate([[0], np.cumsum(row_sizes)]),
+        ),
+        shape=(len(row_sizes), len(kept)),
+    )
+    block = Block(
+        cost=np.bincount(place.ravel(), weighted.ravel(), len(kept)).astype(float),
+        offset=float(program.probabilities @ program.offset),
+        lower=lower,
+        upper=upper,
+        matrix=matrix,
+        row_lower=program.row_lower.rows().ravel(),
+        row_upper=program.row_upper.rows().ravel(),
+        integer=program.integer[kept % width],
+    )
+    return ExtensiveForm(block, place)

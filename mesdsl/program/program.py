@@ -1,0 +1,170 @@
+"""A stochastic program: one block of matrices a scenario, and the columns that scenarios share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Bools, Floats, Ints
+
+NONE = -1  # the step, member or item of a column or row that has none
+
+
+@dataclass(frozen=True)
+class Varying:
+    """A vector for each scenario, stored as the first one and the entries that differ."""
+
+    base: Floats
+    index: Ints
+    values: Floats  # scenario x index
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> Self:
+        index = np.flatnonzero((rows != rows[0]).any(axis=0))
+        return cls(np.array(rows[0], dtype=float), index, np.array(rows[:, index], dtype=float))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        starts = np.cumsum([0, *(len(part.base) for part in parts)])
+        return cls(
+            np.concatenate([part.base for part in parts]),
+            np.concatenate([part.index + start for part, start in zip(parts, starts, strict=False)]),
+            np.hstack([part.values for part in parts]),
+        )
+
+    def of(self, scenario: int) -> Floats:
+        vector = self.base.copy()
+        vector[self.index] = self.values[scenario]
+        return vector
+
+    def rows(self) -> Floats:
+        """Every scenario's vector."""
+        rows = np.tile(self.base, (len(self.values), 1))
+        rows[:, self.index] = self.values
+        return rows
+
+    def take(self, entries: Ints) -> Self:
+        """These entries alone, in this order."""
+        position = np.full(len(self.base), NONE)
+        position[self.index] = np.arange(len(self.index))
+        index = np.flatnonzero(position[entries] != NONE)
+        return type(self)(self.base[entries], index, self.values[:, position[entries][index]])
+
+
+@dataclass(frozen=True)
+class Family:
+    """Columns or rows that came from one declaration."""
+
+    name: str
+    role: str = ""  # columns: control, state, var, design, port, helper; rows: equation, balance, limit
+    owner: str = ""  # the instance, or the bus of a balance
+    site: str = ""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What is known of each column, or of each row."""
+
+    families: tuple[Family, ...]
+    family: Ints
+    step: Ints  # the time step, or the stage of an SMPS program
+    member: Ints  # the place in a fleet, from 0
+    item: Ints  # the place along any other axes, from 0
+
+    def __len__(self) -> int:
+        return len(self.family)
+
+    def name(self, index: int) -> str:
+        """A name that no other column (or row) has, such as `engine.on[2]@17`."""
+        family = self.families[self.family[index]]
+        places = "".join(f"[{n + 1}]" for n in (self.member[index], self.item[index]) if n != NONE)
+        stepped = self._sizes[self.family[index]] > 1 and self.step[index] != NONE
+        return family.name + places + (f"@{self.step[index]}" if stepped else "")
+
+    def with_role(self, *roles: str) -> Bools:
+        return np.array([family.role in roles for family in self.families], dtype=bool)[self.family]
+
+    def take(self, entries: Ints) -> Self:
+        return replace(
+            self,
+            family=self.family[entries],
+            step=self.step[entries],
+            member=self.member[entries],
+            item=self.item[entries],
+        )
+
+    @cached_property
+    def _sizes(self) -> Ints:
+        return np.bincount(self.family, minlength=len(self.families))
+
+
+@dataclass(frozen=True)
+class Block:
+    """Minimise cost @ x + offset, with lower <= x <= upper and row_lower <= matrix @ x <= row_upper."""
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    integer: Bools
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise the expected cost of the blocks, with each shared column equal within each node."""
+
+    name: str
+    probabilities: Floats
+    columns: Labels
+    rows: Labels
+    integer: Bools
+    cost: Varying
+    offset: Floats  # by scenario
+    lower: Varying
+    upper: Varying
+    row_starts: Ints  # with entry_columns, the CSR pattern that all scenarios share
+    entry_columns: Ints
+    entries: Varying
+    row_lower: Varying
+    row_upper: Varying
+    shared: Ints  # the columns that some scenarios must agree on, ascending
+    leaders: Ints  # scenario x shared: the first scenario of the node; all 0 in the first stage
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def first_stage(self) -> Ints:
+        """The columns on which all scenarios agree."""
+        return self.shared[(self.leaders == 0).all(axis=0)]
+
+    def matrix(self, scenario: int) -> sparse.csr_array:
+        return sparse.csr_array(
+            (self.entries.of(scenario), self.entry_columns.copy(), self.row_starts.copy()),
+            shape=(len(self.rows), len(self.columns)),
+        )
+
+    def block(self, scenario: int) -> Block:
+        return Block(
+            cost=self.cost.of(scenario),
+            offset=float(self.offset[scenario]),
+            lower=self.lower.of(scenario),
+            upper=self.upper.of(scenario),
+            matrix=self.matrix(scenario),
+            row_lower=self.row_lower.of(scenario),
+            row_upper=self.row_upper.of(scenario),
+            integer=self.integer,
+        )
+
+    def costs(self, schedule: Floats) -> Floats:
+        """Each scenario's cost, for a schedule of scenario x column."""
+        return np.array([self.cost.of(s) @ x for s, x in enumerate(schedule)]) + self.offset
+
+    def expected_cost(self, schedule: Floats) -> float:
+        return float(self.probabilities @ self.costs(schedule))

@@ -1,0 +1,82 @@
+"""The steps of a horizon: UTC inside, calendar days and clock times in a zone."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cached_property
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+
+DAY = 86_400
+
+
+def parse_zone(text: str) -> tzinfo | None:
+    """An IANA name ("Europe/Berlin"), "UTC", or a fixed offset ("+01:00"); None if it is neither."""
+    if text.upper() in ("UTC", "Z", "GMT"):
+        return UTC
+    if offset := re.fullmatch(r"(?:UTC)?([+-])([01]?\d)(?::?([0-5]\d))?", text):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(shift if offset[1] == "+" else -shift)
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    start: int  # seconds since 1970-01-01T00:00Z
+    step: int  # seconds
+    steps: int
+    zone: tzinfo = UTC
+
+    @property
+    def hours(self) -> float:
+        """The length of one step."""
+        return self.step / 3600
+
+    @property
+    def edges(self) -> Ints:
+        """The instants between the steps, with both ends."""
+        return self.start + self.step * np.arange(self.steps + 1)
+
+    def local(self, index: int) -> datetime:
+        """When a step begins, in the zone. The index may lie outside the horizon."""
+        return datetime.fromtimestamp(self.start + self.step * int(index), self.zone)
+
+    def clock(self, index: int) -> str:
+        """When a step begins, for a message."""
+        return self.local(index).strftime("%Y-%m-%d %H:%M" + (":%S" if self.step % 60 else ""))
+
+    @cached_property
+    def days(self) -> Ints:
+        """The calendar day in which each step begins, counted from the first."""
+        ordinals = np.array([self.local(index).toordinal() for index in range(self.steps)])
+        return ordinals - ordinals[0]
+
+    @cached_property
+    def steps_earlier_today(self) -> int:
+        """How many steps before the horizon began on its first calendar day."""
+        today, count = self.local(0).date(), 0
+        while self.local(-count - 1).date() == today:
+            count += 1
+        return count
+
+    def repeat_daily(self, profile: Floats) -> Floats:
+        """The mean over each step of values that divide the clock's 24 hours evenly."""
+        # Clocks change on a quarter hour of UTC, so the offset is constant between these cuts.
+        edges = self.edges
+        cuts = np.union1d(edges, np.arange(-(-edges[0] // 900) * 900, edges[-1], 900))
+        offsets = [datetime.fromtimestamp(cut, self.zone).utcoffset() for cut in cuts[:-1].tolist()]
+        begins = (cuts[:-1] + np.array([(o or timedelta()).total_seconds() for o in offsets])) % DAY
+        ends = begins + np.diff(cuts)
+        knots = np.linspace(0, 2 * DAY, 2 * len(profile) + 1)
+        integral = np.concatenate([[0], np.cumsum(np.tile(profile, 2) * np.diff(knots))])
+        first = np.searchsorted(knots, begins, side="right") - 1
+        within_one = ends <= knots[first + 1]
+        across = np.interp(ends, knots, integral) - np.interp(begins, knots, integral)
+        pieces = np.where(within_one, profile[first % len(profile)] * np.diff(cuts), across)
+        return np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1])) / self.step

@@ -1,56 +1,142 @@
 """Reading one quantity, or one scenario a column, from a user's data file."""
 
-import csv
-from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from dataclasses import replace
+from datetime import tzinfo
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
-from mesdsl.errors import Span, fault
-from mesdsl.series.timeline import Timeline
+from mesdsl.errors import InputError, Span, fault
+from mesdsl.series.flaws import Flaw, Origin
+from mesdsl.series.formats import inspect, read_grid
+from mesdsl.series.grid import listing, quoted
+from mesdsl.series.measured import Measured
+from mesdsl.series.numerals import Numbers, is_missing_word, is_number, parse_numbers, shown_marks
+from mesdsl.series.options import ReadOptions, conditions, header_line, validate
+from mesdsl.series.stretches import Cells, by_row, by_time
+from mesdsl.series.table import Table, find_table
+from mesdsl.series.time_columns import TimeColumn, bookkeeping_columns, read_times
 
+__all__ = ["Measured", "ReadOptions", "read_table"]
 
-@dataclass(frozen=True)
-class ReadOptions:
-    column: str | None = None
-    unit: str | None = None
-    zone: str | None = None
-    time: str | None = None
-    where: str | None = None
-    sheet: str | None = None
-
-
-@dataclass(frozen=True)
-class Measured:
-    unit: str | None
-    header_unit: str | None
-    per_hour: bool
-    columns: tuple[str, ...]
-    first: int | None
-    end: int | None
-    edges: Ints
-    values: Floats
-
-    def on(self, timeline: Timeline) -> Floats:
-        if timeline.edges[0] < self.edges[0] or timeline.edges[-1] > self.edges[-1]:
-            raise fault("the data does not cover the horizon")
-        cuts = np.union1d(timeline.edges, self.edges.clip(timeline.edges[0], timeline.edges[-1]))
-        pieces = self.values[:, np.searchsorted(self.edges, cuts[:-1], "right") - 1]
-        shares = np.diff(cuts) / timeline.step
-        return np.add.reduceat(pieces * shares, np.searchsorted(cuts, timeline.edges[:-1]), axis=1)
+_CURRENCY_SIGNS = ("€", "$", "£")
 
 
 def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:
+    """`zone` is for times that state none. With `scenarios` and no column, every value column is read."""
     try:
-        header, *rows = csv.reader(path.read_text().splitlines())
-        chosen = [header.index(options.column)] if options.column else range(1, len(header))
-        stamps = [datetime.fromisoformat(row[0]) for row in rows]
-        values = np.array([[float(row[index] or "nan") for row in rows] for index in chosen])
-    except (OSError, ValueError) as error:
-        raise fault(f"cannot read: {error}", Span(str(path))) from error
-    starts = [int(stamp.replace(tzinfo=stamp.tzinfo or zone).timestamp()) for stamp in stamps]
-    edges = np.array([*starts, 2 * starts[-1] - starts[-2]])
-    names = tuple(header[index] for index in chosen)
-    return Measured(options.unit, None, False, names, starts[0], int(edges[-1]), edges, values)
+        validate(options)
+    except InputError as error:
+        raise InputError(*(replace(each, span=Span(str(path))) for each in error.diagnostics)) from None
+    status = inspect(path)
+    version = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
+    layout = ReadOptions(
+        sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
+    )
+    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
+        return _measure(_select(_load(path, version, layout), options.where), options, zone, scenarios)
+
+
+# Each stage is cached on what it depends on, because a plant often reads several columns of one file.
+@lru_cache(maxsize=8)
+def _load(path: Path, version: tuple[int, ...], layout: ReadOptions) -> Table:
+    return find_table(read_grid(path, layout), header_line(layout.header))
+
+
+@lru_cache(maxsize=16)
+def _select(table: Table, where: str | None) -> Table:
+    for name, value in conditions(where):
+        table = table.keeping(name, value)
+    return table
+
+
+@lru_cache(maxsize=16)
+def _times(table: Table, timing: ReadOptions, zone: tzinfo) -> TimeColumn | None:
+    return read_times(table, timing, zone)
+
+
+@lru_cache(maxsize=32)
+def _measure(table: Table, options: ReadOptions, zone: tzinfo, scenarios: bool) -> Measured:
+    timing = ReadOptions(time=options.time, zone=options.zone, dates=options.dates, stamps=options.stamps)
+    times = _times(table, timing, zone)
+    columns = _value_columns(table, options, times, scenarios)
+    usual_mark = _usual_decimal_mark(table)
+    numbers = [parse_numbers(table.cells(c), options.decimal, usual_mark, options.missing) for c in columns]
+    cells = _cells(table, numbers)
+    origin = Origin(table, options, columns, *((times.column, times.zone) if times else ()))
+    if times is None and options.values == "cumulative":
+        message = f"column {quoted(table.name(columns[0]))} is cumulative, but the file has no times"
+        raise fault(message, table.header_span(columns[0]), 'name the time column with time = "..."')
+    header_unit = _header_unit(table, columns, numbers)
+    return Measured(
+        unit=options.unit or header_unit,
+        header_unit=header_unit,
+        per_hour=options.values in ("per-interval", "cumulative"),
+        columns=tuple(map(table.name, columns)),
+        timed=times is not None,
+        stretches=by_time(cells, times, origin) if times else by_row(cells, options.fill),
+        origin=origin,
+    )
+
+
+def _value_columns(
+    table: Table, options: ReadOptions, times: TimeColumn | None, scenarios: bool
+) -> list[int]:
+    if options.column is not None:
+        column = table.find(options.column, "column")
+        if times and column == times.column:
+            message = f"column {quoted(table.name(column))} holds the times, not values"
+            raise fault(message, table.header_span(column), "set column to another one")
+        return [column]
+    taken = bookkeeping_columns(table) | {table.find(name, "where") for name, _ in conditions(options.where)}
+    free = [c for c in range(len(table.names)) if c not in taken and not (times and c == times.column)]
+    columns = [column for column in free if any(map(is_number, table.cells(column)))]
+    if scenarios:  # a scenario without values is a fault, not a scenario fewer
+        empty = [c for c in free if table.names[c] and all(map(is_missing_word, table.cells(c)))]
+        columns = sorted(columns + empty)
+    if not columns:
+        message = f"no column holds values; the columns are {listing(table.names)}"
+        raise fault(message, table.header_span(), "set column, or delimiter if the columns run together")
+    if len(columns) > 1 and not scenarios:
+        names = [table.name(column) for column in columns]
+        message = f"several columns hold values: {listing(names)}"
+        raise fault(message, table.header_span(columns[1]), f'choose one, such as column = "{names[0]}"')
+    return columns
+
+
+@lru_cache(maxsize=16)
+def _usual_decimal_mark(table: Table) -> str | None:
+    """The mark that the file's numbers show; where they show none, a point if commas or spaces part them."""
+    shown = shown_marks(cell for column in range(min(len(table.names), 100)) for cell in table.sample(column))
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    cells = (cell for row in table.body for cell in table.grid.rows[row])
+    if table.grid.delimiter in (",", " ", "") and not any("," in cell and is_number(cell) for cell in cells):
+        return "."
+    return None
+
+
+def _cells(table: Table, numbers: list[Numbers]) -> Cells:
+    # An unquoted delimiter in a text file pushes the cells after it into the wrong columns.
+    width, rows = len(table.names), table.grid.rows
+    surplus = [bool(table.grid.delimiter) and any(rows[row][width:]) for row in table.body]
+    return Cells(
+        values=np.array([column.values for column in numbers]),
+        missing=np.array([column.missing for column in numbers]),
+        flaws=np.where(surplus, Flaw.SURPLUS_CELLS, Flaw.NONE),
+    )
+
+
+def _header_unit(table: Table, columns: list[int], numbers: list[Numbers]) -> str | None:
+    """The one unit that the headers and the cells state. A currency sign is only part of a unit."""
+    stated: dict[str, int] = {}
+    for column, parsed in zip(columns, numbers, strict=True):
+        for unit in (table.unit(column), None if parsed.unit in _CURRENCY_SIGNS else parsed.unit):
+            if unit:
+                stated.setdefault(unit, column)
+    if len(stated) > 1:
+        (one, _), (other, column) = list(stated.items())[:2]
+        message = f"column {quoted(table.name(column))} is in {quoted(other)}, where {quoted(one)} came first"
+        raise fault(message, table.header_span(column), "use one unit throughout, or choose one column")
+    return next(iter(stated), None)

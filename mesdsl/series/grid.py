@@ -1,0 +1,63 @@
+"""The cells of a data file as text, whatever its format, and the limits on its size."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mesdsl.errors import Span, fault
+
+MAX_FILE_BYTES = 64_000_000
+MAX_UNPACKED_BYTES = 256_000_000
+MAX_CELLS = 10_000_000
+MAX_LINES = 2_000_000
+SHORTEN_HINT = "export only the period and the columns that you need"
+
+
+class StoredNumber(str):
+    """A number that the file stores as a number, so that its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    file: str
+    rows: list[list[str]]  # without empty rows, and without space round the cells
+    lines: list[int]  # the line, or the row of a sheet, at which each row begins
+    delimiter: str = ""  # empty unless the file is text
+    source: Sequence[str] = ()  # the lines of a text file
+    guessed_encoding: bool = False
+
+    def cell(self, row: int, column: int) -> str:
+        cells = self.rows[row]
+        return cells[column] if column < len(cells) else ""
+
+    def span(self, row: int, column: int = 0) -> Span:
+        """Where a cell is. A row that is not text is echoed with bars between its cells."""
+        line, cells = self.lines[row], self.rows[row]
+        text = self.source[line - 1] if self.source else " | ".join(cells)
+        delimiter = self.delimiter or "|"
+        position = 0
+        for cell in cells[:column]:
+            after_cell = max(text.find(cell, position), position) + len(cell)
+            found = text.find(delimiter, after_cell)
+            position = found + 1 if found >= 0 else len(text)
+        cell = self.cell(row, column)
+        position = max(text.find(cell, position), position)
+        return Span(self.file, line, position + 1, max(len(cell), 1), text)
+
+
+def check_cell_count(count: int, file: str) -> None:
+    if count > MAX_CELLS:
+        raise fault(f"the table has more than the limit of {MAX_CELLS:,} cells", Span(file), SHORTEN_HINT)
+
+
+def quoted(text: str) -> str:
+    """A cell or a header, short enough for a message."""
+    text = re.sub(r"\s+", " ", text)
+    return f"'{text[:77]}...'" if len(text) > 80 else f"'{text}'"
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest

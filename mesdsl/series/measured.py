@@ -1,0 +1,89 @@
+"""A series from a data file, ready to be laid on any timeline that it covers."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from math import ceil, floor
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import InputError, fault
+from mesdsl.series.flaws import Flaw, Origin
+from mesdsl.series.grid import quoted
+from mesdsl.series.stretches import Stretches
+from mesdsl.series.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    unit: str | None  # the option's, or else the header's
+    header_unit: str | None
+    per_hour: bool  # whether the numbers are in `unit` per hour
+    columns: tuple[str, ...]
+    timed: bool  # False for a file with one row a step
+    stretches: Stretches = field(repr=False)
+    origin: Origin = field(repr=False)
+
+    @property
+    def first(self) -> int | None:
+        """The first instant that the data covers, in seconds since 1970-01-01T00:00Z."""
+        return ceil(self.stretches.edges[0]) if self.timed else None
+
+    @property
+    def end(self) -> int | None:
+        return floor(self.stretches.edges[-1]) if self.timed else None
+
+    def on(self, timeline: Timeline) -> Floats:
+        """The mean of each column over each step, with the shape (columns, steps)."""
+        if not self.timed:
+            return self._row_by_row(timeline)
+        edges, steps = self.stretches.edges, timeline.edges
+        if steps[0] < edges[0] or steps[-1] > edges[-1]:
+            raise self._uncovered(timeline)
+        first, last = np.searchsorted(edges, steps[0], side="right") - 1, np.searchsorted(edges, steps[-1])
+        self._check(int(first), int(last), timeline)
+        cuts = np.union1d(steps, edges[first + 1 : last])
+        pieces = self.stretches.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
+        shares = np.diff(cuts) / timeline.step
+        return np.add.reduceat(pieces * shares, np.searchsorted(cuts, steps[:-1]), axis=1)
+
+    def _row_by_row(self, timeline: Timeline) -> Floats:
+        rows = self.stretches.values.shape[1]
+        if rows != timeline.steps:
+            raise fault(
+                f"column {quoted(self.columns[0])} has {rows} rows, but the horizon has {timeline.steps} steps",
+                self.origin.table.span(min(rows - 1, timeline.steps), self.origin.columns[0]),
+                "a file without times needs one row a step; time names a time column, header the header's line",
+            )
+        self._check(0, rows, timeline)
+        return self.stretches.values / (timeline.hours if self.per_hour else 1)
+
+    def _check(self, first: int, last: int, timeline: Timeline) -> None:
+        unusable = ~np.isfinite(self.stretches.values[:, first:last])
+        if not unusable.any():
+            return
+        offset, series = np.argwhere(unusable.T)[0].tolist()
+        index = first + offset
+        moment = max(self.stretches.edges[index], timeline.start)
+        when = _clock(moment, timeline) if self.timed else f"step {index + 1}"
+        flaw, row = Flaw(self.stretches.flaws[index]), int(self.stretches.rows[series, index])
+        raise self.origin.explain(flaw, row, series, when)
+
+    def _uncovered(self, timeline: Timeline) -> InputError:
+        edges, steps = self.stretches.edges, timeline.edges
+        row = self.stretches.rows[0, 0 if steps[0] < edges[0] else -1]
+        return fault(
+            f"column {quoted(self.columns[0])} covers {_clock(edges[0], timeline)} to "
+            f"{_clock(edges[-1], timeline)}, but is needed from {_clock(steps[0], timeline)} to "
+            f"{_clock(steps[-1], timeline)} ({timeline.zone})",
+            self.origin.table.span(int(row), self.origin.time_column),
+            "change the horizon's start or length; if the times are misread, set zone, dates or stamps",
+        )
+
+
+def _clock(moment: float, timeline: Timeline) -> str:
+    try:
+        local = datetime.fromtimestamp(moment, timeline.zone)
+    except (ValueError, OverflowError, OSError):
+        return "beyond the calendar"
+    return local.strftime("%Y-%m-%d %H:%M" + (":%S" if local.second else ""))

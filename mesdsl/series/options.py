@@ -1,0 +1,104 @@
+"""The options of `read(...)`, and what each may be."""
+
+import re
+from dataclasses import dataclass
+
+from mesdsl.errors import fault, suggest
+from mesdsl.series.timeline import DAY, parse_zone
+
+_CHOICES = {
+    "decimal": (".", ","),
+    "dates": ("day-first", "month-first"),
+    "stamps": ("start", "end"),
+    "values": ("mean", "per-interval", "cumulative"),
+    "fill": ("previous", "linear", "zero"),
+}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": DAY}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each option as the user wrote it; docs/data-files.md says what they mean."""
+
+    column: str | None = None
+    unit: str | None = None
+    zone: str | None = None
+    time: str | None = None
+    where: str | None = None
+    sheet: str | None = None
+    header: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    stamps: str | None = None
+    interval: str | None = None
+    values: str | None = None
+    missing: str | None = None
+    fill: str | None = None
+
+
+def validate(options: ReadOptions) -> None:
+    """Refuse values that no file could make right. The faults have no span."""
+    for name, choices in _CHOICES.items():
+        value = getattr(options, name)
+        if value is not None and value not in choices:
+            listed = " or ".join(f'"{choice}"' for choice in choices)
+            raise fault(f'{name} must be {listed}, not "{value}"', hint=suggest(value, choices))
+    if options.zone is not None and parse_zone(options.zone) is None:
+        raise fault(
+            f'unknown time zone "{options.zone}"',
+            hint='write zone = "Europe/Berlin", "UTC" or a fixed offset such as "+01:00"',
+        )
+    if options.values == "cumulative" and options.fill not in (None, "linear"):
+        raise fault(
+            f'fill = "{options.fill}" would lose or misplace what a cumulative meter has counted',
+            hint='fill = "linear" spreads it evenly over the gap',
+        )
+    header_line(options.header)
+    delimiter_character(options.delimiter)
+    interval_seconds(options.interval)
+    conditions(options.where)
+
+
+def header_line(text: str | None) -> int | None:
+    """The line that holds the header; 0 if there is none, None if it is to be found."""
+    if text is None:
+        return None
+    if text == "none":
+        return 0
+    if not (number := re.fullmatch(r"([1-9]\d{0,8})(?:\.0)?", text)):
+        raise fault(f'header must be a line number or "none", not "{text}"')
+    return int(number[1])
+
+
+def delimiter_character(text: str | None) -> str | None:
+    if text is None:
+        return None
+    character = _DELIMITER_NAMES.get(text, text)
+    if len(character) != 1 or character in '"\r\n\0' or character.isalnum():
+        raise fault(f'delimiter must be one punctuation mark, "tab" or "space", not "{text}"')
+    return character
+
+
+def interval_seconds(text: str | None) -> float | None:
+    if text is None:
+        return None
+    duration = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?(s|min|h|d)", text.strip())
+    if not duration or float(duration[1]) * _SECONDS[duration[2]] < 1:
+        raise fault(f'interval must be a duration in s, min, h or d, such as "15 min", not "{text}"')
+    return float(duration[1]) * _SECONDS[duration[2]]
+
+
+def conditions(text: str | None) -> list[tuple[str, str]]:
+    """The (column, value) pairs of `where`."""
+    if text is None:
+        return []
+    parts = [re.split("==?", part, maxsplit=1) for part in re.split(r",(?=[^=,]+=)", text)]
+    if any(len(part) != 2 or not part[0].strip() or part[0][-1] in "!<>" for part in parts):
+        raise fault(
+            f'where must be "column=value", not "{text}"',
+            hint='join several with commas: where = "Area=DK1, Kind=spot"',
+        )
+    return [(name.strip(), value.strip().strip("'")) for name, value in parts]

@@ -1,0 +1,147 @@
+"""Rows as stretches of time that follow one another, each with a mean value or with a flaw."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.errors import fault
+from mesdsl.series.axis import Axis, inferred_ends, place_rows, reaches, usual_steps
+from mesdsl.series.flaws import Flaw, Origin
+from mesdsl.series.grid import quoted
+from mesdsl.series.options import interval_seconds
+from mesdsl.series.time_columns import TimeColumn
+from mesdsl.series.timeline import DAY
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The chosen columns, in the order of the table's rows."""
+
+    values: Floats  # (columns, rows), NaN without a number
+    missing: Bools  # (columns, rows)
+    flaws: Ints  # (rows,)
+
+
+@dataclass(frozen=True)
+class Stretches:
+    edges: Floats  # one more than there are stretches
+    values: Floats  # (columns, stretches), NaN where nothing may be used
+    flaws: Ints  # why; Flaw.NONE if the fault is in the cell itself
+    rows: Ints  # (columns, stretches): the row to blame
+
+
+def by_row(cells: Cells, fill: str | None) -> Stretches:
+    """For a table without times, whose edges count steps."""
+    rows = np.arange(cells.values.shape[1])
+    sound = cells.flaws == Flaw.NONE
+    values = _filled(np.where(sound, cells.values, np.nan), cells.missing & sound, rows + 0.5, fill)
+    return Stretches(np.arange(len(rows) + 1.0), values, cells.flaws, np.broadcast_to(rows, values.shape))
+
+
+def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
+    axis = _without_repeats(place_rows(times, np.isfinite(cells.values).any(axis=0)), cells)
+    if origin.options.values == "cumulative":
+        return _meter_rates(axis, cells, origin)
+    starts, ends = _bounds(axis, times, origin)
+    values = cells.values[:, axis.rows]
+    if origin.options.values == "per-interval":
+        values = values * (3600 / (ends - starts))
+
+    edges = np.union1d(starts, ends)
+    latest = np.searchsorted(starts, edges[:-1], side="right") - 1
+    covering = latest + 1 - np.searchsorted(np.sort(ends), edges[:-1], side="right")
+    gap = covering == 0
+    overlap = (covering > 1) | (~gap & (ends[latest] <= edges[:-1]))
+    flaws = np.where(overlap & (axis.flaws[latest] == Flaw.NONE), Flaw.OVERLAP, axis.flaws[latest])
+    rows = axis.rows[latest + gap]
+    missing = gap | (cells.missing[:, axis.rows][:, latest] & (flaws == Flaw.NONE))
+    values = np.where(gap | (flaws != Flaw.NONE), np.nan, values[:, latest])
+    flaws[gap] = Flaw.GAP
+    for index, row in _unreadable_times(axis.rows[latest], rows, gap, times).items():
+        flaws[index], rows[index], missing[:, index] = Flaw.UNREADABLE_TIME, row, False
+    values = _filled(values, missing, (edges[:-1] + edges[1:]) / 2, origin.options.fill)
+    return Stretches(edges, values, flaws, np.broadcast_to(rows, values.shape))
+
+
+def _unreadable_times(before: Ints, after: Ints, gap: Bools, times: TimeColumn) -> dict[int, int]:
+    """For each gap that a row with an unreadable time explains, that row."""
+    unreadable = np.flatnonzero(np.isnan(times.stamps.walls))
+    first = np.searchsorted(unreadable, np.minimum(before, after))
+    explained = gap & (first < np.searchsorted(unreadable, np.maximum(before, after)))
+    return {int(index): int(unreadable[first[index]]) for index in np.flatnonzero(explained)}
+
+
+def _without_repeats(axis: Axis, cells: Cells) -> Axis:
+    """Rows that say the same of the same time count once; rows that disagree are a flaw."""
+    _, firsts, group = np.unique(axis.moments, return_index=True, return_inverse=True)
+    values = np.vstack([cells.values[:, axis.rows], axis.stated_ends])
+    expected = values[:, firsts[group]]
+    differing = np.flatnonzero(((values != expected) & ~(np.isnan(values) & np.isnan(expected))).any(axis=0))
+    rows = axis.rows[firsts]
+    flaws = np.where(axis.flaws == Flaw.NONE, cells.flaws[axis.rows], axis.flaws)[firsts]
+    differing = differing[flaws[group[differing]] == Flaw.NONE]
+    rows[group[differing]], flaws[group[differing]] = axis.rows[differing], Flaw.REPEATED
+    return Axis(rows, axis.moments[firsts], axis.stated_ends[firsts], flaws)
+
+
+def _bounds(axis: Axis, times: TimeColumn, origin: Origin) -> tuple[Floats, Floats]:
+    stated = axis.stated_ends > axis.moments
+    if stated.all() and len(stated):
+        return axis.moments, axis.stated_ends
+    usual = _usual_steps(axis, origin)
+    if times.at_end:
+        return inferred_ends(axis.moments, usual, times.zone, -1), axis.moments
+    return axis.moments, np.where(stated, axis.stated_ends, inferred_ends(axis.moments, usual, times.zone, 1))
+
+
+def _usual_steps(axis: Axis, origin: Origin) -> Floats:
+    interval = interval_seconds(origin.options.interval)
+    if interval and len(axis.rows):
+        return np.full(len(axis.rows), interval)
+    if len(axis.rows) > 1:
+        return usual_steps(axis.moments)
+    if len(axis.rows) and axis.flaws[0] != Flaw.NONE:
+        return np.array([float(DAY)])  # any length will do to report the flaw
+    name = quoted(origin.table.name(origin.time_column))
+    message = f"column {name} holds only one time, which does not show how long a row lasts"
+    raise fault(message, origin.table.span(0, origin.time_column), 'say so, such as interval = "1 h"')
+
+
+def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Stretches:
+    """The rise per hour from each reading to the next."""
+    if len(axis.rows) < 2:
+        message = f"column {quoted(origin.table.name(origin.columns[0]))} has only one reading"
+        raise fault(message, origin.table.span(0, origin.columns[0]), 'values = "cumulative" needs two')
+    if (axis.stated_ends > axis.moments).all():  # a count given for a range stands at its end
+        axis = replace(axis, moments=np.maximum.accumulate(axis.stated_ends))
+    fill = origin.options.fill
+    counts = _filled(cells.values[:, axis.rows], cells.missing[:, axis.rows], axis.moments, fill)
+    steps, usual = np.diff(axis.moments), _usual_steps(axis, origin)[:-1]
+    rates = np.diff(counts) * 3600 / np.where(steps > 0, steps, np.nan)
+    flaws = np.where((rates < 0).any(axis=0), Flaw.METER_FALLS, Flaw.NONE)
+    # A meter that reports only when it changes has no rhythm, and so no gaps.
+    on_the_beat = (abs(steps / usual - np.round(steps / usual)) <= 0.05) & (usual >= 60)
+    regular = origin.options.interval or on_the_beat.mean() >= 0.9
+    if regular and fill is None:
+        flaws[~reaches(steps, usual)] = Flaw.GAP
+    flaws = np.where(axis.flaws[1:] != Flaw.NONE, axis.flaws[1:], flaws)
+    flaws = np.where(axis.flaws[:-1] != Flaw.NONE, axis.flaws[:-1], flaws)
+    rows = np.where(np.isnan(counts[:, :-1]) | (axis.flaws[:-1] != Flaw.NONE), axis.rows[:-1], axis.rows[1:])
+    return Stretches(axis.moments, np.where(flaws == Flaw.NONE, rates, np.nan), flaws, rows)
+
+
+def _filled(values: Floats, missing: Bools, positions: Floats, fill: str | None) -> Floats:
+    """Missing values filled as asked. One next to a faulty cell, or without a neighbour, stays missing."""
+    if fill is None:
+        return values
+    values = values.copy()
+    for series, absent in zip(values, missing, strict=True):
+        known = np.flatnonzero(~absent)
+        if fill == "zero":
+            series[absent] = 0
+        elif fill == "linear" and len(known):
+            series[absent] = np.interp(positions[absent], positions[known], series[known], np.nan, np.nan)
+        elif fill == "previous":
+            series[absent] = np.append(np.nan, series[known])[np.searchsorted(known, np.flatnonzero(absent))]
+    return values

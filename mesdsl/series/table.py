@@ -1,0 +1,209 @@
+"""The table inside a grid: its header and its rows, without titles, comments and footers."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mesdsl.errors import Span, fault, suggest
+from mesdsl.series.grid import Grid, check_cell_count, listing, quoted
+from mesdsl.series.numerals import UNIT, is_missing_word, is_number
+from mesdsl.series.stamps import is_stamp
+
+_COMMENT = re.compile(r"(#(?!N/A|NV|[A-Z/0]+[!?])|//)\s*")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum(me)?|gesamt|average|mean|min|max)\b", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"\[(.*)\]|\(?({UNIT})\)?")
+_HEADER_UNIT = re.compile(rf".*\[([^\[\]]+)\]|.*\(({UNIT})\)")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows are counted within `body`."""
+
+    grid: Grid
+    names: tuple[str, ...]  # empty where a column has no header
+    header: int | None  # a row of the grid
+    body: list[int]  # rows of the grid
+
+    def name(self, column: int) -> str:
+        """A column without a header goes by its position."""
+        return self.names[column] or str(column + 1)
+
+    def unit(self, column: int) -> str | None:
+        match = _HEADER_UNIT.match(self.names[column][:300])
+        return (match[1] or match[2]).strip() if match else None
+
+    def cells(self, column: int) -> list[str]:
+        rows = map(self.grid.rows.__getitem__, self.body)
+        return [row[column] if column < len(row) else "" for row in rows]
+
+    def cell(self, row: int, column: int) -> str:
+        return self.grid.cell(self.body[row], column)
+
+    def sample(self, column: int) -> list[str]:
+        """Some cells from all along a column, without the empty ones."""
+        return [cell for row in _spread(self.body) if (cell := self.grid.cell(row, column))]
+
+    def span(self, row: int, column: int) -> Span:
+        return self.grid.span(self.body[row], column)
+
+    def header_span(self, column: int = 0) -> Span:
+        return self.grid.span(self.body[0] if self.header is None else self.header, column)
+
+    def notes(self) -> list[str]:
+        """The lines above the header."""
+        return [" ".join(row) for row in self.grid.rows[: self.header or 0]]
+
+    def find(self, wanted: str, option: str) -> int:
+        """The column whose header is `wanted`, or else the only one that starts so."""
+        names = [self.name(column) for column in range(len(self.names))]
+        key, keys = _folded(wanted), [_folded(name) for name in names]
+        found = (
+            [column for column, name in enumerate(names) if name == wanted]
+            or [column for column, name in enumerate(keys) if name == key]
+            or [column for column, name in enumerate(keys) if name.partition("[")[0].strip() == key]
+            or [column for column, name in enumerate(keys) if key and name.startswith(key)]
+            or [column for column in range(len(names)) if wanted == f"#{column + 1}"]
+        )
+        if len(found) == 1:
+            return found[0]
+        if found:
+            message = f"{quoted(wanted)} fits several columns: {listing([names[each] for each in found])}"
+            hint = f'write more of the header in {option}, or its position, such as "#{found[0] + 1}"'
+            raise fault(message, self.header_span(found[1]), hint)
+        hint = suggest(wanted, names) or f"set {option} to one of them, or header to the header's line number"
+        if self.grid.guessed_encoding:
+            hint += '; if letters look wrong, name the code page, such as encoding = "cp1250"'
+        message = f"there is no column {quoted(wanted)}; the columns are {listing(names)}"
+        raise fault(message, self.header_span(), hint)
+
+    def keeping(self, name: str, value: str) -> "Table":
+        """Only the rows that hold `value` in a column."""
+        column = self.find(name, "where")
+        cells = self.cells(column)
+        present = list(dict.fromkeys(cells))
+        fitting = (
+            {value} if value in present else {cell for cell in present if _folded(cell) == _folded(value)}
+        )
+        if not fitting:
+            message = f"no row has {quoted(value)} in column {quoted(self.name(column))}"
+            raise fault(message, self.header_span(column), f"where can choose from {listing(present)}")
+        return replace(
+            self, body=[row for row, cell in zip(self.body, cells, strict=True) if cell in fitting]
+        )
+
+
+def find_table(grid: Grid, header_line: int | None) -> Table:
+    """`header_line` is 0 for a table without a header, and None to look for one."""
+    if not grid.rows:
+        raise fault("the data file is empty", Span(grid.file))
+    if header_line and header_line not in grid.lines:
+        raise fault(
+            f"line {header_line} is empty or past the end", Span(grid.file), "correct the header option"
+        )
+    header = grid.lines.index(header_line) if header_line else None
+    below = range(0 if header is None else header + 1, len(grid.rows))
+    body = _find_body(grid, [row for row in below if not _COMMENT.match(grid.rows[row][0])])
+    width = Counter(_width(grid.rows[row]) for row in _spread(body)).most_common(1)[0][0]
+    if header_line is None:
+        header = _find_header(grid, body[0], width)
+    names = [""] * width if header is None else _names(grid, header, body[0])
+    if header is not None:  # files that were joined end to end repeat it
+        body = [row for row in body if grid.rows[row] != grid.rows[header]] or body
+    check_cell_count(len(names) * len(body), grid.file)
+    return Table(grid, tuple(names), header, body)
+
+
+def _find_body(grid: Grid, candidates: list[int]) -> list[int]:
+    """The rows from the first to the last that look like most rows with numbers."""
+    sample = [grid.rows[row] for row in _spread(candidates)]
+    sample = [cells for cells in sample if any(map(is_number, cells[:100]))] or sample
+    is_typical, may_belong = _row_tests(sample)
+    typical = (index for index, row in enumerate(candidates) if is_typical(grid.rows[row]))
+    first = next(typical, None)
+    if first is None:
+        hint = "it needs rows of numbers below the header; if it has them, set delimiter or encoding"
+        raise fault("the file holds no table of numbers", grid.span(len(grid.rows) - 1), hint)
+    while first > 0 and may_belong(grid.rows[candidates[first - 1]]):
+        first -= 1
+    last = len(candidates) - 1
+    while not (is_typical(cells := grid.rows[candidates[last]]) or may_belong(cells)):
+        last -= 1
+    return candidates[first : last + 1]
+
+
+def _row_tests(sample: list[list[str]]) -> tuple[Callable[[list[str]], bool], Callable[[list[str]], bool]]:
+    """Tests for a row that is surely data, and for one that is data if it lies next to such a row."""
+    dated = Counter(column for row in sample for column, cell in enumerate(row[:100]) if is_stamp(cell))
+    if dated and 2 * max(dated.values()) >= len(sample):
+        anchor = dated.most_common(1)[0][0]
+        return (
+            lambda row: anchor < len(row) and is_stamp(row[anchor]) and any(map(is_number, row)),
+            lambda row: (
+                anchor < len(row)
+                and (is_stamp(row[anchor]) or (row[anchor][:1].isdigit() and any(map(is_number, row))))
+            ),
+        )
+    patterns = Counter(tuple(map(is_number, row[: _width(row)])) for row in sample)
+    numeric = [
+        column for column, found in enumerate(max(patterns, key=patterns.__getitem__, default=())) if found
+    ]
+    last = max(numeric, default=0)
+    return (
+        lambda row: (
+            bool(numeric)
+            and last < len(row)
+            and all(is_number(row[column]) for column in numeric)
+            and not _SUMMARY.match(row[0])
+        ),
+        lambda row: bool(row[0]) and all(is_number(cell) or is_missing_word(cell) for cell in row),
+    )
+
+
+def _find_header(grid: Grid, first: int, width: int) -> int | None:
+    """The nearest row above the data that is as wide as it, and is not a row of units."""
+    above = [row for row in range(first - 1, max(first - 50, -1), -1) if not _is_rule(grid.rows[row])]
+    plain = [row for row in above if not _COMMENT.match(grid.rows[row][0])]
+    wide = [row for row in plain if _width(grid.rows[row]) >= width]
+    if len(wide) > 1 and _is_unit_row(grid.rows[wide[0]]):
+        return wide[1]
+    commented = [row for row in above[:1] if _width(grid.rows[row]) == width]
+    return next(iter(wide or commented or plain), None)
+
+
+def _names(grid: Grid, header: int, first: int) -> list[str]:
+    names = [" ".join(cell.split()) for cell in grid.rows[header][: _width(grid.rows[header])]]
+    if comment := _COMMENT.match(names[0]):
+        names[0] = names[0][comment.end() :]
+    named = [name for name in names if name]
+    if header > 0 and len(set(named)) < len(named) and _width(grid.rows[header - 1]) > 1:
+        group = ""  # a merged cell above tells columns of one name apart
+        for column, name in enumerate(names):
+            group = grid.cell(header - 1, column) or group
+            names[column] = f"{group} {name}".strip() if named.count(name) > 1 else name
+    for row in range(header + 1, first):
+        for column, cell in enumerate(grid.rows[row][: len(names)] if _is_unit_row(grid.rows[row]) else ()):
+            if cell and cell != "-":
+                names[column] = f"{names[column]} [{cell.strip('[]()')}]".strip()
+    return names
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    return any(_UNIT_CELL.fullmatch(cell) for cell in cells)
+
+
+def _is_rule(cells: list[str]) -> bool:
+    return not "".join(cells).strip("-=_+: ")
+
+
+def _width(cells: list[str]) -> int:
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
+
+
+def _spread(rows: list[int], count: int = 100) -> list[int]:
+    return rows[:: len(rows) // count + 1]
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

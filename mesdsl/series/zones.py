@@ -1,0 +1,88 @@
+"""Time zones as data files name them, and wall-clock times as instants."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.series.timeline import DAY, parse_zone
+
+_HOURS_AHEAD = {
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,
+    "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5,
+    "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+}  # fmt: skip
+_CHANGING_CLOCKS = {  # in a header these mean the clock on the wall, summer time included
+    "CET|CEST|MESZ": "Europe/Brussels",
+    "EET|EEST": "Europe/Athens",
+    "WET": "Europe/Lisbon",
+    "BST": "Europe/London",
+    "AEDT": "Australia/Sydney",
+    "EPT|EDT|Eastern": "America/New_York",
+    "CPT|CDT": "America/Chicago",
+    "MPT|MDT": "America/Denver",
+    "PPT|PDT|Pacific": "America/Los_Angeles",
+}
+_OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
+_IANA_NAME = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Etc)/[A-Za-z_/]+(?:[-+]\d+)?"
+_WALL_EPOCH = datetime(1970, 1, 1)
+
+
+def stated_offset(text: str) -> float | None:
+    """The seconds ahead of UTC that the end of a stamp states: "Z", "+01:00", "(CEST)"."""
+    text = re.sub(r"(?<=\d) ?(\[.*\]|\(.*\)|[A-Z]{3,4})$", "", text).strip("() ").upper()
+    if offset := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", text):
+        seconds = 3600 * int(offset[2]) + 60 * int(offset[3] or 0)
+        return None if seconds > 14 * 3600 else seconds if offset[1] == "+" else -seconds
+    return 3600 * _HOURS_AHEAD[text] if text in _HOURS_AHEAD else None
+
+
+def words_of(header: str) -> str:
+    """The header with a space between its words: "HourUTC" and "hour_utc" have two."""
+    return re.sub(r"_|(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", header)
+
+
+def named_zone(header: str) -> tzinfo | None:
+    """The zone that a header such as "HourUTC" or "MTU (CET/CEST)" names."""
+    if (name := re.search(_IANA_NAME, header)) and (zone := parse_zone(name[0])):
+        return zone
+    words = words_of(header)
+    for names, place in _CHANGING_CLOCKS.items():
+        if re.search(rf"\b({names})\b", words, re.IGNORECASE):
+            return ZoneInfo(place)
+    fixed = rf"\b(?:UTC|GMT)\b(?: ?{_OFFSET})?|(?-i:\b(?:MEZ|JST|AEST|[ECMP]ST)\b)"
+    if (name := re.search(fixed, words, re.IGNORECASE)) and (offset := stated_offset(name[0])) is not None:
+        return timezone(timedelta(seconds=offset)) if offset else UTC
+    return None
+
+
+def instants(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """The earlier and the later instant at which the zone's clocks show each time.
+
+    They differ in the hour that autumn repeats, and are NaN in the hour that spring skips.
+    """
+    days, day_of = np.unique(walls // DAY, return_inverse=True)
+    dawn = np.array([_offset(day * DAY - 1, zone, fold=0) for day in days.tolist()])
+    dusk = np.array([_offset((day + 1) * DAY, zone, fold=1) for day in days.tolist()])
+    earlier, later = walls - dawn[day_of], walls - dawn[day_of]
+    for index in np.flatnonzero((dawn != dusk)[day_of]):
+        before, after = (_offset(walls[index], zone, fold) for fold in (0, 1))
+        exists = before >= after
+        earlier[index] = walls[index] - before if exists else np.nan
+        later[index] = walls[index] - after if exists else np.nan
+    return earlier, later
+
+
+def instant(wall: float, zone: tzinfo) -> float:
+    return wall - _offset(wall, zone, fold=0)
+
+
+def wall_time(moment: float, zone: tzinfo) -> float:
+    return (datetime.fromtimestamp(moment, zone).replace(tzinfo=None) - _WALL_EPOCH).total_seconds()
+
+
+def _offset(wall: float, zone: tzinfo, fold: int) -> float:
+    moment = (_WALL_EPOCH + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
+    return (moment.utcoffset() or timedelta()).total_seconds()

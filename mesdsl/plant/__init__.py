@@ -1,0 +1,1 @@
+"""Names, units and instances: from syntax trees to the prosumer graph."""

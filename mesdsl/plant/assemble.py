@@ -1,0 +1,145 @@
+"""Reads a plant file into its prosumer graph, with all that is wrong with it."""
+
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.errors import Diagnostic, suggest
+from mesdsl.plant import emissions
+from mesdsl.plant.buses import qualified, read_bus
+from mesdsl.plant.definitions import Definitions, by_name
+from mesdsl.plant.graph import Bus, Instance, Plant
+from mesdsl.plant.instances import instantiate
+from mesdsl.plant.plant_scope import PlantScope
+from mesdsl.plant.report import Mistake, Report
+from mesdsl.plant.uncertainty import read_decision, read_scenarios
+from mesdsl.plant.unused import warn_of_unused
+from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.syntax import tree
+
+_BLOCKS = ("horizon", "scenarios")
+
+
+@dataclass(frozen=True)
+class Assembly:
+    plant: Plant | None  # what is sound of it; None without a horizon
+    diagnostics: tuple[Diagnostic, ...]
+    unsure_buses: frozenset[str] = frozenset()  # those that a faulty instance may be wired to
+
+
+def assemble(path: Path, data_folder: Path | None = None) -> Assembly:
+    report = Report()
+    definitions = Definitions(path, report)
+    scope = PlantScope(definitions, data_folder)
+    _check_outline(scope)
+    timeline, scenarios = None, ScenarioSet(np.ones(1))
+    with report.catching(definitions.top):
+        timeline = scope.timeline
+    for let in scope.lets.values():
+        with report.catching(let.span):
+            scope.value_of(let)
+    with report.catching(definitions.top):
+        scenarios = read_scenarios(scope)
+    buses = _buses(scope)
+    instances = _instances(scope, buses)
+    decisions = []
+    for node in definitions.of_type(tree.Decide):
+        with report.catching(node.span):
+            decisions.append(read_decision(node, instances, scope))
+    caps = emissions.read_limits(scope)
+    sound = [instance for instance in instances.values() if instance]
+    if not report.faults:
+        emissions.check_emission_names(sound, scope)
+        warn_of_unused(scope)
+    if timeline is None:
+        return Assembly(None, report.diagnostics)
+    titles = definitions.of_type(tree.Title)
+    plant = Plant(
+        name=titles[0].name.text if titles else path.stem,
+        path=path,
+        timeline=timeline,
+        scenarios=scenarios,
+        currency=scope.currency.code,
+        buses=tuple(bus for bus in buses.values() if bus),
+        instances=tuple(sound),
+        decisions=tuple(decisions),
+        limits=caps,
+    )
+    _check_size(plant, scope)
+    return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))
+
+
+def _check_outline(scope: PlantScope) -> None:
+    definitions, report = scope.definitions, scope.report
+    by_name("statement", (("plant", node) for node in definitions.of_type(tree.Title)), report)
+    by_name("site", ((node.name.text, node) for node in definitions.of_type(tree.Site)), report)
+    for name, block in scope.blocks.items():
+        if name not in _BLOCKS:
+            hint = suggest(name, _BLOCKS) or "an instance is written name: Type { ... }"
+            report.error(f"unknown block '{name}'", block.span, hint)
+            definitions.lost_words |= {known for known in _BLOCKS if f"'{known}'" in hint}
+    if not definitions.members(tree.Instance) and not report.faults:
+        report.error(
+            "the plant has no instances", definitions.top, "add one: grid: Source { output -> power }"
+        )
+
+
+def _buses(scope: PlantScope) -> dict[str, Bus | None]:
+    members = scope.definitions.members(tree.Bus)
+    nodes = by_name("bus", ((qualified(site, node.name.text), node) for site, node in members), scope.report)
+    buses: dict[str, Bus | None] = dict.fromkeys(nodes)
+    for name, node in nodes.items():
+        with scope.report.catching(node.span):
+            buses[name] = read_bus(node, name.rpartition(".")[0], scope)
+    return buses
+
+
+def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Instance | None]:
+    members = scope.definitions.members(tree.Instance)
+    nodes = by_name(
+        "instance", ((qualified(site, node.name.text), node) for site, node in members), scope.report
+    )
+    prices = emissions.read_prices(scope)
+    instances: dict[str, Instance | None] = dict.fromkeys(nodes)
+    for name, node in nodes.items():
+        with scope.report.catching(node.span):
+            if any(name == site for site, _ in members):
+                raise Mistake(f"'{name}' names both a site and an instance", "rename one of them")
+            instance = instantiate(node, name.rpartition(".")[0], buses, scope)
+            instances[name] = emissions.charge_emissions(instance, prices)
+    return instances
+
+
+def _unsure_buses(
+    scope: PlantScope, buses: dict[str, Bus | None], instances: dict[str, Instance | None]
+) -> frozenset[str]:
+    definitions = scope.definitions
+    if definitions.incomplete or scope.miswired:
+        return frozenset(buses)
+    words = set(definitions.lost_words)
+    for site, node in definitions.members(tree.Instance):
+        instance = instances[qualified(site, node.name.text)]
+        if instance is None or instance.span != node.span:
+            words |= {a.bus.text.rpartition(".")[2] for a in node.arguments if isinstance(a, tree.Wire)}
+    return frozenset(name for name in buses if name.rpartition(".")[2] in words)
+
+
+def _check_size(plant: Plant, scope: PlantScope) -> None:
+    terms = 0
+    for instance in plant.instances:
+        sides = [(c.left, c.right) for c in instance.constraints] + [
+            (a.expr,) for a in instance.costs + instance.emissions
+        ]
+        each = sum(e.terms * prod(axis.size for axis in e.axes) for group in sides for e in group) + len(
+            instance.variables
+        )
+        terms += each * (instance.count or 1) * plant.timeline.steps * len(plant.scenarios)
+        if terms > limits.MODEL_TERMS:
+            message = (
+                f"with '{instance.name}' the model has more than the limit of {limits.MODEL_TERMS:,} terms"
+            )
+            scope.report.error(message, instance.span, "use fewer steps, scenarios or units")
+            return

@@ -1,0 +1,107 @@
+"""The functions that work everywhere: on known values, lists and series."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesdsl.plant import algebra, lists
+from mesdsl.plant.expr import Expr, data, number, series
+from mesdsl.plant.report import Mistake
+from mesdsl.plant.units import RATIO
+from mesdsl.syntax import tree
+
+if TYPE_CHECKING:
+    from mesdsl.plant.evaluate import Evaluator
+
+MANY = sys.maxsize
+
+
+@dataclass(frozen=True)
+class Function:
+    usage: str
+    apply: Callable[[Any, tree.Call], Expr]  # takes the evaluator that offers it
+    least: int = 1
+    most: int = 1
+
+
+def known_argument(scope: Evaluator, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    if value.known is None:
+        raise Mistake(f"{call.function.text} of a variable is not linear", "curve(x, xs, ys) follows points")
+    return value
+
+
+def _plain_function(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
+    value = known_argument(scope, call)
+    if (value.dimension or RATIO) != RATIO:
+        raise Mistake(f"{call.function.text} takes a plain number, not {algebra.describe(value)}")
+    if function in (np.floor, np.ceil):
+        value = data(value, value.value.round(9))  # so that 1 h / 20 min is 3
+    return replace(data(value, value.value), known=algebra.compute(function, value), dimension=RATIO)
+
+
+def known_extreme(function: np.ufunc, operands: list[Expr]) -> Expr:
+    """The largest or smallest of several values, or of the items of one list."""
+    if len(operands) == 1:
+        lists.axis_of(operands[0])
+        return replace(data(operands[0], function.reduce(operands[0].value, axis=2, keepdims=True)), axes=())
+    dimension = algebra.common_dimension("compare", *operands)
+    operands, blank = algebra.align(*operands)
+    values = reduce(function, (operand.value for operand in operands))
+    return replace(data(blank, values), dimension=dimension, scale=operands[0].scale)
+
+
+def _extreme(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
+    return known_extreme(function, scope.align(scope.evaluate_all(call.arguments)))
+
+
+def _absolute(scope: Evaluator, call: tree.Call) -> Expr:
+    value = known_argument(scope, call)
+    return data(value, np.abs(value.value))
+
+
+def _quantifier(function: Callable[..., Any], scope: Evaluator, call: tree.Call) -> Expr:
+    return number(bool(function(algebra.truth(scope.evaluate(call.arguments[0])))))
+
+
+def _last(scope: Evaluator, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    return lists.item(value, lists.axis_of(value).size - 1)
+
+
+def _daily(scope: Evaluator, call: tree.Call) -> Expr:
+    profile = known_argument(scope, call)
+    if len(profile.axes) != 1 or profile.clock or not np.isfinite(profile.value).all():
+        raise Mistake("daily takes one list of finite values", "write daily([0.1, 0.2] EUR/kWh)")
+    values = scope.timeline.repeat_daily(profile.value.ravel())
+    return replace(series(values, profile.dimension), scale=profile.scale)
+
+
+def on_value(function: Callable[[Expr], Expr]) -> Callable[[Evaluator, tree.Call], Expr]:
+    return lambda scope, call: function(scope.evaluate(call.arguments[0]))
+
+
+FUNCTIONS: dict[str, Function] = {
+    **{
+        name: Function(f"{name}(x)", partial(_plain_function, getattr(np, name)))
+        for name in ("exp", "expm1", "log", "sin", "cos", "floor", "ceil")
+    },
+    "sqrt": Function("sqrt(x)", on_value(lambda value: algebra.power(value, number(0.5)))),
+    "abs": Function("abs(x)", _absolute),
+    "max": Function("max(a, b, ...) or max(list)", partial(_extreme, np.maximum), most=MANY),
+    "min": Function("min(a, b, ...) or min(list)", partial(_extreme, np.minimum), most=MANY),
+    "any": Function("any(condition)", partial(_quantifier, np.any)),
+    "all": Function("all(condition)", partial(_quantifier, np.all)),
+    "first": Function("first(list)", on_value(lambda value: lists.item(value, 0))),
+    "last": Function("last(list)", _last),
+    "count": Function("count(list)", on_value(lambda value: number(lists.axis_of(value).size))),
+    "sum": Function("sum(list)", on_value(lists.sum_items)),
+    "diff": Function("diff(list)", on_value(lists.differences)),
+    "daily": Function("daily([...])", _daily),
+}

@@ -1,0 +1,106 @@
+"""The prosumer graph: buses, and the instances wired to them, with their checked equations."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mesdsl.errors import Diagnostic, Span
+from mesdsl.plant.expr import Expr, Variable
+from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.series.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Bus:
+    name: str  # with its site: north.power
+    carrier: str
+    properties: dict[str, float]  # in base units
+    site: str
+    span: Span
+
+    @property
+    def heat_content(self) -> float:
+        """The energy that a kilogram of hot water gives when it is returned cold."""
+        return self.properties["heat_capacity"] * (self.properties["hot"] - self.properties["cold"])
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    direction: str  # in, out or inout
+    bus: Bus
+    energy: Variable  # positive into the bus; on water, the hot flow times the bus's heat content
+    cold: Variable | None  # the cold flow; absent if it is simply the opposite of the hot one
+    span: Span
+
+
+@dataclass(frozen=True)
+class Constraint:
+    name: str
+    left: Expr
+    relation: str  # ==, <= or >=
+    right: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A cost or an emission over the whole horizon, or what an instance stores or exchanges."""
+
+    name: str  # cost, stores, exchanges, or the emission
+    expr: Expr
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    name: str  # with its site: north.coal
+    type: str
+    count: int | None  # the size of a fleet
+    site: str
+    span: Span
+    ports: tuple[Port, ...]
+    variables: tuple[Variable, ...]
+    constraints: tuple[Constraint, ...]
+    costs: tuple[Amount, ...]
+    emissions: tuple[Amount, ...]
+    stores: tuple[Amount, ...]
+    exchanges: tuple[Amount, ...]
+
+    def member_name(self, member: int) -> str:
+        """`engine[1]` for member 0 of a fleet."""
+        return self.name if self.count is None else f"{self.name}[{member + 1}]"
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A `decide ... ahead` statement."""
+
+    instance: Instance
+    variable: Variable
+    member: int | None  # one of a fleet, from 0
+    steps: int
+    span: Span
+
+
+@dataclass(frozen=True)
+class Limit:
+    emission: str
+    kilograms: float
+    span: Span
+
+
+@dataclass(frozen=True)
+class Plant:
+    name: str
+    path: Path
+    timeline: Timeline
+    scenarios: ScenarioSet
+    currency: str  # empty if the plant names none
+    buses: tuple[Bus, ...]
+    instances: tuple[Instance, ...]
+    decisions: tuple[Decision, ...]
+    limits: tuple[Limit, ...]
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def ports_on(self, bus: Bus) -> list[tuple[Instance, Port]]:
+        return [(instance, port) for instance in self.instances for port in instance.ports if port.bus is bus]

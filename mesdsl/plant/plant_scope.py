@@ -1,0 +1,150 @@
+"""The names of a plant: its lets, uncertain series, data files and horizon."""
+
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.errors import Span, fault
+from mesdsl.plant import horizon
+from mesdsl.plant.binding import Currency
+from mesdsl.plant.definitions import Definitions, by_name
+from mesdsl.plant.evaluate import Evaluator
+from mesdsl.plant.expr import Expr, data, named
+from mesdsl.plant.functions import FUNCTIONS, Function
+from mesdsl.plant.reads import DataFiles
+from mesdsl.plant.report import Mistake, Once, located
+from mesdsl.series.reading import Measured
+from mesdsl.series.timeline import Timeline
+from mesdsl.syntax import tree
+
+
+class PlantScope(Evaluator):
+    def __init__(self, definitions: Definitions, data_folder: Path | None) -> None:
+        self.definitions, self.report = definitions, definitions.report
+        self.currency = Currency()
+        self.lets = by_name(
+            "definition", ((n.name.text, n) for _, n in definitions.members(tree.Let)), self.report
+        )
+        self.blocks = by_name(
+            "block", ((n.name.text, n) for n in definitions.of_type(tree.Settings)), self.report
+        )
+        self.miswired = False  # some port has not reached its bus
+        self.uncertain: dict[str, Expr] = {}
+        self._files = DataFiles(data_folder, self.report)
+        self._values: Once[Expr] = Once(self.report)
+        self._tables: Once[Measured] = Once(self.report)
+        self._timeline: Once[Timeline] = Once(self.report)
+        self._scenario_reads = {
+            call.span for let in self.lets.values() if let.uncertain for call in _scenario_reads(let.value)
+        }
+
+    @property
+    def timeline(self) -> Timeline:
+        block = self.blocks.get("horizon")
+        return self._timeline.get(
+            "horizon", block.span if block else self.definitions.top, self._read_horizon
+        )
+
+    def lookup(self, node: tree.Name) -> Expr:
+        if node.text in self.lets:
+            return self.value_of(self.lets[node.text])
+        try:
+            return self.built_in(node, self.lets)
+        except Mistake:
+            self.definitions.skip_if_lost(node.text)
+            raise
+
+    def value_of(self, let: tree.Let) -> Expr:
+        return self._values.get(let.name.text, let.span, lambda: self._define(let))
+
+    def functions(self) -> dict[str, Function]:
+        return {**FUNCTIONS, "read": Function('read("file.csv")', PlantScope._read)}
+
+    def call(self, node: tree.Call) -> Expr:
+        return self._read(node) if node.function.text == "read" else super().call(node)
+
+    def product(self, left: Expr, right: Expr) -> Expr:
+        for temperature, factor in ((left, right), (right, left)):
+            if (
+                temperature.scale == "absolute"
+                and factor.dimension
+                and dict(factor.dimension.powers).get("K")
+            ):
+                raise Mistake(
+                    "a factor per kelvin multiplies a difference of temperatures, not a temperature",
+                    "subtract one: (outside - 0 degC), or (outside - 0 K) to count from absolute zero",
+                )
+        return super().product(left, right)
+
+    def _read(self, call: tree.Call) -> Expr:
+        return self._files.values(call, self._table(call, self.timeline.zone), self.timeline)
+
+    def _table(self, call: tree.Call, zone: tzinfo) -> Measured:
+        scenarios = call.span in self._scenario_reads
+        return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios))
+
+    def _read_horizon(self) -> Timeline:
+        if "horizon" not in self.blocks:
+            self.definitions.skip_if_lost("horizon")
+            raise Mistake("the plant has no horizon", f"add a line such as {horizon.EXAMPLE}")
+        return horizon.read_horizon(self.blocks["horizon"], self, self._data_start)
+
+    def _data_start(self, zone: tzinfo) -> int | None:
+        starts = []
+        for statement in self.definitions.statements:
+            for node in () if isinstance(statement, tree.Component) else statement.walk():
+                if isinstance(node, tree.Call) and node.function.text == "read":
+                    with self.report.catching(node.span):
+                        starts.append(self._table(node, zone).first)
+        return max((start for start in starts if start is not None), default=None)
+
+    def _define(self, let: tree.Let) -> Expr:
+        value = self.evaluate(let.value)
+        if let.uncertain:
+            with located(let.value.span):
+                value = self._as_scenarios(value)
+                self._check_count(value, let.span)
+            self.uncertain[let.name.text] = value
+        return named(let.name.text, value, let.span)
+
+    def _as_scenarios(self, value: Expr) -> Expr:
+        steps = self.timeline.steps
+        if value.clock and not value.axes:
+            return replace(data(value, value.value), uncertain=True)
+        if value.uncertain or len(value.axes) + bool(value.clock) != 2:
+            raise Mistake(
+                "an uncertain series has one list of values for each scenario",
+                "write [[1, 2], [3, 4]] kW, or read a file with one column a scenario",
+            )
+        rows = value.value[0, :, :, 0].T if value.clock else value.value[0, 0]
+        if rows.shape[1] != steps:
+            raise Mistake(f"each scenario has {rows.shape[1]} values, but the horizon has {steps} steps")
+        known = np.ascontiguousarray(rows)[:, :, None, None]
+        return replace(data(value, known), axes=(), clock="step", uncertain=True)
+
+    def _check_count(self, value: Expr, span: Span) -> None:
+        count, size = len(value.value), value.value.size
+        if size > limits.STEPS_TIMES_SCENARIOS:
+            limit = f"{limits.STEPS_TIMES_SCENARIOS:,}"
+            raise fault(f"steps times scenarios is {size:,}, more than the limit of {limit}", span)
+        for name, other in self.uncertain.items():
+            if len(other.value) != count:
+                raise fault(
+                    f"this has {count} scenarios, but '{name}' has {len(other.value)}",
+                    span,
+                    "scenario k is the k-th of every uncertain series; a certain series is defined with let",
+                )
+
+
+def _scenario_reads(node: tree.Node) -> list[tree.Call]:
+    """The reads in an uncertain definition that may bring many columns: those outside any list."""
+    if isinstance(node, tree.Call) and node.function.text == "read":
+        return [node]
+    return (
+        []
+        if isinstance(node, tree.List)
+        else [c for child in node.children() for c in _scenario_reads(child)]
+    )

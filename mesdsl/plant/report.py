@@ -1,0 +1,96 @@
+"""Collects mistakes, so that independent ones are reported together and their echoes are not."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Generic, TypeVar
+
+from mesdsl.errors import Diagnostic, InputError, Span, fault
+
+T = TypeVar("T")
+
+
+class Mistake(Exception):
+    """A fault found by code that does not know its place. `located` adds that."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message)
+        self.message, self.hint = message, hint
+
+
+class Skipped(Exception):
+    """The work rests on something whose fault has been reported."""
+
+
+@contextmanager
+def located(span: Span) -> Iterator[None]:
+    try:
+        yield
+    except Mistake as mistake:
+        raise fault(mistake.message, span, mistake.hint) from None
+
+
+class Report:
+    def __init__(self) -> None:
+        self._found: dict[Diagnostic, None] = {}
+        self.faults = 0  # counts repeats and skipped work too
+
+    def add(self, *diagnostics: Diagnostic) -> None:
+        self._found.update(dict.fromkeys(diagnostics))
+        self.faults += sum(diagnostic.severity == "error" for diagnostic in diagnostics)
+
+    def error(self, message: str, span: Span | None, hint: str = "") -> None:
+        self.add(Diagnostic(message, span, hint))
+
+    def warn(self, message: str, span: Span | None, hint: str = "") -> None:
+        self.add(Diagnostic(message, span, hint, "warning"))
+
+    @contextmanager
+    def catching(self, span: Span) -> Iterator[None]:
+        """Note what goes wrong in the block, at `span` unless it has a place, and go on after it."""
+        try:
+            with located(span):
+                yield
+        except InputError as error:
+            self.add(*error.diagnostics)
+        except Skipped:
+            self.faults += 1
+        except RecursionError:
+            self.error("this rests on too long a chain of definitions", span, "shorten the chain")
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return in_source_order(*self._found)
+
+
+def in_source_order(*diagnostics: Diagnostic) -> tuple[Diagnostic, ...]:
+    def place(diagnostic: Diagnostic) -> tuple[bool, str, int, int]:
+        span = diagnostic.span or Span("")
+        return diagnostic.severity != "error", span.file, span.line, span.column
+
+    return tuple(sorted(diagnostics, key=place))
+
+
+class Once(Generic[T]):
+    """Works out each definition on first use, so their order does not matter, and finds cycles."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self.results: dict[Hashable, T] = {}
+        self._failed: set[Hashable] = set()
+        self._open: list[Hashable] = []
+
+    def get(self, key: Hashable, span: Span, work: Callable[[], T]) -> T:
+        if key in self._open:
+            cycle = " -> ".join(map(str, [*self._open[self._open.index(key) :], key]))
+            raise fault(f"cyclic definition: {cycle}", span, "a definition cannot depend on itself")
+        if key not in self.results and key not in self._failed:
+            self._open.append(key)
+            try:
+                with self._report.catching(span):
+                    self.results[key] = work()
+            finally:
+                self._open.pop()
+        if key not in self.results:
+            self._failed.add(key)
+            raise Skipped
+        return self.results[key]

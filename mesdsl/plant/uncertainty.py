@@ -1,0 +1,99 @@
+"""The `scenarios` block and `decide` statements."""
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import fault, suggest
+from mesdsl.plant import temporal
+from mesdsl.plant.graph import Decision, Instance
+from mesdsl.plant.plant_scope import PlantScope
+from mesdsl.plant.report import Skipped, located
+from mesdsl.plant.settings import settings_of, text_of
+from mesdsl.plant.units import RATIO
+from mesdsl.series.scenarios import ScenarioSet, infer_tree
+from mesdsl.syntax import tree
+
+_STAGES = ("two", "tree")
+
+
+def read_scenarios(scope: PlantScope) -> ScenarioSet:
+    """Every uncertain series has been evaluated."""
+    block = scope.blocks.get("scenarios")
+    names = ("probabilities", "stages", "count")
+    given = settings_of("scenarios", block.arguments if block else (), names, scope.report)
+    stages = text_of("stages", given["stages"]) if "stages" in given else "two"
+    if stages not in _STAGES:
+        scope.report.error(f"unknown stages '{stages}'", given["stages"].span, 'write "two" or "tree"')
+    if any(let.uncertain and name not in scope.uncertain for name, let in scope.lets.items()):
+        raise Skipped
+    if not scope.uncertain:
+        scope.definitions.skip_if_lost("uncertain")
+    series = [value.value[:, :, 0, 0] for value in scope.uncertain.values()]
+    count = len(series[0]) if series else 1
+    if "count" in given and scope.whole_number(given["count"]) != count:
+        scope.report.error(
+            f"the uncertain series have {count} scenarios", given["count"].span, "leave count out"
+        )
+    probabilities = np.full(count, 1 / count)
+    if "probabilities" in given:
+        probabilities = _probabilities(given["probabilities"], count, scope)
+    return ScenarioSet(
+        probabilities, infer_tree(series, count, scope.timeline.steps) if stages == "tree" else None
+    )
+
+
+def _probabilities(node: tree.Expression, count: int, scope: PlantScope) -> Floats:
+    value = scope.evaluate(node)
+    if len(value.axes) != 1 or value.clock or (value.dimension or RATIO) != RATIO:
+        raise fault(
+            "the probabilities are a list of plain numbers", node.span, "write [0.3, 0.7] or [30, 70] %"
+        )
+    weights = value.value.ravel()
+    if len(weights) != count:
+        hint = "" if scope.uncertain else "nothing is declared uncertain"
+        raise fault(f"there are {len(weights)} probabilities for {count} scenarios", node.span, hint)
+    if (weights < 0).any():
+        raise fault("a probability cannot be negative", node.span)
+    if abs(weights.sum() - 1) > 1e-6:
+        hint = f"to scale weights, divide the list: [...] / {weights.sum():.10g}"
+        raise fault(f"the probabilities sum to {weights.sum():.10g}, not to 1", node.span, hint)
+    return weights / weights.sum()
+
+
+def read_decision(node: tree.Decide, instances: dict[str, Instance | None], scope: PlantScope) -> Decision:
+    """`instances` holds None for one that is faulty."""
+    with located(node.duration.span):
+        steps = min(temporal.steps_in(scope.evaluate(node.duration), scope.timeline), scope.timeline.steps)
+    if not steps:
+        raise fault("decide needs a duration above 0", node.duration.span)
+    words, position = _path(node.target)
+    split = 2 if ".".join(words[:2]) in instances else 1
+    name, wanted = ".".join(words[:split]), ".".join(words[split:]).removesuffix(".energy")
+    if name not in instances:
+        scope.definitions.skip_if_lost(name)
+        raise fault(f"unknown instance '{name}'", node.target.span, suggest(name, instances))
+    instance = instances[name]
+    if instance is None:
+        raise Skipped
+    variables = {variable.name: variable for variable in instance.variables if variable.role != "helper"}
+    if wanted not in variables:
+        hint = suggest(wanted, variables) or f"it has: {', '.join(variables)}"
+        raise fault(f"'{name}' has no variable or port '{wanted}'", node.target.span, hint)
+    member = scope.whole_number(position) - 1 if position else None
+    if member is not None and not 0 <= member < (instance.count or 0):
+        size = f"has units 1 to {instance.count}" if instance.count else "is not a fleet"
+        raise fault(f"'{name}' {size}", node.target.span)
+    return Decision(instance, variables[wanted], member, steps, node.span)
+
+
+def _path(node: tree.Expression) -> tuple[list[str], tree.Expression | None]:
+    """The words of `site.fleet[2].on`, and its place in the fleet."""
+    match node:
+        case tree.Name():
+            return [node.text], None
+        case tree.Attribute(owner=tree.Index() as member):
+            return [*_path(member.owner)[0], node.name.text], member.position
+        case tree.Attribute():
+            words, position = _path(node.owner)
+            return [*words, node.name.text], position
+    raise fault("decide takes a variable or a port", node.span, "write decide grid.output ahead 24 h")

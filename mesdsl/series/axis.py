@@ -9,8 +9,8 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.series import zones
 from mesdsl.series.flaws import Flaw
-from mesdsl.series.time_columns import TimeColumn
 from mesdsl.series.timeline import DAY
+from mesdsl.series.times import TimeColumn
 
 _SETTLED_RUN = 12  # so many equal steps in a row are a resolution, not rows that are missing
 _SLACK = 1.25  # a step may be this much longer than usual: loggers jitter, days and months differ
@@ -29,7 +29,8 @@ class Axis:
 def place_rows(times: TimeColumn, has_value: Bools) -> Axis:
     """Rows without a readable time are left out, and so leave a gap where they are needed."""
     rows = np.flatnonzero(np.isfinite(times.stamps.walls))
-    earlier, later = _candidates(times, times.stamps.walls[rows], times.stamps.offsets[rows])
+    walls = _closing_midnights(times.stamps.walls[rows])
+    earlier, later = _candidates(times, walls, times.stamps.offsets[rows])
     direction = _direction(earlier[earlier == later])
     rows = rows[:: direction or 1]
     walls = times.stamps.walls[rows]
@@ -70,9 +71,9 @@ def _direction(moments: Floats) -> int:
 
 def _closing_midnights(walls: Floats) -> Floats:
     """Meters write the 00:00 that follows 23:45 under the date that it closes."""
-    back = np.concatenate([[0], walls[:-1] - walls[1:]])
+    back = -np.diff(walls, prepend=walls[:1])
     closing = (walls % DAY == 0) & (back >= DAY - 3600) & (back < DAY)
-    next_day = np.concatenate([walls[1:] - walls[:-1] > DAY, [True]])
+    next_day = np.diff(walls, append=np.inf) > DAY
     return walls + DAY * (closing & next_day)
 
 
@@ -107,7 +108,8 @@ def usual_steps(moments: Floats) -> Floats:
     """For each of two or more distinct moments, how long rows last in that part of the file."""
     steps = np.diff(moments)
     firsts = np.flatnonzero(np.diff(steps, prepend=np.nan) != 0)
-    settled = firsts[np.diff(firsts, append=len(steps)) >= _SETTLED_RUN]
+    lengths = np.diff(firsts, append=len(steps))
+    settled = firsts[(lengths >= _SETTLED_RUN) | ((lengths >= 3) & (steps[firsts] == steps.min()))]
     if len(settled):
         latest = np.searchsorted(settled, np.arange(len(moments)), side="right") - 1
         return steps[settled[latest.clip(0)]]

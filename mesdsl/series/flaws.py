@@ -91,7 +91,7 @@ class Origin:
             case Flaw.REPEATED:
                 return f"{name} has several different values at {when}", self._repeat_hint(row)
             case Flaw.OVERLAP:
-                hint = 'keep rows of one length with where = "column=value", or correct interval'
+                hint = 'keep rows of one length with where = "column=value"'
                 return f"{name} has rows that overlap at {when}", hint
             case Flaw.SKIPPED_HOUR:
                 hint = f'{_ZONE_HINT}; or stamps = "end" if each time closes its interval'
@@ -107,7 +107,7 @@ class Origin:
                 hint = "correct the time; the dates option sets the order of day and month"
                 return f"{name} has a gap at {when}: cannot read {stamp} in column {time} as a time", hint
             case Flaw.METER_FALLS:
-                hint = 'after a meter is reset, add its last count; or use values = "per-interval"'
+                hint = 'write falls = "reset" if it began again from zero, or falls = "ignore" for a glitch'
                 return f"{name} falls at {when}, which a cumulative meter cannot", hint
         hint = 'quote cells that hold the delimiter, such as "3,5"; or set delimiter or header'
         return f"{name} is in doubt at {when}: the row has more cells than the header", hint
@@ -118,6 +118,9 @@ class Origin:
         counts = {column: len(set(table.cells(column))) for column in others}
         labels = [column for column in others if 1 < counts[column] <= len(table.body) / 2]
         if not labels:
-            return f"remove the repeated rows; if the clocks went back then, set zone (it is {self.zone})"
+            return (
+                f"remove the repeated rows; or set zone (now {self.zone}) if the clocks went back then, "
+                'or time = "Date + Hour" if another column holds the time of day'
+            )
         label = min(labels, key=lambda column: (is_number(table.cell(row, column)), counts[column]))
         return f'choose among the rows, such as where = "{table.name(label)}={table.cell(row, label)}"'

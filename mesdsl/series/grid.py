@@ -9,6 +9,7 @@ from mesdsl.errors import Span, fault
 MAX_FILE_BYTES = 64_000_000
 MAX_UNPACKED_BYTES = 256_000_000
 MAX_CELLS = 10_000_000
+MAX_COLUMNS = 20_000
 MAX_LINES = 2_000_000
 SHORTEN_HINT = "export only the period and the columns that you need"
 

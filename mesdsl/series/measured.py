@@ -50,10 +50,12 @@ class Measured:
     def _row_by_row(self, timeline: Timeline) -> Floats:
         rows = self.stretches.values.shape[1]
         if rows != timeline.steps:
+            name, table = quoted(self.columns[0]), self.origin.table
             raise fault(
-                f"column {quoted(self.columns[0])} has {rows} rows, but the horizon has {timeline.steps} steps",
-                self.origin.table.span(min(rows - 1, timeline.steps), self.origin.columns[0]),
-                "a file without times needs one row a step; time names a time column, header the header's line",
+                f"column {name} has {rows} rows from line {table.span(0, 0).line} on, "
+                f"but the horizon has {timeline.steps} steps",
+                table.span(min(rows - 1, timeline.steps), self.origin.columns[0]),
+                "a file without times needs one row a step; set time or header if either was not found",
             )
         self._check(0, rows, timeline)
         return self.stretches.values / (timeline.hours if self.per_hour else 1)

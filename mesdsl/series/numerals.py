@@ -22,6 +22,7 @@ _MISSING_WORDS = frozenset(
 _SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0)
 _SPELLINGS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-"}  # East Asian full-width forms
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
 )
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
@@ -37,6 +38,7 @@ _FORMS = {  # by decimal mark; pairs of digits before the last three are the Ind
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _WITH_UNIT = re.compile(rf"([-+]?)([€$£]) ?(.+)|(.+?) ?({UNIT})")
 _NOT_PLAIN = re.compile(r"[^-+\d.eE]")
+_FAILED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|(?i:[-+]?inf(inity)?)")
 _LONGEST = 60
 
 
@@ -53,6 +55,11 @@ def is_number(cell: str) -> bool:
 
 def is_missing_word(cell: str) -> bool:
     return cell.casefold() in _MISSING_WORDS
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether the cell is a number, or what programs write where they have none."""
+    return is_number(cell) or is_missing_word(cell) or _FAILED_NUMBER.fullmatch(cell) is not None
 
 
 def readings(cell: str) -> dict[str, float]:

@@ -11,6 +11,7 @@ _CHOICES = {
     "dates": ("day-first", "month-first"),
     "stamps": ("start", "end"),
     "values": ("mean", "per-interval", "cumulative"),
+    "falls": ("reset", "ignore"),
     "fill": ("previous", "linear", "zero"),
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -35,6 +36,7 @@ class ReadOptions:
     stamps: str | None = None
     interval: str | None = None
     values: str | None = None
+    falls: str | None = None
     missing: str | None = None
     fill: str | None = None
 
@@ -56,6 +58,8 @@ def validate(options: ReadOptions) -> None:
             f'fill = "{options.fill}" would lose or misplace what a cumulative meter has counted',
             hint='fill = "linear" spreads it evenly over the gap',
         )
+    if options.falls is not None and options.values != "cumulative":
+        raise fault("falls applies only to a meter", hint='add values = "cumulative", or remove falls')
     header_line(options.header)
     delimiter_character(options.delimiter)
     interval_seconds(options.interval)

@@ -12,11 +12,13 @@ from mesdsl.series.flaws import Flaw, Origin
 from mesdsl.series.formats import inspect, read_grid
 from mesdsl.series.grid import listing, quoted
 from mesdsl.series.measured import Measured
-from mesdsl.series.numerals import Numbers, is_missing_word, is_number, parse_numbers, shown_marks
+from mesdsl.series.numerals import Numbers, is_number, parse_numbers, shown_marks, stands_for_number
 from mesdsl.series.options import ReadOptions, conditions, header_line, validate
+from mesdsl.series.stamps import is_clock
 from mesdsl.series.stretches import Cells, by_row, by_time
 from mesdsl.series.table import Table, find_table
-from mesdsl.series.time_columns import TimeColumn, bookkeeping_columns, read_times
+from mesdsl.series.time_columns import bookkeeping_columns
+from mesdsl.series.times import TimeColumn, read_times
 
 __all__ = ["Measured", "ReadOptions", "read_table"]
 
@@ -58,7 +60,13 @@ def _times(table: Table, timing: ReadOptions, zone: tzinfo) -> TimeColumn | None
 
 @lru_cache(maxsize=32)
 def _measure(table: Table, options: ReadOptions, zone: tzinfo, scenarios: bool) -> Measured:
-    timing = ReadOptions(time=options.time, zone=options.zone, dates=options.dates, stamps=options.stamps)
+    timing = ReadOptions(
+        time=options.time,
+        zone=options.zone,
+        dates=options.dates,
+        stamps=options.stamps,
+        interval=options.interval,
+    )
     times = _times(table, timing, zone)
     columns = _value_columns(table, options, times, scenarios)
     usual_mark = _usual_decimal_mark(table)
@@ -92,17 +100,23 @@ def _value_columns(
     taken = bookkeeping_columns(table) | {table.find(name, "where") for name, _ in conditions(options.where)}
     free = [c for c in range(len(table.names)) if c not in taken and not (times and c == times.column)]
     columns = [column for column in free if any(map(is_number, table.cells(column)))]
-    if scenarios:  # a scenario without values is a fault, not a scenario fewer
-        empty = [c for c in free if table.names[c] and all(map(is_missing_word, table.cells(c)))]
-        columns = sorted(columns + empty)
+    if scenarios:  # a scenario without readable values is a fault, not a scenario fewer
+        columns = [c for c in free if c in columns or (table.names[c] and _is_meant_for_numbers(table, c))]
     if not columns:
         message = f"no column holds values; the columns are {listing(table.names)}"
         raise fault(message, table.header_span(), "set column, or delimiter if the columns run together")
+    if len(columns) > 1 and all(is_clock(table.names[column]) for column in columns):
+        message, hint = "the table has a column for each time of day", "save it with a row for each time"
+        raise fault(message, table.header_span(columns[0]), hint)
     if len(columns) > 1 and not scenarios:
         names = [table.name(column) for column in columns]
         message = f"several columns hold values: {listing(names)}"
         raise fault(message, table.header_span(columns[1]), f'choose one, such as column = "{names[0]}"')
     return columns
+
+
+def _is_meant_for_numbers(table: Table, column: int) -> bool:
+    return all(cell[:1].isdigit() or stands_for_number(cell) for cell in table.sample(column))
 
 
 @lru_cache(maxsize=16)

@@ -116,8 +116,9 @@ def parse_numeric_stamps(cells: list[str]) -> Stamps | None:
 
 def _are_tight_ranges(cells: list[str]) -> bool:
     """In "00:00-01:00" the second half is an end, not a UTC offset, if it moves on from row to row."""
-    ends = {match[2] for cell in cells[:200] if (match := _TIGHT_RANGE.search(cell))}
-    return len(ends) > 2 or (len(ends) == 2 and len(cells) == 2)
+    pairs = [match.groups() for cell in cells[:200] if (match := _TIGHT_RANGE.search(cell))]
+    ends = {end for _, end in pairs}
+    return len(ends) > 2 or (len(ends) == len(pairs) == 2 and pairs[0][1] == pairs[1][0])
 
 
 def _date_order(cells: list[str], parts: Floats) -> int:
@@ -140,10 +141,18 @@ def _date_order(cells: list[str], parts: Floats) -> int:
 
 
 def _parts(text: str) -> _Parts:
+    # Most dates have ten characters, and a year of rows has few different dates and times of day.
+    if text[10:11] in (" ", "T") and len(text) <= _LONGEST and (midnights := _ten_character_date(text[:10])):
+        return midnights + _clock(text[11:])
     if not text.isascii():
         text = " ".join(text.split())
     match = _STAMP.fullmatch(text) if len(text) <= _LONGEST else None
     return _midnights(match[1]) + _clock(match[2]) if match else _UNREADABLE
+
+
+@lru_cache(maxsize=4096)
+def _ten_character_date(text: str) -> tuple[float, float] | None:
+    return _midnights(text) if re.fullmatch(r"\d{4}-\d\d-\d\d|\d\d([-/.])\d\d\1\d{4}", text) else None
 
 
 @lru_cache(maxsize=4096)

@@ -8,10 +8,10 @@ from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.errors import fault
 from mesdsl.series.axis import Axis, inferred_ends, place_rows, reaches, usual_steps
 from mesdsl.series.flaws import Flaw, Origin
-from mesdsl.series.grid import quoted
+from mesdsl.series.grid import MAX_LINES, quoted
 from mesdsl.series.options import interval_seconds
-from mesdsl.series.time_columns import TimeColumn
 from mesdsl.series.timeline import DAY
+from mesdsl.series.times import TimeColumn
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,15 @@ def by_row(cells: Cells, fill: str | None) -> Stretches:
     """For a table without times, whose edges count steps."""
     rows = np.arange(cells.values.shape[1])
     sound = cells.flaws == Flaw.NONE
-    values = _filled(np.where(sound, cells.values, np.nan), cells.missing & sound, rows + 0.5, fill)
+    values = _filled(
+        np.where(sound, cells.values, np.nan), cells.missing & sound, np.arange(0.5, len(rows)), fill
+    )
     return Stretches(np.arange(len(rows) + 1.0), values, cells.flaws, np.broadcast_to(rows, values.shape))
 
 
 def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
-    axis = _without_repeats(place_rows(times, np.isfinite(cells.values).any(axis=0)), cells)
+    has_value = np.isfinite(cells.values).sum(axis=0) > 0
+    axis = _without_repeats(place_rows(times, has_value), cells)
     if origin.options.values == "cumulative":
         return _meter_rates(axis, cells, origin)
     starts, ends = _bounds(axis, times, origin)
@@ -49,6 +52,8 @@ def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
         values = values * (3600 / (ends - starts))
 
     edges = np.union1d(starts, ends)
+    if origin.options.fill == "linear":
+        edges = np.union1d(edges, _absent_starts(starts, ends))
     latest = np.searchsorted(starts, edges[:-1], side="right") - 1
     covering = latest + 1 - np.searchsorted(np.sort(ends), edges[:-1], side="right")
     gap = covering == 0
@@ -62,6 +67,15 @@ def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
         flaws[index], rows[index], missing[:, index] = Flaw.UNREADABLE_TIME, row, False
     values = _filled(values, missing, (edges[:-1] + edges[1:]) / 2, origin.options.fill)
     return Stretches(edges, values, flaws, np.broadcast_to(rows, values.shape))
+
+
+def _absent_starts(starts: Floats, ends: Floats) -> Floats:
+    """Where absent rows would begin, so that a line across a gap rises row by row."""
+    counts = np.round((starts[1:] - ends[:-1]) / (ends - starts)[:-1]).clip(0)
+    counts = np.ceil(counts / max(1, counts.sum() / MAX_LINES))  # coarser, where they would not fit a file
+    gaps = np.flatnonzero(counts > 1)
+    inner = [np.linspace(ends[gap], starts[gap + 1], int(counts[gap]), endpoint=False) for gap in gaps]
+    return np.concatenate([starts, *inner])
 
 
 def _unreadable_times(before: Ints, after: Ints, gap: Bools, times: TimeColumn) -> dict[int, int]:
@@ -117,8 +131,10 @@ def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Stretches:
         axis = replace(axis, moments=np.maximum.accumulate(axis.stated_ends))
     fill = origin.options.fill
     counts = _filled(cells.values[:, axis.rows], cells.missing[:, axis.rows], axis.moments, fill)
+    if fill:  # a line drawn across a fall of the meter would invent readings
+        counts = _without_filled_falls(counts, cells.missing[:, axis.rows])
     steps, usual = np.diff(axis.moments), _usual_steps(axis, origin)[:-1]
-    rates = np.diff(counts) * 3600 / np.where(steps > 0, steps, np.nan)
+    rates = _rises(counts, origin.options.falls) * 3600 / np.where(steps > 0, steps, np.nan)
     flaws = np.where((rates < 0).any(axis=0), Flaw.METER_FALLS, Flaw.NONE)
     # A meter that reports only when it changes has no rhythm, and so no gaps.
     on_the_beat = (abs(steps / usual - np.round(steps / usual)) <= 0.05) & (usual >= 60)
@@ -129,6 +145,17 @@ def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Stretches:
     flaws = np.where(axis.flaws[:-1] != Flaw.NONE, axis.flaws[:-1], flaws)
     rows = np.where(np.isnan(counts[:, :-1]) | (axis.flaws[:-1] != Flaw.NONE), axis.rows[:-1], axis.rows[1:])
     return Stretches(axis.moments, np.where(flaws == Flaw.NONE, rates, np.nan), flaws, rows)
+
+
+def _without_filled_falls(counts: Floats, filled: Bools) -> Floats:
+    return np.where(filled & (np.diff(counts, prepend=counts[:, :1]) < 0), np.nan, counts)
+
+
+def _rises(counts: Floats, falls: str | None) -> Floats:
+    if falls == "ignore":  # nothing is counted until the meter passes its highest reading again
+        counts = np.where(np.isnan(counts), np.nan, np.fmax.accumulate(counts, axis=1))
+    rises = np.diff(counts)
+    return np.where(rises < 0, counts[:, 1:], rises) if falls == "reset" else rises
 
 
 def _filled(values: Floats, missing: Bools, positions: Floats, fill: str | None) -> Floats:

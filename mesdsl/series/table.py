@@ -3,13 +3,12 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mesdsl.errors import Span, fault, suggest
-from mesdsl.series.grid import Grid, check_cell_count, listing, quoted
-from mesdsl.series.numerals import UNIT, is_missing_word, is_number
-from mesdsl.series.stamps import is_stamp
+from mesdsl.series.grid import MAX_COLUMNS, SHORTEN_HINT, Grid, check_cell_count, listing, quoted
+from mesdsl.series.numerals import UNIT, is_number, stands_for_number
+from mesdsl.series.stamps import is_clock, is_stamp
 
 _COMMENT = re.compile(r"(#(?!N/A|NV|[A-Z/0]+[!?])|//)\s*")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum(me)?|gesamt|average|mean|min|max)\b", re.IGNORECASE)
@@ -98,6 +97,9 @@ def find_table(grid: Grid, header_line: int | None) -> Table:
     """`header_line` is 0 for a table without a header, and None to look for one."""
     if not grid.rows:
         raise fault("the data file is empty", Span(grid.file))
+    if max(map(len, grid.rows)) > MAX_COLUMNS:
+        message = f"the table has more than the limit of {MAX_COLUMNS:,} columns"
+        raise fault(message, Span(grid.file), SHORTEN_HINT)
     if header_line and header_line not in grid.lines:
         raise fault(
             f"line {header_line} is empty or past the end", Span(grid.file), "correct the header option"
@@ -108,57 +110,66 @@ def find_table(grid: Grid, header_line: int | None) -> Table:
     width = Counter(_width(grid.rows[row]) for row in _spread(body)).most_common(1)[0][0]
     if header_line is None:
         header = _find_header(grid, body[0], width)
-    names = [""] * width if header is None else _names(grid, header, body[0])
+    names = [""] * width if header is None else _names(grid, header, body[0], width)
     if header is not None:  # files that were joined end to end repeat it
         body = [row for row in body if grid.rows[row] != grid.rows[header]] or body
     check_cell_count(len(names) * len(body), grid.file)
     return Table(grid, tuple(names), header, body)
 
 
+@dataclass(frozen=True)
+class _DatedRows:
+    """What the rows of a table with dates look like."""
+
+    column: int
+
+    def is_typical(self, row: list[str]) -> bool:
+        return self.column < len(row) and is_stamp(row[self.column]) and any(map(is_number, row))
+
+    def may_belong(self, row: list[str]) -> bool:
+        """Whether a row beside a typical one is data too: without a value, or with a faulty date or none."""
+        cell = row[self.column] if self.column < len(row) else ""
+        timed = cell[0].isdigit() if cell else any(map(is_clock, row))
+        return is_stamp(cell) or (timed and any(map(is_number, row)))
+
+
+@dataclass(frozen=True)
+class _NumberRows:
+    """What the rows of a table without dates look like."""
+
+    columns: list[int]
+
+    def is_typical(self, row: list[str]) -> bool:
+        filled = all(column < len(row) and is_number(row[column]) for column in self.columns)
+        return bool(self.columns) and filled and not _SUMMARY.match(row[0])
+
+    def may_belong(self, row: list[str]) -> bool:
+        return bool(row[0]) and all(map(stands_for_number, row))
+
+
 def _find_body(grid: Grid, candidates: list[int]) -> list[int]:
     """The rows from the first to the last that look like most rows with numbers."""
-    sample = [grid.rows[row] for row in _spread(candidates)]
-    sample = [cells for cells in sample if any(map(is_number, cells[:100]))] or sample
-    is_typical, may_belong = _row_tests(sample)
-    typical = (index for index, row in enumerate(candidates) if is_typical(grid.rows[row]))
-    first = next(typical, None)
+    rows = [grid.rows[row] for row in candidates]
+    shape = _usual_shape([grid.rows[row][:100] for row in _spread(candidates)])
+    first = next((index for index, row in enumerate(rows) if shape.is_typical(row)), None)
     if first is None:
         hint = "it needs rows of numbers below the header; if it has them, set delimiter or encoding"
         raise fault("the file holds no table of numbers", grid.span(len(grid.rows) - 1), hint)
-    while first > 0 and may_belong(grid.rows[candidates[first - 1]]):
+    while first > 0 and shape.may_belong(rows[first - 1]):
         first -= 1
-    last = len(candidates) - 1
-    while not (is_typical(cells := grid.rows[candidates[last]]) or may_belong(cells)):
+    last = len(rows) - 1
+    while not (shape.is_typical(rows[last]) or shape.may_belong(rows[last])):
         last -= 1
     return candidates[first : last + 1]
 
 
-def _row_tests(sample: list[list[str]]) -> tuple[Callable[[list[str]], bool], Callable[[list[str]], bool]]:
-    """Tests for a row that is surely data, and for one that is data if it lies next to such a row."""
-    dated = Counter(column for row in sample for column, cell in enumerate(row[:100]) if is_stamp(cell))
+def _usual_shape(sample: list[list[str]]) -> _DatedRows | _NumberRows:
+    sample = [row for row in sample if any(map(is_number, row))]
+    dated = Counter(column for row in sample for column, cell in enumerate(row) if is_stamp(cell))
     if dated and 2 * max(dated.values()) >= len(sample):
-        anchor = dated.most_common(1)[0][0]
-        return (
-            lambda row: anchor < len(row) and is_stamp(row[anchor]) and any(map(is_number, row)),
-            lambda row: (
-                anchor < len(row)
-                and (is_stamp(row[anchor]) or (row[anchor][:1].isdigit() and any(map(is_number, row))))
-            ),
-        )
-    patterns = Counter(tuple(map(is_number, row[: _width(row)])) for row in sample)
-    numeric = [
-        column for column, found in enumerate(max(patterns, key=patterns.__getitem__, default=())) if found
-    ]
-    last = max(numeric, default=0)
-    return (
-        lambda row: (
-            bool(numeric)
-            and last < len(row)
-            and all(is_number(row[column]) for column in numeric)
-            and not _SUMMARY.match(row[0])
-        ),
-        lambda row: bool(row[0]) and all(is_number(cell) or is_missing_word(cell) for cell in row),
-    )
+        return _DatedRows(dated.most_common(1)[0][0])
+    patterns = Counter(tuple(column for column, cell in enumerate(row) if is_number(cell)) for row in sample)
+    return _NumberRows(list(max(patterns, key=patterns.__getitem__, default=())))
 
 
 def _find_header(grid: Grid, first: int, width: int) -> int | None:
@@ -172,8 +183,9 @@ def _find_header(grid: Grid, first: int, width: int) -> int | None:
     return next(iter(wide or commented or plain), None)
 
 
-def _names(grid: Grid, header: int, first: int) -> list[str]:
-    names = [" ".join(cell.split()) for cell in grid.rows[header][: _width(grid.rows[header])]]
+def _names(grid: Grid, header: int, first: int, width: int) -> list[str]:
+    cells = grid.rows[header]
+    names = [" ".join(cell.split()) for cell in cells[: max(_width(cells), width)]]
     if comment := _COMMENT.match(names[0]):
         names[0] = names[0][comment.end() :]
     named = [name for name in names if name]
@@ -190,7 +202,10 @@ def _names(grid: Grid, header: int, first: int) -> list[str]:
 
 
 def _is_unit_row(cells: list[str]) -> bool:
-    return any(_UNIT_CELL.fullmatch(cell) for cell in cells)
+    """The first column, often the times, has no unit; where it is called "time", the row is the header."""
+    if re.match("time|date|datum|zeit", cells[0], re.IGNORECASE):
+        return False
+    return any(_UNIT_CELL.fullmatch(cell) for cell in cells[1:] or cells)
 
 
 def _is_rule(cells: list[str]) -> bool:

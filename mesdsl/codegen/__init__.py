@@ -1,0 +1,1 @@
+"""Stage tagging, and a readable linopy module for a plant."""

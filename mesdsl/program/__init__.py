@@ -1,0 +1,1 @@
+"""The stochastic program as matrices, and live solvers for its blocks."""

@@ -1,0 +1,1 @@
+"""What a solve returns: values, audit, explanations and files."""

@@ -1,0 +1,3 @@
+from mesdsl.cli import main
+
+main()

@@ -1,0 +1,95 @@
+"""What `compile` and `solve` print for a person."""
+
+from collections.abc import Sequence
+
+from mesdsl.compiled import Model
+from mesdsl.plant.expr import Variable
+from mesdsl.results.result import Result
+
+_MOST_ROWS = 60
+
+
+def describe_model(model: Model) -> str:
+    plant, program = model.plant, model.program
+    binary = program.integer & (program.lower.base >= 0) & (program.upper.base <= 1)
+    binaries, others = (
+        sum(tag.size for tag in model.first_stage if _kind(tag.variable) == kind)
+        for kind in ("binary", "integer")
+    )
+    rows = [
+        (tag.name + (f" (x {tag.size})" if tag.size > 1 else ""), _kind(tag.variable), tag.reason)
+        for tag in model.first_stage
+    ]
+    steps, decided = plant.timeline.steps, sum(tag.size for tag in model.first_stage)
+    return "\n".join(
+        [
+            f"{plant.name}: {_count(program.scenarios, 'scenario')} of {_count(steps, 'step')}",
+            f"Each scenario: {_count(len(program.columns), 'variable')} "
+            f"({_kinds(int(binary.sum()), int((program.integer & ~binary).sum()))}), "
+            f"{_count(len(program.rows), 'constraint')}, {_count(len(program.entry_columns), 'non-zero')}",
+            f"{_count(decided, 'first-stage variable')} ({_kinds(binaries, others)})",
+            *_table(rows, "<<<"),
+        ]
+    )
+
+
+def describe_result(result: Result) -> str:
+    money = f" {result.currency}".rstrip()
+    rounds = f", {_count(result.iterations, 'iteration')}" if result.iterations else ""
+    lines = [f"{result.name}: {result.status} ({result.method}{rounds}, {result.seconds:.1f} s)"]
+    proof = "no bound" if result.bound is None else f"bound {_amount(result.bound)}, gap {result.gap:.2%}"
+    scenarios = len(result.probabilities)
+    what = f"Expected cost over {scenarios} scenarios" if scenarios > 1 else "Cost"
+    lines += [f"{what}: {_amount(result.objective)}{money} ({proof})", f"Audit: {result.audit.summary()}"]
+    if action := result.first_stage:
+        when = f" ({result.timeline.clock(0)} {result.timeline.zone})" if result.timeline else ""
+        units = {name: unit.replace("ratio", "") for name, unit in result.units.items()}
+        rows = [
+            (name, f"{values[0]:.6g}", units[name], f"and {len(values) - 1} more steps" if values[1:] else "")
+            for name, values in action.items()
+        ]
+        lines += ["", f"Apply now{when}", *_table(rows, "<><<")]
+    if result.costs:
+        lines += [
+            "",
+            "Cost by component",
+            *_table([(n, _amount(c) + money) for n, c in result.costs.items()], "<>"),
+        ]
+    if result.emissions:
+        totals = [(name, f"{_amount(sum(parts.values()))} kg") for name, parts in result.emissions.items()]
+        lines += ["", "Emissions", *_table(totals, "<>")]
+    if result.stochastic_value:
+        lines += ["", *result.stochastic_value.describe(money)]
+    return "\n".join(lines)
+
+
+def _kind(variable: Variable) -> str:
+    if not variable.integer:
+        return "real"
+    return "binary" if variable.lower.value.min() >= 0 and variable.upper.value.max() <= 1 else "integer"
+
+
+def _amount(value: float) -> str:
+    return f"{value:.4g}" if 1e-7 < abs(value) < 1 else f"{round(value, 2) + 0.0:,.2f}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def _kinds(binary: int, integer: int) -> str:
+    return f"{binary:,} binary" + (f", {integer:,} integer" if integer else "")
+
+
+def _table(rows: Sequence[tuple[str, ...]], alignments: str) -> list[str]:
+    shown = rows[:_MOST_ROWS]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = [
+        "  "
+        + "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, alignments, widths, strict=True)
+        )
+        for row in shown
+    ]
+    more = [f"  and {len(rows) - len(shown):,} more; see --json or --out"] if len(rows) > len(shown) else []
+    return [line.rstrip() for line in lines] + more

@@ -1,0 +1,87 @@
+"""The numbers of a model, kept apart from its code."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mesdsl.plant.expr import Axis, Expr, Op
+from mesdsl.plant.graph import Instance, Plant
+from mesdsl.series.timeline import Timeline
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+
+
+def fleet_dimension(instance: Instance) -> str:
+    return f"{instance.name}-unit"
+
+
+def axis_dimension(instance: Instance, axis: Axis) -> str:
+    return f"{instance.name}:{axis.name}"
+
+
+@dataclass
+class ModelData:
+    arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = field(default_factory=dict)
+    coordinates: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plant: Plant) -> ModelData:
+        data, timeline = cls(), plant.timeline
+        data.coordinates |= {
+            "scenario": np.arange(len(plant.scenarios)),
+            "step": np.arange(timeline.steps),
+        }
+        data.put("probability", ("scenario",), plant.scenarios.probabilities)
+        data.put("time", ("step",), timeline.edges[:-1].astype("datetime64[s]"))
+        if plant.scenarios.leaders is not None:
+            data.put("leader_before", ("scenario", "step"), plant.scenarios.leaders[:, :-1])
+            data.put("leader_through", ("scenario", "step"), plant.scenarios.leaders[:, 1:])
+        return data
+
+    def put(self, key: str, dimensions: tuple[str, ...], values: ArrayLike) -> None:
+        self.arrays[key] = (dimensions, np.asarray(values))
+
+    def add_days(self, timeline: Timeline) -> None:
+        self.coordinates["day"] = np.unique(timeline.days)
+        self.put("day_of_step", ("step",), timeline.days)
+
+    def add_axis(self, name: str, size: int) -> str:
+        self.coordinates[name] = np.arange(1, size + 1)
+        return name
+
+    def put_known(self, key: str, expr: Expr, instance: Instance) -> None:
+        names = [axis_dimension(instance, axis) for axis in expr.axes]
+        if len(names) == 2:
+            names[1] += ":column"
+        axes = [self.add_axis(name, axis.size) for name, axis in zip(names, expr.axes, strict=True)]
+        slots = ("scenario" if expr.uncertain else "", expr.clock, *axes, "", "")[:4]
+        shape = [len(self.coordinates[slot]) if slot else 1 for slot in slots]
+        values = np.broadcast_to(expr.value, shape).squeeze(tuple(n for n in range(4) if not slots[n]))
+        self.put(key, tuple(filter(None, slots)), values)
+
+    def to_xarray(self) -> xr.Dataset:
+        import xarray as xr
+
+        return xr.Dataset(self.arrays, self.coordinates, {"format": FORMAT})
+
+
+def carried_in(lookback: Expr, timeline: Timeline) -> Expr:
+    """What the steps before the horizon add to a prev, a sum_last or a sum_day."""
+    assert lookback.variable and lookback.variable.initial
+    initial = lookback.variable.initial
+    steps = np.arange(timeline.steps)
+    if lookback.op is Op.DAY_SUM:
+        past_steps = np.where(np.unique(timeline.days) == 0, timeline.steps_earlier_today, 0)
+    elif lookback.op is Op.WINDOW:
+        past_steps = np.maximum(lookback.count - 1 - steps, 0)
+    else:
+        past_steps = (steps < lookback.count).astype(int)
+    values = initial.value * past_steps.reshape(1, -1, 1, 1)
+    return Expr(Op.DATA, (), lookback.dimension, values, initial.axes, lookback.clock, initial.uncertain)

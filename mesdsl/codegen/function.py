@@ -1,0 +1,211 @@
+"""Writes the Python function that adds one instance, or one fleet, to the model."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from mesdsl.codegen.dataset import ModelData, axis_dimension, carried_in, fleet_dimension
+from mesdsl.codegen.text import Identifiers, place, quoted
+from mesdsl.errors import Span
+from mesdsl.plant.expr import Axis, Expr, Op, Variable
+from mesdsl.plant.graph import Amount, Constraint, Instance
+from mesdsl.plant.units import RATIO
+from mesdsl.series.timeline import Timeline
+
+_SUM, _PRODUCT, _SIGN, _ATOM = range(4)  # how tightly a piece of code binds
+_OPERATORS = {
+    Op.ADD: ("+", _SUM),
+    Op.SUBTRACT: ("-", _SUM),
+    Op.MULTIPLY: ("*", _PRODUCT),
+    Op.DIVIDE: ("/", _PRODUCT),
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    code: str
+    note: str = ""
+
+
+@dataclass
+class Function:
+    """The sections of the function, for the template."""
+
+    name: str
+    title: str
+    axes: list[Line] = field(default_factory=list)
+    values: list[Line] = field(default_factory=list)
+    variables: list[Line] = field(default_factory=list)
+    equations: list[Line] = field(default_factory=list)
+    helpers: set[str] = field(default_factory=set)
+
+
+def account_name(instance: Instance, account: str) -> str:
+    """The name of the expression for an instance's `cost`, or for what it `emits:co2`."""
+    return f"{instance.name}:{account}"
+
+
+class FunctionWriter:
+    def __init__(self, instance: Instance, name: str, timeline: Timeline, data: ModelData) -> None:
+        self._instance, self._timeline, self._data = instance, timeline, data
+        self._identifiers = Identifiers()
+        self._locals: dict[Hashable, str] = {}
+        self._context = ""  # what is being written, to name values that have no name
+        self.function = Function(name, f"{instance.name}: {instance.type}, {place(instance.span)}")
+
+    def write(self) -> Function:
+        instance = self._instance
+        self.function.axes.append(Line("scenarios = data.indexes['scenario']"))
+        if any(variable.clock == "step" for variable in instance.variables):
+            self.function.axes.append(Line("steps = data.indexes['step']"))
+        if instance.count is not None:
+            dimension = self._data.add_axis(fleet_dimension(instance), instance.count)
+            self.function.axes.append(Line(f"fleet = data.indexes[{quoted(dimension)}]"))
+        for variable in instance.variables:
+            stem = f"next_{variable.name}" if variable.role == "state" else variable.name
+            self._locals[variable] = self._identifiers.fresh(stem)
+        declarations = [self._declaration(variable) for variable in instance.variables]
+        for constraint in instance.constraints:
+            self._constrain(constraint)
+        self._account("cost", list(instance.costs))
+        for emission, amounts in groupby(sorted(instance.emissions, key=lambda a: a.name), lambda a: a.name):
+            self._account(f"emits:{emission}", list(amounts))
+        self.function.variables += declarations
+        return self.function
+
+    def _declaration(self, variable: Variable) -> Line:
+        self._context = f"{variable.name}_bound"
+        if variable.clock == "day":
+            self._data.add_days(self._timeline)
+        clock = {"": [], "step": ["steps"], "day": ["data.indexes['day']"]}[variable.clock]
+        fleet = [] if self._instance.count is None else ["fleet"]
+        coordinates = ", ".join(["scenarios", *clock, *fleet, *map(self._axis, variable.axes)])
+        if variable.integer and variable.lower.is_number(0) and variable.upper.is_number(1):
+            ends, kind = [], ["binary=True"]
+        else:
+            sides = (("lower", variable.lower), ("upper", variable.upper))
+            ends = [f"{side}={self._code(end)}" for side, end in sides if not np.isinf(end.value).all()]
+            kind = ["integer=True"] if variable.integer else []
+        name = quoted(f"{self._instance.name}.{variable.name}")
+        arguments = ", ".join([*ends, f"coords=[{coordinates}]", f"name={name}", *kind])
+        note = f"{variable.role}, {variable.unit.dimension}, {place(variable.span)}"
+        return Line(f"{self._locals[variable]} = m.add_variables({arguments})", note)
+
+    def _constrain(self, constraint: Constraint) -> None:
+        self._context = constraint.name
+        relation = f"{self._code(constraint.left)} {constraint.relation} {self._code(constraint.right)}"
+        name = quoted(f"{self._instance.name}.{constraint.name}")
+        self.function.equations.append(
+            Line(f"m.add_constraints({relation}, name={name})", place(constraint.span))
+        )
+
+    def _account(self, account: str, amounts: list[Amount]) -> None:
+        if not amounts:
+            return
+        self._context = amounts[0].name
+        total = self._identifiers.fresh(amounts[0].name)
+        for position, amount in enumerate(amounts):
+            if amount.expr.known is not None:
+                self.function.helpers.add("constant")
+                units = "" if self._instance.count is None else "len(fleet) * "
+                code = f"constant(m, data, {units}{self._code(amount.expr, _SIGN)})"
+            elif self._instance.count is None:
+                code = self._code(amount.expr)
+            else:
+                code = f"{self._code(amount.expr, _ATOM)}.sum(fleet.name)"
+            self.function.equations.append(
+                Line(f"{total} {'+=' if position else '='} {code}", place(amount.span))
+            )
+        name = quoted(account_name(self._instance, account))
+        self.function.equations.append(Line(f"m.add_expressions({total}, name={name})"))
+
+    def _axis(self, axis: Axis) -> str:
+        if axis not in self._locals:
+            self._locals[axis] = self._identifiers.fresh(f"{axis.name}s")
+            dimension = self._data.add_axis(axis_dimension(self._instance, axis), axis.size)
+            self.function.axes.append(Line(f"{self._locals[axis]} = data.indexes[{quoted(dimension)}]"))
+        return self._locals[axis]
+
+    def _code(self, expr: Expr, context: int = _SUM) -> str:
+        code, binding = self._render(expr)
+        return f"({code})" if binding < context else code
+
+    def _render(self, expr: Expr) -> tuple[str, int]:
+        if expr.op is Op.NUMBER and np.isfinite(value := expr.value.item()):
+            return repr(value).removesuffix(".0"), _SIGN
+        if expr.op is Op.NAMED:
+            return (
+                self._alias(expr) if expr.known is None else self._value(expr, expr.name, expr.span)
+            ), _ATOM
+        if expr.op in _OPERATORS:
+            symbol, binding = _OPERATORS[expr.op]
+            return (
+                f"{self._code(expr.args[0], binding)} {symbol} {self._code(expr.args[1], binding + 1)}",
+                binding,
+            )
+        if expr.op is Op.NEGATE:
+            return f"-{self._code(expr.args[0], _ATOM)}", _SIGN
+        if expr.known is not None:
+            return self._value(expr, f"{self._context}_value", None), _ATOM
+        return (self._reference(expr, expr.variable) if expr.variable else self._reshaped(expr)), _ATOM
+
+    def _value(self, expr: Expr, name: str, span: Span | None) -> str:
+        identity = (name, expr.axes, expr.clock, expr.uncertain, expr.value.shape, expr.value.tobytes())
+        if identity not in self._locals:
+            local = self._locals[identity] = self._identifiers.fresh(name)
+            key = f"{self._instance.name}.{name if local == f'{name}_' else local}"
+            while key in self._data.arrays:
+                key += "_"
+            self._data.put_known(key, expr, self._instance)
+            access = f"float(data[{quoted(key)}])" if expr.is_constant else f"data[{quoted(key)}]"
+            note = ", ".join([str(expr.dimension or RATIO), *([place(span)] if span else [])])
+            self.function.values.append(Line(f"{local} = {access}", note))
+        return self._locals[identity]
+
+    def _alias(self, expr: Expr) -> str:
+        identity = (expr.name, expr.args[0])
+        if identity not in self._locals:
+            code = self._code(expr.args[0])
+            self._locals[identity] = self._identifiers.fresh(expr.name)
+            note = place(expr.span) if expr.span else ""
+            self.function.equations.append(Line(f"{self._locals[identity]} = {code}", note))
+        return self._locals[identity]
+
+    def _reference(self, expr: Expr, variable: Variable) -> str:
+        local = self._locals[variable]
+        if expr.op is Op.VARIABLE:
+            return local
+        if variable.initial is None:
+            return f"{local}.shift(step={expr.count})"  # linopy leaves out what reaches before step 0
+        if expr.op is Op.DAY_SUM:
+            self._data.add_days(self._timeline)
+        past = self._value(carried_in(expr, self._timeline), f"{variable.name}_before", variable.span)
+        if expr.op is Op.DAY_SUM:
+            return self._helper("day_sum", local, past, "data")
+        if expr.op is Op.WINDOW:
+            return self._helper("window_sum", local, past, str(expr.count))
+        return self._helper("previous", local, past, *([str(expr.count)] if expr.count > 1 else []))
+
+    def _reshaped(self, expr: Expr) -> str:
+        source = expr.args[-1]
+        if expr.op is Op.MATRIX_PRODUCT:
+            matrix = expr.args[0]
+            stored = self._value(matrix, matrix.name or f"{self._context}_matrix", matrix.span)
+            return self._helper("matrix_product", stored, self._code(source), self._axis(source.axes[0]))
+        code = self._code(source, _ATOM)
+        if expr.op is Op.TOTAL:
+            return f"{code}.sum({quoted(source.clock)})"
+        if expr.op is Op.AT_STEP:
+            return f"{code}.isel(step={-1 if expr.count else 0}, drop=True)"
+        axis = self._axis(source.axes[0])
+        if expr.op is Op.SUM:
+            return f"{code}.sum({axis}.name)"
+        if expr.op is Op.ITEM:
+            return f"{code}.isel({{{axis}.name: {expr.count}}}, drop=True)"
+        return self._helper("part", code, axis, self._axis(expr.axes[0]), f"first={expr.count}")
+
+    def _helper(self, name: str, *arguments: str) -> str:
+        self.function.helpers.add(name)
+        return f"{name}({', '.join(arguments)})"

@@ -1,0 +1,121 @@
+"""Writes a plant's linopy module, and the data that goes with it."""
+
+import subprocess
+from dataclasses import dataclass
+
+import jinja2
+from ruff.__main__ import find_ruff_bin
+
+from mesdsl.codegen.dataset import FORMAT, ModelData, fleet_dimension
+from mesdsl.codegen.function import FunctionWriter, Line, account_name
+from mesdsl.codegen.stages import Tag, first_stage
+from mesdsl.codegen.text import Identifiers, comment, place, quoted
+from mesdsl.files import resource_folder
+from mesdsl.plant.expr import Variable
+from mesdsl.plant.graph import Bus, Instance, Plant
+
+SIGNATURE = "# Written by mesc compile, which replaces this file when it runs again."
+
+
+@dataclass(frozen=True)
+class Generated:
+    source: str
+    data: ModelData
+    tags: tuple[Tag, ...]
+
+
+def balance_name(bus: Bus, cold: bool = False) -> str:
+    return f"{bus.name}:cold_balance" if cold else f"{bus.name}:balance"
+
+
+def limit_name(emission: str) -> str:
+    return f"{emission}:limit"
+
+
+def generate(plant: Plant) -> Generated:
+    data, names, tags = ModelData.of(plant), Identifiers(), first_stage(plant)
+    functions = [
+        FunctionWriter(instance, names.fresh(f"add_{instance.name}"), plant.timeline, data).write()
+        for instance in plant.instances
+    ]
+    for tag in tags:
+        if len(set(tag.steps)) > 1:
+            data.put(f"{tag.name}:ahead", (fleet_dimension(tag.instance),), tag.steps)
+    text = _template().render(
+        signature=SIGNATURE,
+        format=FORMAT,
+        plant=plant,
+        tags=tags,
+        functions=functions,
+        helpers=set().union(*(function.helpers for function in functions)),
+        balances=[line for bus in plant.buses for line in _balances(plant, bus, data)],
+        limits=_limits(plant, data),
+        costs=[account_name(instance, "cost") for instance in plant.instances if instance.costs],
+        controls=[f"{i.name}.{v.name}" for i in plant.instances for v in i.variables if v.role == "control"],
+        tree=plant.scenarios.leaders is not None,
+    )
+    return Generated(_formatted(text), data, tags)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(resource_folder("templates")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"quoted": quoted, "comment": comment}
+    return environment.get_template("model.py.j2")
+
+
+def _formatted(source: str) -> str:
+    command = [find_ruff_bin(), "format", "--isolated", "--no-cache", "--line-length=110", "-"]
+    return subprocess.run(command, input=source, capture_output=True, encoding="utf-8", check=True).stdout
+
+
+def _flow(instance: Instance, variable: Variable) -> str:
+    code = f"v[{quoted(f'{instance.name}.{variable.name}')}]"
+    return code if instance.count is None else f"{code}.sum({quoted(fleet_dimension(instance))})"
+
+
+def _balances(plant: Plant, bus: Bus, data: ModelData) -> list[Line]:
+    ports = plant.ports_on(bus)
+    if not ports:
+        return []
+    note = f"{bus.name}: {bus.carrier}, {place(bus.span)}"
+    if bus.carrier == "Water":
+        note += f"; each kWh is {1 / bus.heat_content:.4g} kg of hot water one way, and of cold water back"
+    lines = [_balance([_flow(instance, port.energy) for instance, port in ports], balance_name(bus), note)]
+    # Where every port closes its own loop, the cold water's balance repeats the hot water's.
+    if any(port.cold for _, port in ports):
+        key = f"{bus.name}:heat_content"
+        data.put(key, (), bus.heat_content)
+        flows = [
+            _flow(instance, port.cold)
+            if port.cold
+            else f"-{_flow(instance, port.energy)} / data[{quoted(key)}]"
+            for instance, port in ports
+        ]
+        lines.append(_balance(flows, balance_name(bus, cold=True), f"{bus.name}: cold water"))
+    return lines
+
+
+def _balance(flows: list[str], name: str, note: str) -> Line:
+    return Line(f"m.add_constraints(total({', '.join(flows)}) == 0, name={quoted(name)})", note)
+
+
+def _limits(plant: Plant, data: ModelData) -> list[Line]:
+    lines = []
+    for limit in plant.limits:
+        name = limit_name(limit.emission)
+        emitters = [
+            i for i in plant.instances if any(amount.name == limit.emission for amount in i.emissions)
+        ]
+        amounts = [f"m.expressions[{quoted(account_name(i, f'emits:{limit.emission}'))}]" for i in emitters]
+        if amounts:
+            data.put(name, (), limit.kilograms)
+            code = (
+                f"m.add_constraints(total({', '.join(amounts)}) <= data[{quoted(name)}], name={quoted(name)})"
+            )
+            lines.append(Line(code, f"kg in each scenario, {place(limit.span)}"))
+    return lines

@@ -1,0 +1,43 @@
+"""Which variables are first stage, and why."""
+
+from dataclasses import dataclass
+from math import prod
+
+from mesdsl.plant.expr import Variable
+from mesdsl.plant.graph import Instance, Plant
+
+
+@dataclass(frozen=True)
+class Tag:
+    instance: Instance
+    variable: Variable
+    steps: tuple[int, ...]  # for each unit of the fleet, how many steps all scenarios share
+    reason: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.instance.name}.{self.variable.name}"
+
+    @property
+    def size(self) -> int:
+        return sum(self.steps) * prod(axis.size for axis in self.variable.axes)
+
+
+def first_stage(plant: Plant) -> tuple[Tag, ...]:
+    tags = (
+        _tag(instance, variable, plant) for instance in plant.instances for variable in instance.variables
+    )
+    return tuple(tag for tag in tags if tag.size)
+
+
+def _tag(instance: Instance, variable: Variable, plant: Plant) -> Tag:
+    reason = {"control": "the first step of a control", "design": "a design variable"}.get(variable.role, "")
+    steps = [1 if reason else 0] * (instance.count or 1)
+    for decision in plant.decisions:
+        if decision.variable is variable and variable.clock:
+            for member in range(len(steps)) if decision.member is None else (decision.member,):
+                if decision.steps > steps[member]:
+                    steps[member] = decision.steps
+                    hours = decision.steps * plant.timeline.hours
+                    reason = f"decided {hours:g} h ahead on line {decision.span.line}"
+    return Tag(instance, variable, tuple(steps), reason)

@@ -1,0 +1,104 @@
+"""A compiled plant: its generated module, and the stochastic program that running it gives."""
+
+from __future__ import annotations
+
+import linecache
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from mesdsl.codegen.dataset import fleet_dimension
+from mesdsl.codegen.function import account_name
+from mesdsl.codegen.module import SIGNATURE, balance_name, generate, limit_name
+from mesdsl.errors import Span, fault
+from mesdsl.files import replacing
+from mesdsl.plant.graph import Plant
+from mesdsl.program.program import Family, Program
+from mesdsl.program.slicing import Account, ModelFacts, slice_model
+
+if TYPE_CHECKING:
+    import linopy
+    import xarray as xr
+
+
+class Model:
+    """What `mesdsl.compile` returns."""
+
+    def __init__(self, plant: Plant) -> None:
+        generated = generate(plant)
+        self.plant = plant
+        self.source = generated.source
+        self.first_stage = generated.tags
+        self._data = generated.data
+
+    @cached_property
+    def data(self) -> xr.Dataset:
+        return self._data.to_xarray()
+
+    def build(self) -> linopy.Model:
+        """The extensive form. This switches linopy to its strict arithmetic."""
+        return self._module.build(self.data)
+
+    @property
+    def program(self) -> Program:
+        return self._sliced[0]
+
+    @property
+    def accounts(self) -> dict[str, Account]:
+        """Each instance's cost and emissions, by the name of their expression."""
+        return self._sliced[1]
+
+    def write(self, path: str | PathLike[str] = "model.py") -> list[Path]:
+        """Save the module, and its data beside it. A file that mesc did not write is never replaced."""
+        module = Path(path)
+        if module.suffix != ".py":
+            raise fault("the model is a Python file, so its name must end in .py", Span(str(module)))
+        paths = [module, module.with_suffix(".data.nc")]
+        with replacing(*paths) as (module_draft, data_draft):
+            if module.exists() and not module.read_bytes().startswith(SIGNATURE.encode()):
+                hint = "move it away, or choose another name with -o"
+                raise fault("this file was not written by mesc, so it is left alone", Span(str(module)), hint)
+            module_draft.write_text(self.source, "utf-8")
+            self.data.to_netcdf(data_draft)
+        return paths
+
+    @cached_property
+    def _module(self) -> ModuleType:
+        module, file = ModuleType("mesdsl_model"), f"<model of {self.plant.name}>"
+        linecache.cache[file] = (len(self.source), None, self.source.splitlines(keepends=True), file)
+        exec(compile(self.source, file, "exec"), module.__dict__)
+        return module
+
+    @cached_property
+    def _sliced(self) -> tuple[Program, dict[str, Account]]:
+        import linopy
+
+        with linopy.options:
+            return slice_model(self._module.build(self.data, linked=False), self._facts())
+
+    def _facts(self) -> ModelFacts:
+        plant = self.plant
+        columns, rows = {}, {}
+        for instance in plant.instances:
+            for variable in instance.variables:
+                name = f"{instance.name}.{variable.name}"
+                columns[name] = Family(name, variable.role, instance.name, instance.site)
+            for constraint in instance.constraints:
+                name = f"{instance.name}.{constraint.name}"
+                rows[name] = Family(name, "equation", instance.name, instance.site)
+        for bus in plant.buses:
+            for name in (balance_name(bus), balance_name(bus, cold=True)):
+                rows[name] = Family(name, "balance", bus.name, bus.site)
+        for limit in plant.limits:
+            rows[limit_name(limit.emission)] = Family(limit_name(limit.emission), "limit")
+        return ModelFacts(
+            name=plant.name,
+            probabilities=plant.scenarios.probabilities,
+            columns=columns,
+            rows=rows,
+            fleets={fleet_dimension(instance) for instance in plant.instances},
+            costs=[account_name(instance, "cost") for instance in plant.instances if instance.costs],
+            leaders=lambda variable: self._module.leaders(variable, self.data),
+        )

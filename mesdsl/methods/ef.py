@@ -1,0 +1,119 @@
+"""`ef`: the extensive form, handed whole to a solver."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import InfeasibleError, UnboundedError
+from mesdsl.methods.pools.pool import InProcess, Pool
+from mesdsl.methods.pools.processes import Processes
+from mesdsl.methods.protocol import Run
+from mesdsl.program import highs
+from mesdsl.program.extensive import extensive_form
+from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.program import Block, Program
+
+# HiGHS can overrun its limit by seconds on a large program, so that one gets a process that can be killed.
+_OWN_PROCESS_ENTRIES = 50_000
+
+
+def solve(program: Program, run: Run) -> None:
+    form = extensive_form(program)
+    start = None if run.schedule is None else form.solution(run.schedule)
+    for outcome in search(form.block, start, run):
+        if outcome.status is Status.INFEASIBLE and run.schedule is None:
+            raise InfeasibleError
+        if outcome.status is Status.UNBOUNDED:
+            raise UnboundedError
+        if outcome.solution is not None:
+            run.offer(form.schedule(outcome.solution))
+        if outcome.bound < math.inf:
+            run.raise_bound(outcome.bound)
+        run.report("extensive form")
+        if run.closed and outcome.solution is None:
+            break
+
+
+def search(block: Block, start: Floats | None, run: Run, nodes: int | None = None) -> Iterator[Outcome]:
+    """Each better solution and bound as the solver finds it, and last its verdict."""
+    run.check()
+    large = block.matrix.nnz > _OWN_PROCESS_ENTRIES
+    factory = partial(replace, block)
+    pool: Pool = Processes(factory, run.check, 1) if large else InProcess(factory, run.check)
+    with closing(pool):
+        job = (start, run.options.gap, run.remaining, run.options.seed, nodes)
+        for _, outcome in pool.run(_search, {0: job}):
+            yield outcome
+
+
+def _search(
+    block: Block, _key: int, start: Floats | None, gap: float, seconds: float, seed: int, nodes: int | None
+) -> Iterator[Outcome]:
+    solver = highs.load(block)
+    highs.set_limits(solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds)
+    solver.setOptionValue("random_seed", seed)
+    if nodes is not None:
+        solver.setOptionValue("mip_max_nodes", nodes)
+    if start is not None and block.integer.any():
+        highs.set_start(solver, start)
+    news = _News()
+    solver.cbMipImprovingSolution.subscribe(news.solution)
+    solver.cbMipInterrupt.subscribe(news.bound)
+    thread = threading.Thread(target=news.run, args=(solver,))
+    thread.start()
+    try:
+        while (outcome := news.next()) is not None:
+            yield _polished(block, outcome)
+    finally:
+        news.abandoned = True
+        thread.join()
+    yield _polished(block, highs.outcome_of(solver, block, seconds))
+
+
+class _News:
+    """Carries what the solver's thread finds to ours, which stays free to take Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.abandoned = False
+        self._queue: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
+        self._last_told = time.monotonic()
+
+    def run(self, solver: Any) -> None:
+        try:
+            solver.run()
+        finally:
+            self._queue.put(None)
+
+    def next(self) -> Outcome | None:
+        return self._queue.get()
+
+    def solution(self, event: Any) -> None:
+        self._queue.put(Outcome(Status.STOPPED, np.array(event.data_out.mip_solution)))
+
+    def bound(self, event: Any) -> None:
+        if self.abandoned:
+            event.interrupt()
+        elif time.monotonic() - self._last_told > 0.5:
+            self._last_told = time.monotonic()
+            self._queue.put(Outcome(Status.STOPPED, bound=event.data_out.mip_dual_bound))
+
+
+def _polished(block: Block, outcome: Outcome) -> Outcome:
+    """A heuristic's solution may hold slack in its real columns, and integers that are whole only nearly."""
+    if outcome.solution is None or not block.integer.any():
+        return outcome
+    exact = highs.solve_block(highs.with_integers_fixed(block, outcome.solution))
+    return (
+        outcome
+        if exact.solution is None
+        else replace(outcome, solution=exact.solution, objective=exact.objective)
+    )

@@ -1,0 +1,1 @@
+"""Where subproblems run: in this process, in local workers, or on a cluster."""

@@ -1,0 +1,46 @@
+"""The protocol of a pool of workers, and the pool that is just this process."""
+
+from collections.abc import Callable, Generator, Iterator, Mapping
+from types import GeneratorType
+from typing import Any, Protocol
+
+Jobs = Mapping[int, tuple[Any, ...]]
+
+
+class Pool(Protocol):
+    """Each worker builds one state, once, from a `factory` without arguments, and keeps it.
+
+    Jobs with the same key always go to the same worker while it lives. A worker that dies is
+    replaced and its unfinished jobs run again, so a task may keep only a cache in the state.
+    """
+
+    def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
+        """Call task(state, key, *arguments) for each job, and yield each key with its result as it comes.
+
+        A task that is a generator gives a result for each thing that it yields. The pool calls
+        its `check` at least every tenth of a second while it waits, and lets that raise.
+        """
+
+    def close(self) -> None:
+        """Stop at once, whatever is running."""
+
+
+def results_of(returned: Any) -> Generator[Any, None, None]:
+    if isinstance(returned, GeneratorType):
+        yield from returned
+    else:
+        yield returned
+
+
+class InProcess:
+    def __init__(self, factory: Callable[[], Any], check: Callable[[], None]) -> None:
+        self._state, self._check = factory(), check
+
+    def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
+        for key, arguments in jobs.items():
+            self._check()
+            for result in results_of(task(self._state, key, *arguments)):
+                yield key, result
+
+    def close(self) -> None:
+        self._state = None

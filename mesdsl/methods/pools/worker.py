@@ -1,0 +1,46 @@
+"""A local worker: reads jobs from standard input and writes results to standard output, both pickled."""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import traceback
+from typing import Any, BinaryIO
+
+from mesdsl.methods.pools.pool import results_of
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    results = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that a solver's own output cannot corrupt the results
+    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, orders), daemon=True).start()
+    try:
+        state = orders.get()()
+        while True:
+            ticket, task, key, arguments = orders.get()
+            for result in results_of(task(state, key, *arguments)):
+                _send(results, ("result", ticket, result))
+            _send(results, ("done", ticket, None))
+    except BrokenPipeError:
+        os._exit(0)
+    except Exception:
+        _send(results, ("failed", None, traceback.format_exc()))
+        os._exit(1)
+
+
+def _listen(stream: BinaryIO, orders: "queue.SimpleQueue[Any]") -> None:
+    """The end of the input means that the parent has gone, and then even a running solve must stop."""
+    try:
+        while True:
+            orders.put(pickle.load(stream))
+    finally:
+        os._exit(0)
+
+
+def _send(stream: BinaryIO, message: tuple[str, Any, Any]) -> None:
+    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
+    stream.flush()

@@ -1,0 +1,104 @@
+"""Blocks in HiGHS."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import highspy
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.program.program import Block
+
+_Model = highspy.HighsModelStatus
+
+
+class Status(Enum):
+    SOLVED = auto()  # to the gap that was asked for
+    STOPPED = auto()  # by a limit or by numerical trouble; there may be a solution and a bound
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    solution: Floats | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+
+
+def load(block: Block, relaxed: bool = False) -> highspy.Highs:
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    matrix = block.matrix
+    solver.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        block.offset,
+        block.cost,
+        block.lower,
+        block.upper,
+        block.row_lower,
+        block.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        (block.integer & (not relaxed)).astype(np.int32),
+    )
+    return solver
+
+
+def set_start(solver: highspy.Highs, start: Floats) -> None:
+    solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+
+def set_limits(solver: highspy.Highs, gap: float, seconds: float) -> None:
+    solver.setOptionValue("mip_rel_gap", gap)
+    solver.setOptionValue("time_limit", max(seconds, 1e-3))
+
+
+def outcome_of(solver: highspy.Highs, block: Block, seconds: float = math.inf) -> Outcome:
+    """What a solver that has just run on `block` has found."""
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status == _Model.kInfeasible:
+        return Outcome(Status.INFEASIBLE, bound=math.inf)
+    if status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible):
+        # A ray proves nothing about an integer program, or after presolve, until a point is known.
+        point = solve_block(replace(block, cost=np.zeros_like(block.cost)), seconds=seconds)
+        return Outcome(Status.UNBOUNDED if point.status is Status.SOLVED else point.status)
+    solved = status == _Model.kOptimal
+    bound = info.objective_function_value if solved else -math.inf
+    if block.integer.any() and status in (
+        _Model.kOptimal,
+        _Model.kTimeLimit,
+        _Model.kInterrupt,
+        _Model.kSolutionLimit,
+    ):
+        bound = info.mip_dual_bound if solved or info.mip_node_count > 0 else -math.inf
+    if not solved and info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return Outcome(Status.STOPPED, bound=bound)
+    solution = np.array(solver.getSolution().col_value)
+    return Outcome(
+        Status.SOLVED if solved else Status.STOPPED, solution, info.objective_function_value, bound
+    )
+
+
+def solve_block(block: Block, gap: float = 1e-9, seconds: float = math.inf) -> Outcome:
+    solver = load(block)
+    set_limits(solver, gap, seconds)
+    solver.run()
+    return outcome_of(solver, block, seconds)
+
+
+def relaxation(block: Block) -> Block:
+    return replace(block, integer=np.zeros_like(block.integer))
+
+
+def with_integers_fixed(block: Block, solution: Floats) -> Block:
+    whole = np.round(solution)
+    lower, upper = (np.where(block.integer, whole, end) for end in (block.lower, block.upper))
+    return replace(relaxation(block), lower=lower, upper=upper)

@@ -1,0 +1,167 @@
+"""Cuts a linopy model over a scenario dimension into one block a scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.program.program import NONE, Family, Labels, Program, Varying
+
+if TYPE_CHECKING:
+    import linopy
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Account:
+    """A linear function of each scenario's columns, such as one component's cost."""
+
+    columns: Ints  # scenario x term
+    coefficients: Floats
+    constant: Floats
+
+    def of(self, schedule: Floats) -> Floats:
+        terms = self.coefficients * np.take_along_axis(schedule, self.columns, axis=1)
+        return terms.sum(axis=1) + self.constant
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """What the model alone does not say."""
+
+    name: str
+    probabilities: Floats
+    columns: Mapping[str, Family]  # by variable
+    rows: Mapping[str, Family]  # by constraint
+    fleets: Collection[str]  # the dimensions that run over identical units
+    costs: Collection[str]  # the expressions that add up to a scenario's cost
+    leaders: Callable[[Any], xr.DataArray]  # of a variable
+
+
+def slice_model(model: linopy.Model, facts: ModelFacts) -> tuple[Program, dict[str, Account]]:
+    """The program, and each of the model's named expressions. Nothing may link the scenarios yet."""
+    variables = [model.variables[name] for name in model.variables]
+    labels = np.hstack([_by_scenario(x.labels) for x in variables])
+    count, width = labels.shape
+    column_of = np.zeros(labels.max() + 1, dtype=np.int32)
+    column_of[labels] = np.arange(width)
+    accounts = {name: _account(model.expressions[name], column_of) for name in model.expressions}
+    cost = np.zeros((count, width))
+    for name in facts.costs:
+        np.add.at(cost, (np.arange(count)[:, None], accounts[name].columns), accounts[name].coefficients)
+    leaders = np.hstack([_by_scenario(facts.leaders(x), x.labels) for x in variables])
+    shared = np.flatnonzero((leaders != np.arange(count)[:, None]).any(axis=0))
+    rows = [_Rows.of(model.constraints[name], column_of, width, facts) for name in model.constraints]
+    rows = rows or [_Rows.none(count)]
+    whole = [bool(x.attrs["binary"] or x.attrs["integer"]) for x in variables]
+    program = Program(
+        name=facts.name,
+        probabilities=facts.probabilities,
+        columns=_join([_labels(x.labels, facts.columns[x.name], facts.fleets) for x in variables]),
+        rows=_join([part.labels for part in rows]),
+        integer=np.repeat(whole, [x.size // count for x in variables]),
+        cost=Varying.from_rows(cost),
+        offset=sum((accounts[name].constant for name in facts.costs), np.zeros(count)),
+        lower=Varying.join([Varying.from_rows(_by_scenario(x.lower, x.labels)) for x in variables]),
+        upper=Varying.join([Varying.from_rows(_by_scenario(x.upper, x.labels)) for x in variables]),
+        row_starts=np.cumsum(np.concatenate([[0], *(part.sizes for part in rows)])),
+        entry_columns=np.concatenate([part.columns for part in rows]),
+        entries=Varying.join([part.entries for part in rows]),
+        row_lower=Varying.join([part.lower for part in rows]),
+        row_upper=Varying.join([part.upper for part in rows]),
+        shared=shared,
+        leaders=leaders[:, shared],
+    )
+    return program, accounts
+
+
+def _by_scenario(array: xr.DataArray, like: xr.DataArray | None = None) -> np.ndarray:
+    """Scenario x everything else, in the order of `like`."""
+    like = array if like is None else like
+    others = [dimension for dimension in like.dims if dimension != "scenario"]
+    values = array.variable.set_dims(dict(like.sizes)).transpose("scenario", *others).to_numpy()
+    return values.reshape(len(values), -1)
+
+
+def _account(expression: Any, column_of: np.ndarray) -> Account:
+    labels, coefficients = _by_scenario(expression.vars), _by_scenario(expression.coeffs, expression.vars)
+    coefficients = np.where(labels < 0, 0.0, np.nan_to_num(coefficients))
+    return Account(column_of[labels], coefficients, np.nan_to_num(_by_scenario(expression.const)[:, 0]))
+
+
+def _labels(array: xr.DataArray, family: Family, fleets: Collection[str]) -> Labels:
+    sizes = {str(dimension): size for dimension, size in array.sizes.items() if dimension != "scenario"}
+    total = int(np.prod(list(sizes.values())))
+    grid = dict(zip(sizes, np.indices(list(sizes.values())).reshape(len(sizes), total), strict=True))
+    none = np.full(total, NONE)
+    step = grid.pop("step", none)
+    member = next((grid.pop(dimension) for dimension in sizes if dimension in fleets), none)
+    item = np.ravel_multi_index(list(grid.values()), [sizes[d] for d in grid]) if grid else none
+    return Labels((family,), np.zeros(total, dtype=np.int64), step, member, np.asarray(item))
+
+
+def _join(parts: list[Labels]) -> Labels:
+    return Labels(
+        families=tuple(part.families[0] for part in parts),
+        family=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
+        step=np.concatenate([part.step for part in parts]),
+        member=np.concatenate([part.member for part in parts]),
+        item=np.concatenate([part.item for part in parts]),
+    )
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """One constraint's rows."""
+
+    labels: Labels
+    sizes: Ints
+    columns: Ints
+    entries: Varying
+    lower: Varying
+    upper: Varying
+
+    @classmethod
+    def none(cls, scenarios: int) -> _Rows:
+        empty, values = np.zeros(0, dtype=np.int64), Varying.from_rows(np.zeros((scenarios, 0)))
+        return cls(Labels((Family(""),), empty, empty, empty, empty), empty, empty, values, values, values)
+
+    @classmethod
+    def of(cls, constraint: Any, column_of: np.ndarray, width: int, facts: ModelFacts) -> _Rows:
+        data = constraint.data
+        active = _by_scenario(data.labels) >= 0
+        kept = np.flatnonzero(active.any(axis=0))
+        active = active[:, kept]
+        right, sign = (_by_scenario(array, data.labels)[:, kept] for array in (data.rhs, data.sign))
+        like = data.vars.transpose(*data.labels.dims, constraint.term_dim)
+        shape = (len(active), -1, like.shape[-1])
+        labels, coefficients = (_by_scenario(a, like).reshape(shape)[:, kept] for a in (like, data.coeffs))
+        columns = np.where((labels < 0) | ~active[:, :, None], NONE, column_of[labels])
+        sizes, entry_columns, entries = _common_pattern(columns, coefficients, width)
+        return cls(
+            _labels(data.labels, facts.rows[constraint.name], facts.fleets).take(kept),
+            sizes,
+            entry_columns,
+            entries,
+            Varying.from_rows(np.where(active & (sign != "<="), right, -np.inf)),
+            Varying.from_rows(np.where(active & (sign != ">="), right, np.inf)),
+        )
+
+
+def _common_pattern(columns: np.ndarray, coefficients: Floats, width: int) -> tuple[Ints, Ints, Varying]:
+    """Both arrays are scenario x row x term. A zero in one scenario may be an entry in another."""
+    count, height, _ = columns.shape
+    coefficients = np.where(columns == NONE, 0.0, coefficients)
+    alike = bool((columns == columns[0]).all() and (coefficients == coefficients[0]).all())
+    scenario, row, term = np.nonzero(coefficients[:1] if alike else coefficients)
+    keys, entry = np.unique(row * width + columns[scenario, row, term], return_inverse=True)
+    shape = (1 if alike else count, len(keys))
+    values = sparse.coo_array((coefficients[scenario, row, term], (scenario, entry)), shape=shape).toarray()
+    used = values.any(axis=0)
+    entries = Varying.from_rows(np.broadcast_to(values[:, used], (count, used.sum())))
+    return np.bincount(keys[used] // width, minlength=height), keys[used] % width, entries

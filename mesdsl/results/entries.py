@@ -1,0 +1,80 @@
+"""The quantities of a result, under their users' names and units, and the columns that hold them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.codegen.stages import first_stage
+from mesdsl.plant.expr import Variable
+from mesdsl.plant.graph import Instance, Plant, Port
+from mesdsl.plant.units import parse_unit
+from mesdsl.program.program import Program
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    unit: str
+    columns: Ints  # one a step, or a single one
+    timed: bool
+    first_steps: int = 0  # how many of them are first stage
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def of(self, schedule: Floats) -> Floats:
+        return (schedule[:, self.columns] - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
+
+
+def program_entries(program: Program) -> list[Entry]:
+    """One for each column, for a program that came without a plant."""
+    first = set(program.first_stage.tolist())
+    return [
+        Entry(program.columns.name(column), "", np.array([column]), False, int(column in first))
+        for column in range(len(program.columns))
+    ]
+
+
+def plant_entries(plant: Plant, program: Program) -> list[Entry]:
+    steps = {tag.variable: tag.steps for tag in first_stage(plant)}
+    family_of = {family.name: number for number, family in enumerate(program.columns.families)}
+    starts = np.searchsorted(program.columns.family, np.arange(len(family_of) + 1))
+    entries: list[Entry] = []
+    for instance in plant.instances:
+        ports = {port.energy: port for port in instance.ports}
+        for variable in instance.variables:
+            if variable.role != "helper":
+                family = family_of[f"{instance.name}.{variable.name}"]
+                columns = np.arange(starts[family], starts[family + 1])
+                for entry in _entries(instance, variable, columns, steps.get(variable), plant.currency):
+                    entries += [entry, *(_mass_flows(entry, ports[variable]) if variable in ports else ())]
+    return entries
+
+
+def _entries(
+    instance: Instance, variable: Variable, columns: Ints, first: tuple[int, ...] | None, currency: str
+) -> Iterator[Entry]:
+    items = variable.axes[0].size if variable.axes else 1
+    grid = columns.reshape(-1, instance.count or 1, items)
+    unit = variable.unit.reported
+    text = unit.text.replace("money", currency or "money")
+    for member, item in np.ndindex(grid.shape[1:]):
+        name = f"{instance.member_name(member)}.{variable.name}" + (f"[{item + 1}]" if variable.axes else "")
+        steps = first[member] if first else 0
+        yield Entry(name, text, grid[:, member, item], bool(variable.clock), steps, unit.scale, unit.offset)
+
+
+def _mass_flows(energy: Entry, port: Port) -> list[Entry]:
+    contents = {}
+    if port.bus.carrier == "Fuel":
+        contents["mass"] = port.bus.properties["hhv"]
+    if port.bus.carrier == "Water":
+        contents = {"hot": port.bus.heat_content} | ({} if port.cold else {"cold": -port.bus.heat_content})
+    unit = parse_unit("kg/s")
+    return [
+        replace(
+            energy, name=f"{energy.name}.{flow}", unit=unit.text, first_steps=0, scale=content * unit.scale
+        )
+        for flow, content in contents.items()
+    ]

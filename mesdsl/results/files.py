@@ -1,0 +1,88 @@
+"""The files of `--out DIR`."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesdsl.errors import Span, fault
+from mesdsl.files import replacing
+
+if TYPE_CHECKING:
+    from mesdsl.results.result import Result
+
+NAMES = ("summary.json", "schedule.csv", "first_stage.csv", "costs.csv", "schedule.nc")
+
+
+def check_folder(folder: Path) -> None:
+    """Results replace earlier results, and nothing else. Call this before a solve, to fail early."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise fault("cannot write results here: it is not a folder", Span(str(nearest)))
+    present = [folder / name for name in NAMES if (folder / name).exists()]
+    if present and not _is_summary(folder / NAMES[0]):
+        raise fault(
+            "this file is not from an earlier result, so it is left alone",
+            Span(str(present[0])),
+            "choose another folder",
+        )
+
+
+def _is_summary(path: Path) -> bool:
+    try:
+        return {"format", "objective", "first_stage"} <= set(json.loads(path.read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def write_results(result: Result, folder: Path) -> list[Path]:
+    check_folder(folder)
+    paths = [folder / name for name in NAMES]
+    with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf):
+        summary.write_text(json.dumps(result.to_json(values=False), indent=1, ensure_ascii=False), "utf-8")
+        _write_csv(schedule, _schedule_rows(result))
+        _write_csv(first_stage, _first_stage_rows(result))
+        cost_rows = ([_as_text(name), cost] for name, cost in result.costs.items())
+        _write_csv(costs, [["component", _header("expected cost", result.currency)], *cost_rows])
+        # SMPS names may hold characters that NetCDF forbids.
+        legal = {name: re.sub(r"^\W|/", "_", str(name)) for name in result.values.data_vars}
+        result.values.rename(legal).to_netcdf(netcdf)
+    return paths
+
+
+def _write_csv(path: Path, rows: Iterable[list[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(rows)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
+
+
+def _header(name: str, unit: str) -> str:
+    return _as_text(f"{name} [{unit}]" if unit else name)
+
+
+def _schedule_rows(result: Result) -> Iterator[list[Any]]:
+    times = result.time or [""]
+    yield ["scenario", "probability", "time", *(_header(entry.name, entry.unit) for entry in result.entries)]
+    for scenario, probability in enumerate(result.probabilities.tolist()):
+        solution = result.schedule[scenario : scenario + 1]
+        columns = [np.broadcast_to(entry.of(solution)[0], len(times)) for entry in result.entries]
+        for time, values in zip(times, np.column_stack(columns).tolist(), strict=True):
+            yield [scenario + 1, probability, time, *values]
+
+
+def _first_stage_rows(result: Result) -> Iterator[list[Any]]:
+    times, units = result.time or [""], result.units
+    yield ["variable", "time", "value", "unit"]
+    for name, values in result.first_stage.items():
+        for time, value in zip(times, values, strict=False):
+            yield [_as_text(name), time, value, units[name]]

@@ -1,0 +1,135 @@
+"""The outcome of a solve."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic
+from mesdsl.methods.protocol import Progress, relative_gap
+from mesdsl.results.audit import Audit
+from mesdsl.results.entries import Entry
+from mesdsl.results.files import write_results
+from mesdsl.series.timeline import Timeline
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mesdsl.methods.value import StochasticValue
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    name: str
+    status: Literal["optimal", "feasible"]
+    method: str
+    iterations: int
+    seconds: float
+    objective: float  # the true expected cost of the schedule
+    bound: float | None
+    probabilities: Floats = field(repr=False)
+    scenario_costs: Floats = field(repr=False)
+    schedule: Floats = field(repr=False)  # scenario x column of the program
+    entries: tuple[Entry, ...] = field(repr=False)
+    audit: Audit = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+    timeline: Timeline | None = None
+    currency: str = ""
+    costs: dict[str, float] = field(default_factory=dict)  # expected, by instance
+    emissions: dict[str, dict[str, float]] = field(
+        default_factory=dict
+    )  # expected kg, by emission and instance
+    warnings: tuple[Diagnostic, ...] = ()
+    stochastic_value: StochasticValue | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.bound is None else relative_gap(self.objective, self.bound)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {entry.name: entry.unit for entry in self.entries}
+
+    @property
+    def first_stage(self) -> dict[str, list[float]]:
+        """What to apply now: each first-stage variable's values, from step 0 on."""
+        return {
+            e.name: e.of(self.schedule[:1])[0, : e.first_steps].tolist()
+            for e in self.entries
+            if e.first_steps
+        }
+
+    @property
+    def time(self) -> list[str]:
+        """When each step begins, in UTC."""
+        starts = self.timeline.edges[:-1].tolist() if self.timeline else []
+        return [datetime.fromtimestamp(start, UTC).strftime("%Y-%m-%dT%H:%M:%SZ") for start in starts]
+
+    @cached_property
+    def values(self) -> xr.Dataset:
+        """Every variable and port, over `scenario` (from 1) and `time` (UTC)."""
+        import xarray as xr
+
+        arrays = {}
+        for entry in self.entries:
+            values, unit = entry.of(self.schedule), {"unit": entry.unit}
+            arrays[entry.name] = (
+                (("scenario", "time"), values, unit) if entry.timed else ("scenario", values[:, 0], unit)
+            )
+        coordinates: dict[str, Any] = {
+            "scenario": range(1, len(self.probabilities) + 1),
+            "probability": ("scenario", self.probabilities),
+        }
+        if self.timeline:
+            coordinates["time"] = self.timeline.edges[:-1].astype("datetime64[s]")
+        summary = {key: value for key, value in self._headline().items() if value is not None}
+        return xr.Dataset(arrays, coordinates, summary)
+
+    def to_json(self, values: bool = True) -> dict[str, Any]:
+        """The object that `mesc solve --json` prints."""
+        return {
+            **self._headline(),
+            "time": self.time,
+            "probabilities": self.probabilities.tolist(),
+            "first_stage": self.first_stage,
+            **(
+                {"values": {entry.name: entry.of(self.schedule).tolist() for entry in self.entries}}
+                if values
+                else {}
+            ),
+            "units": self.units,
+            "scenario_costs": self.scenario_costs.tolist(),
+            "costs": self.costs,
+            "emissions": self.emissions,
+            "audit": self.audit.to_json(),
+            "warnings": [warning.to_json() for warning in self.warnings],
+            "history": [asdict(progress) for progress in self.history],
+            **(self.stochastic_value.to_json() if self.stochastic_value else {}),
+        }
+
+    def write(self, folder: str | PathLike[str]) -> list[Path]:
+        """Save the result as JSON, CSV and NetCDF."""
+        return write_results(self, Path(folder))
+
+    def _headline(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "plant": self.name,
+            "status": self.status,
+            "method": self.method,
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+            "objective": self.objective,
+            "bound": self.bound,
+            "gap": self.gap,
+            "currency": self.currency or None,
+            "zone": str(self.timeline.zone) if self.timeline else None,
+            "step_seconds": self.timeline.step if self.timeline else None,
+        }

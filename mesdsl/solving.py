@@ -1,0 +1,153 @@
+"""Runs a back-end, and turns what it found into a result or an explained failure."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from mesdsl.codegen.function import account_name
+from mesdsl.compiled import Model
+from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.loading import load
+from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
+from mesdsl.methods.registry import find_method
+from mesdsl.plant.graph import Plant
+from mesdsl.program.formats import read_smps
+from mesdsl.program.program import Program
+from mesdsl.results.audit import audit
+from mesdsl.results.entries import plant_entries, program_entries
+from mesdsl.results.explain import explain_infeasible, explain_unbounded
+from mesdsl.results.result import Result
+
+Problem = Model | Plant | Program | str | PathLike[str]
+SMPS_SUFFIXES = (".cor", ".core")
+_EXPLAINING_SECONDS = 20.0
+_SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
+
+
+def compile(plant: Plant | str | PathLike[str]) -> Model:
+    """Generate the linopy module of a plant, or of a plant file."""
+    return Model(plant if isinstance(plant, Plant) else load(plant))
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    gap: float = 0.005,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    solver: str = "highs",
+    scheduler: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    vss: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    started: float | None = None,
+) -> Result:
+    """Solve a compiled model, a plant, a program, or a plant or SMPS file.
+
+    The time limit counts from `started`, a reading of time.monotonic(), or else from this call.
+    After Ctrl-C, or at the limit, the result holds the best schedule so far. Raises
+    InfeasibleError, UnboundedError or NoScheduleError when there is none.
+    """
+    started = time.monotonic() if started is None else started
+    options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
+    back_end = find_method(method)
+    notes: list[Diagnostic] = []
+    model, program = prepare(problem, notes.append)
+    plant = model.plant if model else None
+    spare = 0.15 + _SECONDS_PER_VALUE * program.scenarios * len(program.columns)
+    run = Run(program, options, progress, started, min(spare, 0.2 * (time_limit or math.inf)), notes=notes)
+    finished = _run(back_end, run, plant)
+    value = None
+    if vss and finished:
+        from mesdsl.methods.value import stochastic_value
+
+        value = stochastic_value(program, run)
+    result = replace(_result(run, method, plant), stochastic_value=value)
+    return _with_accounts(result, model) if model else result
+
+
+def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model | None, Program]:
+    if isinstance(problem, Program):
+        return None, problem
+    if not isinstance(problem, Model | Plant) and Path(problem).suffix.lower() in SMPS_SUFFIXES:
+        return None, read_smps(Path(problem), warn)
+    model = problem if isinstance(problem, Model) else compile(problem)
+    return model, model.program
+
+
+def _run(back_end: Method, run: Run, plant: Plant | None) -> bool:
+    """Returns whether the back-end ended by itself."""
+    try:
+        back_end(run.program, run)
+    except (InfeasibleError, UnboundedError) as error:
+        explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
+        seconds = max(min(run.remaining, _EXPLAINING_SECONDS), 1.0)
+        raise type(error)(*explain(plant, run.program, seconds)) from None
+    except KeyboardInterrupt:
+        _stop_early(run, "interrupted", "")
+    except Halt:
+        _stop_early(run, "the time limit was reached", "allow more with --time-limit")
+    except NoScheduleError as error:
+        _stop_early(run, error.diagnostics[0].message, error.diagnostics[0].hint)
+    else:
+        if run.schedule is None:
+            _stop_early(
+                run, "a limit was reached", "raise --time-limit or --iterations, or try another --method"
+            )
+        return True
+    return False
+
+
+def _stop_early(run: Run, reason: str, hint: str) -> None:
+    if run.schedule is None:
+        raise NoScheduleError(Diagnostic(f"{reason} before any schedule was found", hint=hint)) from None
+    if not run.closed:
+        run.warn(f"{reason}; this is the best schedule so far")
+
+
+def _result(run: Run, method: str, plant: Plant | None) -> Result:
+    program, schedule = run.program, run.schedule
+    assert schedule is not None
+    if run.bound > run.cost + 1e-5 * max(abs(run.cost), 1):
+        run.warn(f"the solver's bound of {run.bound:g} is above a feasible cost, so it is left out")
+        run.bound = -math.inf
+    checked = audit(plant, program, schedule)
+    return Result(
+        name=program.name,
+        status="optimal" if run.closed else "feasible",
+        method=method,
+        iterations=run.iterations,
+        seconds=run.seconds,
+        objective=run.cost,
+        bound=min(run.bound, run.cost) if math.isfinite(run.bound) else None,
+        probabilities=program.probabilities,
+        scenario_costs=program.costs(schedule),
+        schedule=schedule,
+        entries=tuple(plant_entries(plant, program) if plant else program_entries(program)),
+        audit=checked,
+        history=tuple(run.history),
+        timeline=plant.timeline if plant else None,
+        currency=plant.currency if plant else "",
+        warnings=(*run.notes, *checked.warnings),
+    )
+
+
+def _with_accounts(result: Result, model: Model) -> Result:
+    def expected(name: str) -> float:
+        return float(result.probabilities @ model.accounts[name].of(result.schedule))
+
+    instances = model.plant.instances
+    emissions: dict[str, dict[str, float]] = {}
+    for instance in instances:
+        for name in dict.fromkeys(amount.name for amount in instance.emissions):
+            emissions.setdefault(name, {})[instance.name] = expected(account_name(instance, f"emits:{name}"))
+    costs = {
+        instance.name: expected(account_name(instance, "cost")) for instance in instances if instance.costs
+    }
+    return replace(result, costs=costs, emissions=emissions)

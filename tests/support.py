@@ -1,0 +1,43 @@
+"""What the tests share: writing a plant, solving it, and running mesc."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mesdsl
+
+ROOT = Path(__file__).parent.parent
+
+
+def write_plant(folder, text, name="plant.mes"):
+    path = Path(folder) / name
+    path.write_text(text, "utf-8")
+    return path
+
+
+def load_text(text):
+    with tempfile.TemporaryDirectory() as folder:
+        return mesdsl.load(write_plant(folder, text))
+
+
+def check_text(text):
+    with tempfile.TemporaryDirectory() as folder:
+        return mesdsl.check(write_plant(folder, text))
+
+
+def solve_text(text, method="ef", gap=1e-7, **options):
+    return mesdsl.solve(load_text(text), method, gap=gap, **options)
+
+
+def row(result, name, scenario=0):
+    """One scenario's values, ready to compare with a list."""
+    return pytest.approx(np.atleast_1d(result.values[name].to_numpy()[scenario]).tolist(), rel=1e-6, abs=1e-6)
+
+
+def mesc(*arguments, cwd=None):
+    command = [sys.executable, "-m", "mesdsl.cli", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=300)

@@ -7,9 +7,10 @@ import numpy as np
 
 from mesdsl import limits
 from mesdsl.arrays import Floats
+from mesdsl.plant import temperatures
 from mesdsl.plant.expr import Axis, Expr, Op, Scale, data, number
 from mesdsl.plant.report import Mistake
-from mesdsl.plant.units import RATIO, Dimension
+from mesdsl.plant.units import RATIO, TEMPERATURE, Dimension
 
 NOT_CONVEX = "max and abs of variables can only be added to a cost or bounded from above; min the other way"
 
@@ -39,6 +40,8 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     if len(clocks) > 1:
         raise Mistake("this mixes a value for each day with a value for each step")
     axes = _common_axes([operand.axes for operand in operands if operand.axes])
+    if any(operand.known is None for operand in operands):
+        _refuse_axes_beside_variables(axes)
     aligned = [
         replace(data(operand, operand.value), axes=axes) if operand.axes not in ((), axes) else operand
         for operand in operands
@@ -55,6 +58,16 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
         terms=sum(operand.terms for operand in operands),
     )
     return aligned, blank
+
+
+def _refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
+    if len(axes) > 1:
+        raise Mistake("a matrix can only meet variables through @", "write matrix @ list")
+    if axes and not (axes[0].name and axes[0].size):
+        raise Mistake(
+            "a variable can only meet a list that is a parameter with a named axis",
+            "declare it: param name: unit[axis] = [...]",
+        )
 
 
 def _common_axes(choices: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
@@ -83,6 +96,17 @@ def common_dimension(verb: str, *operands: Expr) -> Dimension | None:
     return dimensions[0] if dimensions else None
 
 
+def comparable_dimension(verb: str, *operands: Expr) -> Dimension | None:
+    """For operands that stand for each other, unlike those of a sum."""
+    dimension = common_dimension(verb, *operands)
+    temperatures.check_comparable(*operands)
+    return dimension
+
+
+def common_scale(*operands: Expr) -> Scale:
+    return next((operand.scale for operand in operands if operand.scale), "")
+
+
 def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | None:
     """The function's value if all operands are known."""
     if any(operand.known is None for operand in operands):
@@ -97,6 +121,8 @@ def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | None:
 
 def add(left: Expr, right: Expr, sign: int = 1) -> Expr:
     dimension = common_dimension("add" if sign > 0 else "subtract", left, right)
+    if right.is_number(0) and sign < 0 and right.dimension == TEMPERATURE and left.known is not None:
+        return replace(data(left, left.value), dimension=dimension, scale="")  # counted from absolute zero
     if right.is_number(0) and not right.scale:
         return replace(left, dimension=dimension)
     if left.is_number(0) and not left.scale:
@@ -153,7 +179,7 @@ def multiply(left: Expr, right: Expr) -> Expr:
     for one, other in ((left, right), (right, left)):
         if one.is_number(1) and one.dimension == RATIO:
             return other
-        if one.is_number(0):
+        if one.is_number(0) and not (other.known is not None and other.axes):
             return number(0, dimension)
     return _scaled(Op.MULTIPLY, np.multiply, left, right, dimension)
 
@@ -224,7 +250,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 def compare(relation: str, left: Expr, right: Expr) -> Expr:
     """1 where it holds and 0 elsewhere. Values within rounding of each other are equal."""
-    common_dimension("compare", left, right)
+    comparable_dimension("compare", left, right)
     if left.known is None or right.known is None:
         raise Mistake("a condition on a variable is not linear", "a binary variable can stand for it")
     (left, right), blank = align(left, right)
@@ -244,9 +270,10 @@ def truth(expr: Expr) -> Floats:
 
 def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     """A choice made anew for each step, scenario or item."""
-    dimension = common_dimension("choose between", then, otherwise)
+    dimension = comparable_dimension("choose between", then, otherwise)
     if then.known is None or otherwise.known is None:
         opposite = data(condition, 1 - truth(condition))
         return add(multiply(condition, then), multiply(opposite, otherwise))
     operands, blank = align(data(condition, truth(condition)), then, otherwise)
-    return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=then.scale)
+    scale = common_scale(then, otherwise)
+    return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)

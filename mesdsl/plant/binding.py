@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.errors import Span, fault
-from mesdsl.plant import algebra
+from mesdsl.plant import algebra, temperatures
 from mesdsl.plant.expr import Expr, Op
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, Dimension, Unit, show
@@ -38,6 +38,8 @@ class Currency:
 
 def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: Span) -> Expr:
     due = unit.dimension.in_money()
+    if not value.value.size:
+        raise Mistake(f"{what} is an empty list")
     if value.dimension is None:
         if unit.offset and not value.value.all():
             raise Mistake(f"{what} is a temperature, so a bare 0 is ambiguous", f"write 0 {unit.text}")
@@ -50,9 +52,8 @@ def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: 
         raise Mistake(f"{what} must be {expected}, but this is {algebra.describe(value)}", hint)
     if due == TEMPERATURE and value.scale == ("difference" if unit.offset else "absolute"):
         kinds = ("a temperature", "a difference of temperatures")[:: 1 if unit.offset else -1]
-        raise Mistake(
-            f"{what} is {kinds[0]}, but this is {kinds[1]}", "degC is a temperature, K a difference"
-        )
+        raise Mistake(f"{what} is {kinds[0]}, but this is {kinds[1]}", temperatures.HINT)
+    temperatures.check_meaningful(what, value)
     return replace(value, dimension=due, scale="absolute" if unit.offset else value.scale)
 
 

@@ -20,6 +20,12 @@ def bounds(expr: Expr) -> tuple[Expr, Expr]:
     return _like(expr, low), _like(expr, high)
 
 
+def product_bounds(left: Expr, right: Expr, like: Expr) -> tuple[Expr, Expr]:
+    """Both factors are bounded."""
+    corners = np.broadcast_arrays(*(a.value * b.value for a in bounds(left) for b in bounds(right)))
+    return _like(like, np.min(corners, axis=0)), _like(like, np.max(corners, axis=0))
+
+
 def _like(expr: Expr, values: Floats) -> Expr:
     scenarios, steps, items, _ = values.shape
     clock = expr.clock if steps > 1 else ""
@@ -64,6 +70,9 @@ def _work_out(expr: Expr, args: list[Interval]) -> Interval:
         case Op.ITEM:
             position = [min(expr.count, end.shape[2] - 1) for end in (low, high)]
             return low[:, :, position[:1]], high[:, :, position[1:]]
+        case Op.AT_STEP:
+            first, last = (end[:, [min(expr.count, end.shape[1] - 1)]] for end in (low, high))
+            return first, last
         case Op.SUM:
             size = expr.args[0].axes[0].size
             return size * low.mean(axis=2, keepdims=True), size * high.mean(axis=2, keepdims=True)

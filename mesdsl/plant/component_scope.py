@@ -9,7 +9,7 @@ from mesdsl.plant.body import Clause, Declaring
 from mesdsl.plant.declarations import Absent, Declarations
 from mesdsl.plant.definitions import duplicate, in_library
 from mesdsl.plant.equations import Equations
-from mesdsl.plant.evaluate import Evaluator
+from mesdsl.plant.evaluate import BUILT_IN_NAMES, Evaluator
 from mesdsl.plant.expr import Expr, named, use
 from mesdsl.plant.functions import Function
 from mesdsl.plant.plant_scope import PlantScope
@@ -26,7 +26,6 @@ class ComponentScope(Evaluator):
         self, node: tree.Instance, clauses: list[Clause], ports: Ports, plant: PlantScope, report: Report
     ) -> None:
         self.report, self.plant, self.ports, self.clauses = report, plant, ports, clauses
-        self.equations = Equations()
         self.declarations = Declarations(self, node)
         self.place: Span = node.span  # the expression being evaluated
         self._values: Once[Expr | Absent] = Once(report)
@@ -34,6 +33,7 @@ class ComponentScope(Evaluator):
         for clause in clauses:
             if isinstance(clause.node, Declaring):
                 self._declared[clause.node.name.text].append(clause)
+        self.equations = Equations(self._declared)
 
     @property
     def timeline(self) -> Timeline:
@@ -55,6 +55,8 @@ class ComponentScope(Evaluator):
         return self._values.get(name, self._declared[name][0].node.span, lambda: self._define(name))
 
     def lookup(self, node: tree.Name) -> Expr:
+        if node.text in BUILT_IN_NAMES and in_library(node.span):
+            return self.built_in(node, ())
         if node.text in self._declared:
             value = self.value_of(node.text)
             if isinstance(value, Absent):
@@ -63,6 +65,9 @@ class ComponentScope(Evaluator):
         if node.text == "unknown":
             raise Absent(node.text, node.span)
         if node.text in self.plant.lets and not in_library(node.span):
+            if node.text in BUILT_IN_NAMES:
+                message = f"here '{node.text}' is the plant's own definition, not the built-in one"
+                self.report.warn(message, node.span, f"rename it at {self.plant.lets[node.text].span}")
             value = self.plant.lookup(node)
             return replace(
                 value, dimension=value.dimension and self.plant.currency.absorb(value.dimension, node.span)

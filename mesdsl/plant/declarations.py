@@ -40,13 +40,13 @@ class Declarations:
         self._axes: Once[Axis] = Once(scope.report)
 
     def parameter(self, node: tree.Declaration) -> Expr:
-        name, timeline = node.name.text, self._scope.timeline
+        name = node.name.text
         value, unit = self._as_written(node), self._unit(node)
         low, high = self._range(node, unit)
         with located(self._place(node)):
             value = self._shaped(node, value)
             check_kind(name, value, node.unit.text)
-            check_range(name, value, low, high, unit, timeline)
+            check_range(name, value, low, high, unit, self._scope.timeline)
         return value
 
     def variable(self, node: tree.Declaration) -> Variable:

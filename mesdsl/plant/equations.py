@@ -1,5 +1,6 @@
 """One instance's variables and constraints, and exact linear forms for what is not linear as written."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from mesdsl.errors import Span
 from mesdsl.plant import algebra, lists
 from mesdsl.plant.algebra import add, multiply, subtract
-from mesdsl.plant.bounds import bounds
+from mesdsl.plant.bounds import bounds, product_bounds
 from mesdsl.plant.expr import (
     INFINITY,
     MINUS_INFINITY,
@@ -17,6 +18,7 @@ from mesdsl.plant.expr import (
     Expr,
     Op,
     Variable,
+    data,
     named,
     unnamed,
     use,
@@ -37,14 +39,17 @@ class _Segments:
 
 
 class Equations:
-    def __init__(self) -> None:
+    def __init__(self, declared: Collection[str] = ()) -> None:
+        """`declared` are the component's own names, which helpers keep clear of."""
+        self._declared = declared
+        self._operands: dict[Variable, list[Expr]] = {}  # what each helper stands for
         self.variables: list[Variable] = []
         self.constraints: list[Constraint] = []
         self._segments: dict[tuple[Expr, Expr, Expr], _Segments] = {}
 
     def constrain(self, name: str, left: Expr, relation: str, right: Expr, span: Span) -> None:
         """At least one side holds a variable."""
-        algebra.common_dimension("equate" if relation == "==" else "compare", left, right)
+        algebra.comparable_dimension("equate" if relation == "==" else "compare", left, right)
         if left.known is not None:
             left, relation, right = right, {"<=": ">=", ">=": "<="}.get(relation, relation), left
         if right.known is not None and np.all(right.value == {"<=": np.inf, ">=": -np.inf}.get(relation)):
@@ -57,16 +62,19 @@ class Equations:
 
     def extreme(self, name: str, operands: list[Expr], curvature: int, span: Span) -> Expr:
         """A helper above (1) or below (-1) every operand, which is exact when it is pushed against them."""
-        dimension = algebra.common_dimension("compare", *operands)
-        _, blank = algebra.align(*operands)
+        dimension = algebra.comparable_dimension("compare", *operands)
+        operands, blank = algebra.align(*operands)
         known = next((operand for operand in operands if operand.known is not None), None)
+        if known:
+            loose = known.value == -curvature * np.inf
+            algebra.refuse_huge(data(known, np.where(loose, 0, known.value)))
         floor = known or (ZERO if name == "abs" else None)
         ends = (floor or MINUS_INFINITY, INFINITY) if curvature > 0 else (MINUS_INFINITY, floor or INFINITY)
-        helper = self._helper(name, replace(blank, dimension=dimension), *ends, span)
+        helper = self._helper(name, replace(blank, dimension=dimension), *ends, span, operands)
         for operand in operands:
             if operand is not known:
                 self.constrain(name, helper, ">=" if curvature > 0 else "<=", operand, span)
-        return replace(helper, curvature=curvature, scale=operands[0].scale)
+        return replace(helper, curvature=curvature, scale=algebra.common_scale(*operands))
 
     def product(
         self, left: Expr, right: Expr, span: Span, name: str = "product", result: Expr | None = None
@@ -78,6 +86,7 @@ class Equations:
                 "the product of two variables is not linear",
                 "one factor must be known or binary; curve(x, xs, ys) follows a function of one variable",
             )
+        self._refuse_unknown_past("a product", left, right)
         (off, on), (low, high) = bounds(switch), bounds(other)
         if not all(np.isfinite(end.value).all() for end in (off, on, low, high)):
             raise Mistake(
@@ -87,7 +96,8 @@ class Equations:
         dimension = (switch.dimension or RATIO) * (other.dimension or RATIO)
         if result is None:
             blank = replace(algebra.align(switch, other)[1], dimension=dimension)
-            result = self._helper(name, blank, MINUS_INFINITY, INFINITY, span)
+            result = self._helper(name, blank, *product_bounds(switch, other, blank), span, [left, right])
+            result = replace(result, two_valued=_is_binary(switch) and _is_binary(other))
         algebra.common_dimension("equate", result, replace(result, dimension=dimension))
         for corner, end, relation in ((off, low, ">="), (off, high, "<="), (on, high, ">="), (on, low, "<=")):
             plane = add(multiply(corner, other), multiply(end, subtract(switch, corner)))
@@ -98,6 +108,7 @@ class Equations:
         """The incremental form, scaled by `scale`: its relaxation is the convex hull of the curve and 0."""
         algebra.common_dimension("compare", x, xs)
         _check_curve(x, xs, ys, scale)
+        self._refuse_unknown_past("a curve", x, scale)
         start = multiply(_kin(lists.item(ys, 0), ys, "first"), scale)
         if xs.axes[0].size == 1:
             self.constrain("curve", x, "==", multiply(lists.item(xs, 0), scale), span)
@@ -115,7 +126,7 @@ class Equations:
             _fresh("segment", {s.fill.axes[0].name for s in self._segments.values()}), xs.axes[0].size - 1
         )
         blank = replace(algebra.align(x, scale, lists.item(xs, 0))[1], axes=(axis,))
-        fill = self._helper("fill", blank, ZERO, ONE, span)
+        fill = self._helper("fill", blank, ZERO, ONE, span, [x, scale])
         start = multiply(_kin(lists.item(xs, 0), xs, "first"), scale)
         widths = _kin(lists.differences(xs, axis), xs, "rises")
         self.constrain("curve", x, "==", add(start, lists.sum_items(multiply(widths, fill))), span)
@@ -131,22 +142,45 @@ class Equations:
             if segments.bent:
                 joints = Axis(f"{fill.axes[0].name}_joint", fill.axes[0].size - 1)
                 past = self._helper(
-                    "past_joint", replace(fill, axes=(joints,)), ZERO, ONE, span, integer=True
+                    "past_joint", replace(fill, axes=(joints,)), ZERO, ONE, span, [], integer=True
                 )
                 self.constrain("curve_order", lists.part(fill, 1, joints), "<=", past, span)
                 self.constrain("curve_order", past, "<=", lists.part(fill, 0, joints), span)
 
+    def references(self, *roots: Expr) -> Iterator[Expr]:
+        """Each use of a variable in a step of these expressions, or of what their helpers stand for."""
+        stack, seen = list(roots), set()
+        while stack:
+            expr = stack.pop()
+            if expr not in seen and expr.known is None and expr.clock:
+                seen.add(expr)
+                stack += self._operands.get(expr.variable, []) if expr.variable else expr.args
+                if expr.variable:
+                    yield expr
+
+    def _refuse_unknown_past(self, what: str, *operands: Expr) -> None:
+        """Its helper would be left free in the first step."""
+        for expr in self.references(*operands):
+            if expr.op is Op.EARLIER and expr.variable and expr.variable.initial is None:
+                raise Mistake(f"{what} needs the value of '{expr.variable.name}' before step 0")
+
     def _helper(
-        self, name: str, like: Expr, lower: Expr, upper: Expr, span: Span, integer: bool = False
+        self,
+        name: str,
+        like: Expr,
+        lower: Expr,
+        upper: Expr,
+        span: Span,
+        operands: list[Expr],
+        integer: bool = False,
     ) -> Expr:
         dimension = like.dimension or RATIO
-        if len(like.axes) > 1 or (like.axes and not like.axes[0].name):
-            raise Mistake("a variable can only meet a list that is a parameter with a named axis")
-        name = _fresh(f"_{name}", {variable.name for variable in self.variables})
+        name = _fresh(f"_{name}", {*self._declared, *(variable.name for variable in self.variables)})
         unit = Unit(str(dimension), 1.0, dimension)
         self.variables.append(
             Variable(name, "helper", unit, lower, upper, span, integer, like.clock, like.axes)
         )
+        self._operands[self.variables[-1]] = operands
         return use(self.variables[-1])
 
 
@@ -155,16 +189,23 @@ def _check_curve(x: Expr, xs: Expr, ys: Expr, scale: Expr) -> None:
         raise Mistake("a curve is a function of one linear expression of variables")
     if xs.known is None or ys.known is None or lists.axis_of(xs).size != lists.axis_of(ys).size:
         raise Mistake("a curve takes two known lists of the same length")
+    algebra.refuse_huge(xs)
+    algebra.refuse_huge(ys)
     if (np.diff(xs.value, axis=2) < 0).any():
         raise Mistake("the points of a curve must rise")
-    low, high = bounds(scale)
-    binary = scale.two_valued and np.isin(low.value, (0, 1)).all() and np.isin(high.value, (0, 1)).all()
-    if scale is not ONE and (not binary or scale.axes):
+    if scale is not ONE and (not _is_binary(scale) or scale.axes):
         raise Mistake("the fourth argument of curve is a binary variable")
+
+
+def _is_binary(expr: Expr) -> bool:
+    plain = expr.two_valued and expr.dimension == RATIO
+    return plain and all(np.isin(end.value, (0, 1)).all() for end in bounds(expr))
 
 
 def _is_straight(xs: Expr, ys: Expr) -> bool:
     across, up = xs.value - xs.value[:, :, :1], ys.value - ys.value[:, :, :1]
+    if across.shape[2] > 2 and not across[:, :, -1].all():
+        return False  # all points lie on one upright, which the test below would pass
     return bool(np.allclose(up * across[:, :, -1:], across * up[:, :, -1:], rtol=1e-12, atol=0))
 
 

@@ -12,9 +12,10 @@ from mesdsl.plant import algebra, lists
 from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, data, named, number, series
 from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.report import Mistake, Report, Skipped, located
-from mesdsl.plant.units import RATIO, TEMPERATURE, TIME, Unit, parse_unit
+from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
 from mesdsl.series.timeline import Timeline
 from mesdsl.syntax import tree
+from mesdsl.syntax.mistakes import has_commas_in_numbers
 
 _CONSTANTS = {"true": ONE, "false": ZERO, "infinity": INFINITY}
 BUILT_IN_NAMES = (*_CONSTANTS, "dt", "elapsed")
@@ -89,7 +90,10 @@ class Evaluator(ABC):
             return named("elapsed", series(np.arange(self.timeline.steps) * self.timeline.hours, TIME))
         if node.text in _CONSTANTS:
             return _CONSTANTS[node.text]
-        raise Mistake(f"unknown name '{node.text}'", suggest(node.text, [*known, *BUILT_IN_NAMES]))
+        hint = suggest(node.text, [*known, *BUILT_IN_NAMES])
+        if node.text in SYMBOLS or node.text in CURRENCIES:
+            hint = "a unit follows a number and holds no spaces: 40 EUR/MWh, 0.5 1/h, x * 1 kW"
+        raise Mistake(f"unknown name '{node.text}'", hint)
 
     def functions(self) -> dict[str, Function]:
         return FUNCTIONS
@@ -111,6 +115,13 @@ class Evaluator(ABC):
                 bare = number(node.number, RATIO if node.number else None)
                 return with_unit(bare, self.unit(node.unit)) if node.unit else bare
             case tree.List():
+                if has_commas_in_numbers(node):
+                    hint = (
+                        "write decimals with a point, no thousands separators, and a space after each comma"
+                    )
+                    self.report.warn(
+                        f"this list has {len(node.items)} values, as every comma parts two", node.span, hint
+                    )
                 stacked = lists.stack(self.align(self.evaluate_all(node.items)))
                 return with_unit(stacked, self.unit(node.unit)) if node.unit else stacked
             case tree.Name():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesdsl.plant import algebra, lists
+from mesdsl.plant import algebra, lists, temperatures
 from mesdsl.plant.expr import Expr, data, number, series
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import RATIO
@@ -51,10 +51,10 @@ def known_extreme(function: np.ufunc, operands: list[Expr]) -> Expr:
     if len(operands) == 1:
         lists.axis_of(operands[0])
         return replace(data(operands[0], function.reduce(operands[0].value, axis=2, keepdims=True)), axes=())
-    dimension = algebra.common_dimension("compare", *operands)
+    dimension = algebra.comparable_dimension("compare", *operands)
     operands, blank = algebra.align(*operands)
     values = reduce(function, (operand.value for operand in operands))
-    return replace(data(blank, values), dimension=dimension, scale=operands[0].scale)
+    return replace(data(blank, values), dimension=dimension, scale=algebra.common_scale(*operands))
 
 
 def _extreme(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
@@ -79,6 +79,8 @@ def _daily(scope: Evaluator, call: tree.Call) -> Expr:
     profile = known_argument(scope, call)
     if len(profile.axes) != 1 or profile.clock or not np.isfinite(profile.value).all():
         raise Mistake("daily takes one list of finite values", "write daily([0.1, 0.2] EUR/kWh)")
+    lists.axis_of(profile)
+    temperatures.check_meaningful("a profile", profile)
     values = scope.timeline.repeat_daily(profile.value.ravel())
     return replace(series(values, profile.dimension), scale=profile.scale)
 

@@ -39,6 +39,7 @@ def instantiate(node: tree.Instance, site: str, buses: dict[str, Bus | None], pl
                 raise absent.as_error() from None
     with scope.report.catching(node.span):
         scope.equations.close_curves()
+        _warn_of_idle_settings(scope)
     plant.report.add(*(_at_instance(diagnostic, node) for diagnostic in scope.report.diagnostics))
     if scope.report.faults or plant.report.faults > faults:
         raise Skipped
@@ -110,6 +111,13 @@ def _check_settings(node: tree.Instance, scope: ComponentScope) -> None:
             hint = suggest(name, parameters) or f"it takes: {', '.join(parameters) or 'none'}"
             scope.report.error(f"{node.type.text} has no parameter '{name}'", setting.name.span, hint)
             scope.declarations.misspelt |= {other for other in parameters if f"'{other}'" in hint}
+
+
+def _warn_of_idle_settings(scope: ComponentScope) -> None:
+    for name, setting in () if scope.report.faults else scope.declarations.given.items():
+        if scope.declaration(name) is None:
+            hint = "the component declares it under an if that does not hold"
+            scope.report.warn(f"'{name}' has no effect here", setting.span, hint)
 
 
 def _at_instance(diagnostic: Diagnostic, node: tree.Instance) -> Diagnostic:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl import limits
-from mesdsl.plant.algebra import align, common_dimension, compute, multiply, refuse_huge
+from mesdsl.plant.algebra import align, common_scale, comparable_dimension, compute, multiply, refuse_huge
 from mesdsl.plant.expr import Axis, Expr, Op, data
 from mesdsl.plant.report import Mistake
 
@@ -19,19 +19,22 @@ def stack(items: list[Expr]) -> Expr:
         raise Mistake("lists nest two deep at most")
     if len({bool(entry.axes) for entry in items}) > 1:
         raise Mistake("this list mixes lists and single values")
-    dimension = common_dimension("list together", *items)
+    dimension = comparable_dimension("list together", *items)
     _, blank = align(*{(e.axes, e.clock, e.uncertain): e for e in items}.values())
     shape = np.broadcast_shapes(*{entry.value.shape for entry in items})
     if len(items) * np.prod(shape, dtype=float) > limits.LIST_VALUES:
         raise Mistake(f"this list has more than the limit of {limits.LIST_VALUES:,} values")
     known = np.stack([np.broadcast_to(entry.value, shape)[..., 0] for entry in items], axis=2)
     axes = (Axis("", len(items)), *(Axis("", axis.size) for axis in blank.axes))
-    return replace(blank, dimension=dimension, known=known, axes=axes, scale=items[0].scale)
+    return replace(blank, dimension=dimension, known=known, axes=axes, scale=common_scale(*items))
 
 
 def axis_of(expr: Expr) -> Axis:
     if len(expr.axes) != 1:
-        raise Mistake("a list is due here, not " + ("a matrix" if expr.axes else "a single value"))
+        found = "a matrix" if expr.axes else "a series" if expr.clock else "a single value"
+        raise Mistake(f"a list is due here, not {found}")
+    if not expr.axes[0].size:
+        raise Mistake("this list is empty")
     return expr.axes[0]
 
 
@@ -64,7 +67,8 @@ def differences(expr: Expr, axis: Axis | None = None) -> Expr:
 def sum_items(expr: Expr) -> Expr:
     size = axis_of(expr).size
     if expr.known is not None:
-        return replace(data(expr, expr.value.sum(axis=2, keepdims=True)), axes=(), scale="")
+        known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
+        return replace(data(expr, expr.value), known=known, axes=(), scale="")
     return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
 
 
@@ -74,11 +78,15 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
     rows, columns = matrix.axes
     if axis_of(vector).size != columns.size:
         raise Mistake(f"a matrix of {columns.size} columns cannot multiply a list of {vector.axes[0].size}")
+    if columns.name and vector.axes[0].name not in ("", columns.name):
+        raise Mistake(
+            f"the matrix has a column for each {columns.name}, but the list runs along {vector.axes[0].name}"
+        )
     if vector.curvature:
         raise Mistake("a matrix times max, min or abs of variables is not linear")
     blank = multiply(item(item(matrix, 0), 0), item(vector, 0))
     if vector.known is not None:
-        return replace(data(blank, matrix.value @ vector.value), axes=(rows,))
+        return replace(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
     if not rows.name:
         raise Mistake("a matrix that multiplies variables must be a parameter with named axes")
     refuse_huge(matrix)

@@ -33,7 +33,7 @@ class PlantScope(Evaluator):
         )
         self.miswired = False  # some port has not reached its bus
         self.uncertain: dict[str, Expr] = {}
-        self._files = DataFiles(data_folder, self.report)
+        self._files = DataFiles(data_folder, self)
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
         self._timeline: Once[Timeline] = Once(self.report)

@@ -1,17 +1,19 @@
 """`read(...)`: finds the file, and gives its numbers their unit."""
 
-import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
 from math import isclose
 from pathlib import Path
 
-from mesdsl.errors import fault
-from mesdsl.plant.evaluate import with_unit
+from mesdsl.errors import Diagnostic, InputError, fault
+from mesdsl.plant.evaluate import Evaluator, with_unit
 from mesdsl.plant.expr import Axis, Expr, Op
-from mesdsl.plant.report import Mistake, Report
-from mesdsl.plant.settings import settings_of, text_of
-from mesdsl.plant.units import CURRENCIES, TIME, Unit, parse_unit
+from mesdsl.plant.report import Mistake, Skipped
+from mesdsl.plant.settings import constant_of, settings_of, text_of
+from mesdsl.plant.units import TIME, Unit, parse_file_unit
+from mesdsl.series.options import validate
 from mesdsl.series.reading import Measured, ReadOptions, read_table
 from mesdsl.series.timeline import Timeline
 from mesdsl.syntax import tree
@@ -21,26 +23,31 @@ _POSITIONAL = ("file", "column", "unit", "zone", "time", "where", "sheet")
 
 
 class DataFiles:
-    def __init__(self, folder: Path | None, report: Report) -> None:
+    def __init__(self, folder: Path | None, scope: Evaluator) -> None:
         """Paths start at `folder`, or else at the file that names them."""
-        self._folder, self._report = folder, report
+        self._folder, self._scope, self._report = folder, scope, scope.report
         self._scenario_names: tuple[str, ...] = ()
 
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool) -> Measured:
-        options = self._options(call)
+        given = self._given(call)
+        options = {name: self._text(name, node) for name, node in given.items()}
         if "file" not in options:
             raise fault(
                 "read needs a file", call.span, 'write read("load.csv", column = "heat", unit = "kW")'
             )
         path = (self._folder or Path(call.span.file).parent) / options.pop("file").replace("\\", "/")
+        _check_options(options, given)
         if not _exists(path):
             start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
             raise fault(f"there is no data file '{path}'", call.span, f"paths start at {start}")
-        return read_table(path, ReadOptions(**options), zone=zone, scenarios=scenarios)
+        with _naming(call):
+            return read_table(path, ReadOptions(**options), zone=zone, scenarios=scenarios)
 
     def values(self, call: tree.Call, table: Measured, timeline: Timeline) -> Expr:
         """A series, or a list of series if the file has a column for each scenario."""
-        unit, rows = self._unit(call, table), table.on(timeline)
+        unit = self._unit(call, table)
+        with _naming(call):
+            rows = table.on(timeline)
         if len(rows) > 1:
             self._scenario_names = self._scenario_names or table.columns
             if sorted(table.columns) == sorted(self._scenario_names) and len(set(table.columns)) == len(rows):
@@ -48,30 +55,38 @@ class DataFiles:
         axes = (Axis("", len(rows)),) if len(rows) > 1 else ()
         return with_unit(Expr(Op.DATA, known=rows.T[None, :, :, None], axes=axes, clock="step"), unit)
 
-    def _options(self, call: tree.Call) -> dict[str, str]:
+    def _given(self, call: tree.Call) -> dict[str, tree.Expression]:
         if len(call.arguments) > len(_POSITIONAL):
             raise fault("read has too many arguments", call.span, 'name them: column = "..."')
         positional = [
             tree.Setting(value.span, tree.Word(value.span, name), value)
             for name, value in zip(_POSITIONAL, call.arguments, strict=False)
         ]
+        faults = self._report.faults
         given = settings_of("read", [*positional, *call.options], _OPTIONS, self._report)
-        return {
-            name: f"{node.number:.15g}"
-            if isinstance(node, tree.Quantity) and not node.unit
-            else text_of(name, node)
-            for name, node in given.items()
-        }
+        if self._report.faults > faults:
+            raise Skipped
+        return given
+
+    def _text(self, name: str, node: tree.Expression) -> str:
+        if name == "interval" and not isinstance(node, tree.Text):
+            return _duration_text(node, self._scope)
+        if isinstance(node, tree.Quantity) and not node.unit:
+            return f"{node.number:.15g}"
+        return text_of(name, node)
 
     def _unit(self, call: tree.Call, table: Measured) -> Unit:
         try:
-            header = _parse_loosely(table.header_unit) if table.header_unit else None
+            header = parse_file_unit(table.header_unit) if table.header_unit else None
         except Mistake as mistake:
             if table.unit == table.header_unit:
-                raise Mistake(f"{mistake.message} in the file's header", 'give unit = "..."') from None
+                raise Mistake(f"in the file's header: {mistake.message}", 'give unit = "..."') from None
             header = None
-        unit = _parse_loosely(table.unit or "ratio")
-        if header and (header.dimension != unit.dimension or not isclose(header.scale, unit.scale)):
+        unit = parse_file_unit(table.unit or "ratio")
+        if header and (
+            (header.dimension, header.offset) != (unit.dimension, unit.offset)
+            or not isclose(header.scale, unit.scale)
+        ):
             message = f"the file's header says {header.text}, but its values are read as {unit.text}"
             self._report.warn(
                 message, call.span, "unit names the unit in the file; leave it out to trust the header"
@@ -88,10 +103,32 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def _parse_loosely(text: str) -> Unit:
-    """Files spell `Eur/MWh`, and `-` for no unit."""
-    if text.strip() in ("", "-"):
-        return parse_unit("ratio")
-    return parse_unit(
-        re.sub(r"\b[A-Za-z]{3}\b", lambda m: m[0].upper() if m[0].upper() in CURRENCIES else m[0], text)
-    )
+def _duration_text(node: tree.Expression, scope: Evaluator) -> str:
+    hours = constant_of("interval", node, "h", scope)
+    return f"{hours * 3600:.3f} s" if hours < 24 else f"{hours:.9f} h"
+
+
+def _complaint(options: dict[str, str]) -> Diagnostic | None:
+    try:
+        validate(ReadOptions(**options))
+    except InputError as error:
+        return error.diagnostics[0]
+    return None
+
+
+def _check_options(options: dict[str, str], given: dict[str, tree.Expression]) -> None:
+    """A complaint is shown at the option without which it goes away."""
+    if complaint := _complaint(options):
+        for name in reversed(options):
+            if _complaint({key: text for key, text in options.items() if key != name}) != complaint:
+                raise InputError(replace(complaint, span=given[name].span))
+
+
+@contextmanager
+def _naming(call: tree.Call) -> Iterator[None]:
+    """A fault in a data file is often mended by an option, so it names the plant's line too."""
+    try:
+        yield
+    except InputError as error:
+        named = (replace(each, message=f"{each.message} (read at {call.span})") for each in error.diagnostics)
+        raise InputError(*named) from None

@@ -3,6 +3,10 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.plant import lists
 from mesdsl.plant.expr import Expr, Op, Variable, data, unnamed, use
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import TIME
@@ -17,13 +21,22 @@ def steps_in(duration: Expr, timeline: Timeline) -> int:
 
 
 def earlier(expr: Expr, steps: int = 1) -> Expr:
-    if steps < 1:
-        raise Mistake("prev looks back one step or more")
+    if not 1 <= steps <= limits.STEPS:
+        raise Mistake(f"prev looks back from 1 to the limit of {limits.STEPS:,} steps")
     inner = unnamed(expr)
+    if inner.op is Op.ITEM:
+        return lists.item(earlier(inner.args[0], steps), inner.count)
     if inner.op is Op.EARLIER:
         return replace(inner, count=inner.count + steps)
-    now = use(_with_history(inner, "prev"))
-    return replace(now, op=Op.EARLIER, count=steps)
+    variable = _with_history(inner, "prev")
+    now = use(variable)
+    return replace(now, op=Op.EARLIER, count=steps, two_valued=now.two_valued and _has_two_values(variable))
+
+
+def _has_two_values(variable: Variable) -> bool:
+    """Over all steps, those before the horizon included."""
+    ends = [end.value.ravel() for end in (variable.lower, variable.upper, variable.initial) if end]
+    return len(np.unique(np.concatenate(ends))) <= 2
 
 
 def window_sum(expr: Expr, steps: int, timeline: Timeline) -> Expr:

@@ -143,6 +143,7 @@ SYMBOLS: dict[str, tuple[float, Dimension]] = {
 _OFFSETS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
 _SPELLINGS = {
     "°C": "degC",
+    "ºC": "degC",  # the ordinal sign, which looks the same
     "°F": "degF",
     "m²": "m2",
     "m³": "m3",
@@ -161,6 +162,15 @@ SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD USN UYI UYU UYW UZS 
 XCG XOF XPF YER ZAR ZMW ZWG ZWL
 """
 CURRENCIES = frozenset(_CODES.split())  # ISO 4217
+# The symbols that mean nothing else in another letter case, unlike mg (Mg) or Mt (mt, a metric ton).
+_ANY_CASE = {
+    symbol.lower(): symbol
+    for symbol in (
+        *(symbol for symbol, (_, dimension) in SYMBOLS.items() if dimension in (POWER, ENERGY)),
+        *("kg", "m2", "m3", "m²", "m³", "min", "degC", "degF", "bar", "kPa"),
+        *CURRENCIES,
+    )
+} | {"euro": "EUR"}
 
 _SYMBOL = r"[^*/()^]+(?:\^-?\d)?"
 _FACTOR = rf"(?:{_SYMBOL}|\({_SYMBOL}(?:[*/]{_SYMBOL})*\))"
@@ -173,7 +183,21 @@ def parse_unit(text: str) -> Unit:
         raise Mistake(f"cannot read the unit '{text}'", "write it like kW, EUR/MWh or kJ/(kg*K)")
     scale, dimension = _multiply(spelt, text)
     # Within a compound such as kW/degC, a degree is a difference and has no offset.
-    return Unit(spelt, scale, dimension, _OFFSETS.get(_SPELLINGS.get(spelt, spelt), 0.0))
+    alone = spelt.strip("()")
+    return Unit(spelt, scale, dimension, _OFFSETS.get(_SPELLINGS.get(alone, alone), 0.0))
+
+
+def parse_file_unit(text: str) -> Unit:
+    """Files spell `Eur/MWh` and `KW`, and `-` for no unit."""
+    if text.strip() in ("", "-"):
+        return parse_unit("ratio")
+    return parse_unit(re.sub(r"\w+", lambda word: _usual_case(word[0]), text))
+
+
+def _usual_case(symbol: str) -> str:
+    if symbol.lower() in ("mw", "mwh", "mj") and symbol[0] == "m":
+        raise Mistake(f"the unit '{symbol}' may mean milli or mega", "write MW, MWh or MJ for mega")
+    return _ANY_CASE.get(symbol.lower(), symbol)
 
 
 def _multiply(factors: str, text: str) -> tuple[float, Dimension]:
@@ -182,6 +206,8 @@ def _multiply(factors: str, text: str) -> tuple[float, Dimension]:
         size, kind = _multiply(factor[1:-1], text) if factor[0] == "(" else _symbol(factor, text)
         exponent = -1 if operator == "/" else 1
         scale, dimension = scale * size**exponent, dimension * kind**exponent
+        if not 1e-100 < scale < 1e100:
+            raise Mistake(f"the unit '{text}' is too large or too small")
     return scale, dimension
 
 

@@ -38,7 +38,7 @@ def _state_of(expr: Expr) -> Variable | None:
 def _advanced(expr: Expr, seen: dict[Expr, Expr]) -> Expr:
     """The expression with each state at the end of the step, and not at its start."""
     if expr not in seen:
-        args = tuple(_advanced(arg, seen) if arg.known is None else arg for arg in expr.args)
+        args = tuple(_advanced(arg, seen) if arg.known is None and arg.clock else arg for arg in expr.args)
         if state := _state_of(expr):
             seen[expr] = use(state)
         elif all(new is old for new, old in zip(args, expr.args, strict=True)):
@@ -66,7 +66,13 @@ def _sum_last(scope: ComponentScope, call: tree.Call) -> Expr:
 
 
 def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
-    return temporal.at_step(_advanced(scope.evaluate(call.arguments[0]), {}), scope.timeline.steps - 1)
+    value = _advanced(scope.evaluate(call.arguments[0]), {})
+    if any(map(_state_of, scope.equations.references(value))):
+        raise Mistake(
+            "at_end cannot reach a state inside max, min, abs, a product or a curve",
+            "put it round the state itself: abs(at_end(level) - target)",
+        )
+    return temporal.at_step(value, scope.timeline.steps - 1)
 
 
 def _extreme(curvature: int, scope: ComponentScope, call: tree.Call) -> Expr:
@@ -82,7 +88,8 @@ def _absolute(scope: ComponentScope, call: tree.Call) -> Expr:
     value = scope.evaluate(call.arguments[0])
     if value.known is not None:
         return data(value, np.abs(value.value))
-    return scope.equations.extreme("abs", [replace(value, scale=""), algebra.negate(value)], 1, call.span)
+    size = scope.equations.extreme("abs", [replace(value, scale=""), algebra.negate(value)], 1, call.span)
+    return replace(size, scale=value.scale)
 
 
 def _curve(scope: ComponentScope, call: tree.Call) -> Expr:

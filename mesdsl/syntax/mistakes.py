@@ -5,6 +5,7 @@ import re
 from lark import UnexpectedCharacters, UnexpectedToken
 
 from mesdsl.errors import Diagnostic, Span, suggest
+from mesdsl.syntax import tree
 
 _KEYWORDS = (
     *("plant", "use", "let", "uncertain", "bus", "decide", "component", "part", "site", "limit", "price"),
@@ -74,6 +75,12 @@ def describe(
         return Diagnostic(f"syntax: this '{bracket}' is never closed", span, f"add its '{closing}'")
     message = f"syntax: unexpected '{found}'" if found else "syntax: the line ends too soon"
     return Diagnostic(message, Span(file, line, column, len(found), text), cause or _expected(error))
+
+
+def has_commas_in_numbers(node: tree.List) -> bool:
+    """Whether it looks like `[0,25, 0,30]` or `[1,000, 2,500]`, which parse as four values."""
+    text = node.source[:400]
+    return bool(re.match(r"\[[-\d, ]*\d,\d", text) and re.match(r"\[[-\d, ]*\d, +-?\d", text))
 
 
 def _cause(marked_line: str) -> str:

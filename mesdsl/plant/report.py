@@ -32,6 +32,7 @@ def located(span: Span) -> Iterator[None]:
 class Report:
     def __init__(self) -> None:
         self._found: dict[Diagnostic, None] = {}
+        self._too_deep = False
         self.faults = 0  # counts repeats and skipped work too
 
     def add(self, *diagnostics: Diagnostic) -> None:
@@ -55,7 +56,10 @@ class Report:
         except Skipped:
             self.faults += 1
         except RecursionError:
-            self.error("this rests on too long a chain of definitions", span, "shorten the chain")
+            self.faults += 1
+            if not self._too_deep:  # the rest of the chain would say it again
+                self.error("this rests on too long a chain of definitions", span, "shorten the chain")
+                self._too_deep = True
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

@@ -35,7 +35,7 @@ _CAUSES = (
     (r'\0"[^"]*$', "the text needs its closing double quote on the same line"),
     (r"\0['\u2018\u2019\u201c\u201d\u201e]", 'write text in plain double quotes: "like this"'),
     (r"\0[\u2212\u2013\u2014]", "write a minus sign as -"),
-    (r"\d,\0\d", "write decimals with a point, and no thousands separators: 1234.5"),
+    (r"\d(,\0|\0,)\d", "write decimals with a point, and no thousands separators: 1234.5"),
     (r"\d \0\d", "write a number without spaces, and part a list's values by commas"),
     (r"\0;", "part entries by commas or new lines"),
     (r"/\0/|\0//", "a comment starts with #"),

@@ -69,6 +69,8 @@ class Equations:
             loose = known.value == -curvature * np.inf
             algebra.refuse_huge(data(known, np.where(loose, 0, known.value)))
         floor = known or (ZERO if name == "abs" else None)
+        if floor is None:
+            self.refuse_unknown_past(name, *operands)
         ends = (floor or MINUS_INFINITY, INFINITY) if curvature > 0 else (MINUS_INFINITY, floor or INFINITY)
         helper = self._helper(name, replace(blank, dimension=dimension), *ends, span, operands)
         for operand in operands:
@@ -86,7 +88,7 @@ class Equations:
                 "the product of two variables is not linear",
                 "one factor must be known or binary; curve(x, xs, ys) follows a function of one variable",
             )
-        self._refuse_unknown_past("a product", left, right)
+        self.refuse_unknown_past("a product", left, right)
         (off, on), (low, high) = bounds(switch), bounds(other)
         if not all(np.isfinite(end.value).all() for end in (off, on, low, high)):
             raise Mistake(
@@ -108,7 +110,7 @@ class Equations:
         """The incremental form, scaled by `scale`: its relaxation is the convex hull of the curve and 0."""
         algebra.common_dimension("compare", x, xs)
         _check_curve(x, xs, ys, scale)
-        self._refuse_unknown_past("a curve", x, scale)
+        self.refuse_unknown_past("a curve", x, scale)
         start = multiply(_kin(lists.item(ys, 0), ys, "first"), scale)
         if xs.axes[0].size == 1:
             self.constrain("curve", x, "==", multiply(lists.item(xs, 0), scale), span)
@@ -158,10 +160,15 @@ class Equations:
                 if expr.variable:
                     yield expr
 
-    def _refuse_unknown_past(self, what: str, *operands: Expr) -> None:
-        """Its helper would be left free in the first step."""
+    def refuse_unknown_past(self, what: str, *operands: Expr, step: int = 0) -> None:
+        """For what cannot simply be left out in a `step` from which it reaches before the horizon."""
         for expr in self.references(*operands):
-            if expr.op is Op.EARLIER and expr.variable and expr.variable.initial is None:
+            if (
+                expr.op is Op.EARLIER
+                and expr.count > step
+                and expr.variable
+                and expr.variable.initial is None
+            ):
                 raise Mistake(f"{what} needs the value of '{expr.variable.name}' before step 0")
 
     def _helper(

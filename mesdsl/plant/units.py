@@ -226,6 +226,8 @@ def _symbol(factor: str, text: str) -> tuple[float, Dimension]:
 
 
 def _hint(symbol: str, text: str) -> str:
+    if symbol.lower() in ("ct", "cent", "cents"):
+        return "write the price in the currency itself, such as 0.30 EUR/kWh"
     for known in [*SYMBOLS, *CURRENCIES]:
         if known.lower() == symbol.lower():
             return f"did you mean '{known}'?"

@@ -65,6 +65,12 @@ def _sum_last(scope: ComponentScope, call: tree.Call) -> Expr:
     return temporal.window_sum(value, temporal.steps_in(duration, scope.timeline), scope.timeline)
 
 
+def _at_start(scope: ComponentScope, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    scope.equations.refuse_unknown_past("at_start", value)
+    return temporal.at_step(value, 0)
+
+
 def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
     value = _advanced(scope.evaluate(call.arguments[0]), {})
     if any(map(_state_of, scope.equations.references(value))):
@@ -72,6 +78,7 @@ def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
             "at_end cannot reach a state inside max, min, abs, a product or a curve",
             "put it round the state itself: abs(at_end(level) - target)",
         )
+    scope.equations.refuse_unknown_past("at_end", value, step=scope.timeline.steps - 1)
     return temporal.at_step(value, scope.timeline.steps - 1)
 
 
@@ -108,7 +115,7 @@ VARIABLE_FUNCTIONS = {
     "sum_last": Function("sum_last(x, duration)", _sum_last, least=2, most=2),
     "sum_day": Function("sum_day(x)", on_value(temporal.day_sum)),
     "total": Function("total(x)", on_value(temporal.total)),
-    "at_start": Function("at_start(x)", on_value(lambda value: temporal.at_step(value, 0))),
+    "at_start": Function("at_start(x)", _at_start),
     "at_end": Function("at_end(x)", _at_end),
     "curve": Function("curve(x, xs, ys) or curve(x, xs, ys, on)", _curve, least=3, most=4),
 }

@@ -76,6 +76,8 @@ def _parse_one_by_one(
             statements += _parse_lines(lines, first, end, file, lines)
         except UnexpectedInput:
             errors += _errors_in(lines, first, end, file)
+            if lines[first].lstrip().startswith("{") and statements and statements[-1].span.line == first:
+                lost.append(statements.pop().span.text)  # the braces were meant for it
             lost += [_NOT_CODE.sub("", line) for line in lines[first:end]]
     return statements, lost
 

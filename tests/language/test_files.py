@@ -73,11 +73,12 @@ def test_layout_is_free():
         ("pv: PV { output -> power, available: 1 kW }", "set with ="),
         ("pv: PV { output -> power", "'{' is never closed"),
         ("}", "unexpected '}'"),
+        ("pv: PV\n{ output -> power, available = 1 kW }", "brace goes on the line above"),
     ],
 )
 def test_a_syntax_error_names_its_cause(line, says):
     [error] = check_text(f"{HORIZON}{line}\n{TOWN}")
-    assert error.span.line == 2
+    assert error.span.line == 2 + line.count("\n")
     assert says in str(error)
 
 

@@ -1,0 +1,161 @@
+"""Explains a breakdown that no flow on a bus could mend: a component's own rules, a limit, or bare rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.arrays import Bools, Floats
+from mesdsl.checks.wording import listing, quantity
+from mesdsl.codegen.module import limit_name
+from mesdsl.errors import Diagnostic
+from mesdsl.plant.expr import Variable
+from mesdsl.plant.graph import Instance, Limit, Plant
+from mesdsl.plant.units import RATIO, Unit
+from mesdsl.program.highs import relaxation
+from mesdsl.program.program import Block
+from mesdsl.results.breakdown import Breakdown
+from mesdsl.results.names import Names, Rule, in_families, note, owned_by
+from mesdsl.results.probing import OutOfTime, Prober, essential, least_slacks
+
+
+def own_conflict(prober: Prober, names: Names, plant: Plant, breakdown: Breakdown) -> list[Diagnostic]:
+    """A component that cannot obey its own rules, whatever its buses give or take."""
+    stack = breakdown.stack
+    kept = stack.through(breakdown.step)
+    for instance in plant.instances:
+        own = kept & stack.rows_where(owned_by(names.program.rows, instance.name))
+        if own.any() and not prober.feasible(stack.keeping(own)):
+            return list(_conflict_within(prober, names, instance, breakdown))
+    return []
+
+
+def _conflict_within(
+    prober: Prober, names: Names, instance: Instance, breakdown: Breakdown
+) -> Iterator[Diagnostic]:
+    stack = breakdown.stack
+
+    def rows_of(rules: list[Rule]) -> Bools:
+        chosen = sum((rule.rows for rule in rules), np.zeros(len(names.program.rows), dtype=bool))
+        return stack.through(breakdown.step) & stack.rows_where(chosen)
+
+    rules = essential(names.rules(instance), lambda some: not prober.feasible(stack.keeping(rows_of(some))))
+    block = stack.keeping(rows_of(rules))
+    ranges = essential(
+        [variable for variable in instance.variables if variable.role != "helper"],
+        lambda some: not prober.feasible(_with_ranges_of(names, instance, some, block)),
+    )
+    within = (
+        f" within the range{'s' * (len(ranges) > 1)} of {listing([v.name for v in ranges])}" if ranges else ""
+    )
+    message = (
+        f"infeasible: '{instance.name}' cannot obey {listing([rule.name for rule in rules])}{within}"
+        f"{names.when(breakdown.step, int(stack.scenarios[0]))}"
+    )
+    yield Diagnostic(message, instance.span, "no flow on its buses can mend this; change its parameters")
+    for rule in rules:
+        miss = (
+            _miss(prober, rule, block, rows_of([rule])[rows_of(rules)]) if rule is _strictest(rules) else ""
+        )
+        yield note(f"{rule.name} is stated here{miss}", rule.span)
+
+
+def _with_ranges_of(names: Names, instance: Instance, variables: list[Variable], block: Block) -> Block:
+    others = {
+        f"{instance.name}.{v.name}" for v in instance.variables if v.role != "helper" and v not in variables
+    }
+    free = in_families(names.program.columns, others)
+    return replace(
+        block, lower=np.where(free, -np.inf, block.lower), upper=np.where(free, np.inf, block.upper)
+    )
+
+
+def _strictest(rules: list[Rule]) -> Rule:
+    """The one that is most a demand and least physics: over the horizon, or else an inequality."""
+    return max(
+        rules, key=lambda rule: (not rule.constraints[0].left.clock, rule.constraints[0].relation != "==")
+    )
+
+
+def _miss(prober: Prober, rule: Rule, block: Block, rows: Bools) -> str:
+    try:
+        closest = least_slacks(prober, block, np.flatnonzero(rows), np.ones(rows.sum()))
+    except OutOfTime:
+        return ""
+    if closest is None:
+        return ""
+    first = rule.constraints[0]
+    dimension = first.left.dimension or first.right.dimension or RATIO
+    size = np.abs(closest[1]).sum() / (rule.instance.count or 1)
+    return f"; at best it is missed by {quantity(size, Unit(str(dimension), 1.0, dimension))}"
+
+
+def broken_limits(
+    prober: Prober, names: Names, plant: Plant, breakdown: Breakdown
+) -> Iterator[list[Diagnostic]]:
+    """Given that all else can be met. First the limits at fault, and then by how much."""
+    stack = breakdown.stack
+    unlimited = stack.through(breakdown.step - 1)
+
+    def rows_of(limits: list[Limit]) -> Bools:
+        return stack.rows_where(in_families(names.program.rows, {limit_name(c.emission) for c in limits}))
+
+    limits = essential(
+        plant.limits, lambda some: not prober.feasible(stack.keeping(unlimited | rows_of(some)))
+    )
+    limit, *others = limits
+    together = f" together with that on {listing([other.emission for other in others])}" if others else ""
+    message = (
+        f"infeasible: the limit of {_mass(limit.kilograms)} on {limit.emission} cannot be kept{together}"
+        f"{names.when(None, int(stack.scenarios[0]))}"
+    )
+    notes = [note(f"the limit on {other.emission} is set here", other.span) for other in others]
+    notes += [
+        note(f"'{instance.name}' emits {limit.emission}", instance.span)
+        for instance in plant.instances
+        if any(amount.name == limit.emission for amount in instance.emissions)
+    ]
+    error = Diagnostic(message, limit.span, "raise the limit, or add a cleaner supply")
+    yield [error, *notes]
+    kept = unlimited | rows_of(limits)
+    block, row = stack.keeping(kept), np.flatnonzero(rows_of([limit])[kept])
+    for trial, at_least in ((relaxation(block), "at least "), (block, ""))[not block.integer.any() :]:
+        closest = least_slacks(prober, trial, row, np.ones(1))
+        if closest and (excess := float(np.abs(closest[1]).sum())) > 1e-9:
+            least = f"{at_least}{_mass(limit.kilograms + excess)}, which is {_mass(excess)} too much"
+            yield [replace(error, message=f"{message}: the least possible is {least}"), *notes]
+
+
+def _mass(kilograms: float) -> str:
+    return quantity(kilograms, "t" if abs(kilograms) >= 1000 else "kg")
+
+
+def conflicting_rows(prober: Prober, names: Names, breakdown: Breakdown) -> list[Diagnostic]:
+    """For a program that came without a plant."""
+    stack, labels = breakdown.stack, names.program.rows
+    place = names.when(breakdown.step, int(stack.scenarios[0]))
+    empty = np.flatnonzero(stack.block.lower > stack.block.upper)
+    if len(empty):
+        return [
+            Diagnostic(
+                f"infeasible: the lower bound of {names.column(empty[0])} is above its upper bound{place}"
+            )
+        ]
+
+    def block_of(rows: list[int]) -> Block:
+        return stack.keeping(np.isin(np.arange(len(stack.row)), rows))
+
+    kept = np.flatnonzero(stack.through(breakdown.step)).tolist()
+    rows = essential(kept, lambda some: not prober.feasible(block_of(some)))
+    conflict = f"row{'s' * (len(rows) > 1)} {listing([labels.name(row) for row in rows])}"
+    message = f"infeasible: the {conflict} cannot hold within the columns' bounds{place}"
+    return [Diagnostic(message + _total_miss(prober, block_of(rows)))]
+
+
+def _total_miss(prober: Prober, block: Block) -> str:
+    weights: Floats = np.ones(block.matrix.shape[0])
+    try:
+        closest = least_slacks(prober, block, np.arange(len(weights)), weights)
+    except OutOfTime:
+        return ""
+    return f"; the least total violation is {np.abs(closest[1]).sum():.6g}" if closest else ""

@@ -4,7 +4,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import InfeasibleError, UnboundedError
+from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.pools.pool import InProcess, Pool
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
@@ -27,6 +28,12 @@ _OWN_PROCESS_ENTRIES = 50_000
 
 
 def solve(program: Program, run: Run) -> None:
+    read_parameters(NoParameters, run)
+    solve_whole(program, run)
+
+
+def solve_whole(program: Program, run: Run, give_up: Callable[[], bool] = lambda: False) -> None:
+    """Starts from the run's schedule, if it has one."""
     form = extensive_form(program)
     start = None if run.schedule is None else form.solution(run.schedule)
     for outcome in search(form.block, start, run):
@@ -39,7 +46,7 @@ def solve(program: Program, run: Run) -> None:
         if outcome.bound < math.inf:
             run.raise_bound(outcome.bound)
         run.report("extensive form")
-        if run.closed and outcome.solution is None:
+        if outcome.solution is None and (run.closed or give_up()):
             break
 
 
@@ -59,10 +66,10 @@ def _search(
     block: Block, _key: int, start: Floats | None, gap: float, seconds: float, seed: int, nodes: int | None
 ) -> Iterator[Outcome]:
     solver = highs.load(block)
-    highs.set_limits(solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds)
+    highs.set_limits(
+        solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds, nodes
+    )
     solver.setOptionValue("random_seed", seed)
-    if nodes is not None:
-        solver.setOptionValue("mip_max_nodes", nodes)
     if start is not None and block.integer.any():
         highs.set_start(solver, start)
     news = _News()
@@ -72,11 +79,11 @@ def _search(
     thread.start()
     try:
         while (outcome := news.next()) is not None:
-            yield _polished(block, outcome)
+            yield highs.polished(block, outcome)
     finally:
         news.abandoned = True
         thread.join()
-    yield _polished(block, highs.outcome_of(solver, block, seconds))
+    yield highs.polished(block, highs.outcome_of(solver, block, seconds))
 
 
 class _News:
@@ -105,15 +112,3 @@ class _News:
         elif time.monotonic() - self._last_told > 0.5:
             self._last_told = time.monotonic()
             self._queue.put(Outcome(Status.STOPPED, bound=event.data_out.mip_dual_bound))
-
-
-def _polished(block: Block, outcome: Outcome) -> Outcome:
-    """A heuristic's solution may hold slack in its real columns, and integers that are whole only nearly."""
-    if outcome.solution is None or not block.integer.any():
-        return outcome
-    exact = highs.solve_block(highs.with_integers_fixed(block, outcome.solution))
-    return (
-        outcome
-        if exact.solution is None
-        else replace(outcome, solution=exact.solution, objective=exact.objective)
-    )

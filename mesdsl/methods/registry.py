@@ -7,8 +7,12 @@ from mesdsl.methods.protocol import Method
 
 GROUP = "mesdsl.methods"
 BUILT_IN = {
-    "auto": "mesdsl.methods.ef:solve",
+    "auto": "mesdsl.methods.auto:solve",
     "ef": "mesdsl.methods.ef:solve",
+    "ph-l1": "mesdsl.methods.ph:l1",
+    "ph-linf": "mesdsl.methods.ph:linf",
+    "ph-pwa": "mesdsl.methods.ph:pwa",
+    "ph-l2": "mesdsl.methods.ph:l2",
 }
 
 

@@ -1,12 +1,12 @@
 """The extensive form: all scenarios in one block, with each node's shared columns merged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.program.program import Block, Program
+from mesdsl.program.program import Block, Program, Varying
 
 
 @dataclass(frozen=True)
@@ -54,3 +54,27 @@ def extensive_form(program: Program) -> ExtensiveForm:
         integer=program.integer[kept % width],
     )
     return ExtensiveForm(block, place)
+
+
+def as_one_scenario(program: Program) -> Program:
+    """The extensive form as a program, whose shared columns are scenario 0's."""
+    form = extensive_form(program)
+    block, width = form.block, len(program.columns)
+    scenario, column = np.divmod(np.unique(form.place, return_index=True)[1], width)
+    labels = program.columns.take(column)
+    # Each scenario's copy of a variable is a series of its own.
+    labels = replace(labels, item=labels.item + scenario * (labels.item.max() + 2))
+    vectors = ("cost", "lower", "upper", "row_lower", "row_upper")
+    return replace(
+        program,
+        probabilities=np.ones(1),
+        columns=labels,
+        rows=program.rows.take(np.tile(np.arange(len(program.rows)), program.scenarios)),
+        integer=block.integer,
+        offset=np.array([block.offset]),
+        row_starts=block.matrix.indptr,
+        entry_columns=block.matrix.indices,
+        entries=Varying.from_rows(block.matrix.data[None]),
+        leaders=program.leaders[:1],
+        **{name: Varying.from_rows(getattr(block, name)[None]) for name in vectors},
+    )

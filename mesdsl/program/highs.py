@@ -56,7 +56,9 @@ def set_start(solver: highspy.Highs, start: Floats) -> None:
     solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
 
-def set_limits(solver: highspy.Highs, gap: float, seconds: float) -> None:
+def set_limits(solver: highspy.Highs, gap: float, seconds: float, nodes: int | None = None) -> None:
+    if nodes is not None:
+        solver.setOptionValue("mip_max_nodes", nodes)
     solver.setOptionValue("mip_rel_gap", gap)
     solver.setOptionValue("time_limit", max(seconds, 1e-3))
 
@@ -87,15 +89,35 @@ def outcome_of(solver: highspy.Highs, block: Block, seconds: float = math.inf) -
     )
 
 
-def solve_block(block: Block, gap: float = 1e-9, seconds: float = math.inf) -> Outcome:
+def solve_block(
+    block: Block,
+    gap: float = 1e-9,
+    seconds: float = math.inf,
+    start: Floats | None = None,
+    nodes: int | None = None,
+) -> Outcome:
     solver = load(block)
-    set_limits(solver, gap, seconds)
+    set_limits(solver, gap, seconds, nodes)
+    if start is not None and block.integer.any():
+        set_start(solver, start)
     solver.run()
     return outcome_of(solver, block, seconds)
 
 
 def relaxation(block: Block) -> Block:
     return replace(block, integer=np.zeros_like(block.integer))
+
+
+def polished(block: Block, outcome: Outcome) -> Outcome:
+    """A heuristic's solution may hold slack in its real columns, and integers that are only nearly whole."""
+    if outcome.solution is None or not block.integer.any():
+        return outcome
+    exact = solve_block(with_integers_fixed(block, outcome.solution))
+    return (
+        outcome
+        if exact.solution is None
+        else replace(outcome, solution=exact.solution, objective=exact.objective)
+    )
 
 
 def with_integers_fixed(block: Block, solution: Floats) -> Block:

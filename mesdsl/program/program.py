@@ -95,6 +95,16 @@ class Labels:
             item=self.item[entries],
         )
 
+    def extended(self, count: int) -> "Labels":
+        none = np.full(count, NONE)
+        return Labels(
+            (*self.families, Family("added", "helper")),
+            np.concatenate([self.family, np.full(count, len(self.families))]),
+            np.concatenate([self.step, none]),
+            np.concatenate([self.member, none]),
+            np.concatenate([self.item, np.arange(count)]),
+        )
+
     @cached_property
     def _sizes(self) -> Ints:
         return np.bincount(self.family, minlength=len(self.families))
@@ -160,6 +170,73 @@ class Program:
             row_lower=self.row_lower.of(scenario),
             row_upper=self.row_upper.of(scenario),
             integer=self.integer,
+        )
+
+    def numbered_entries(self) -> sparse.csr_array:
+        """The pattern, holding each entry's position in `entries` plus one."""
+        numbers = np.arange(1, len(self.entry_columns) + 1)
+        return sparse.csr_array(
+            (numbers, self.entry_columns, self.row_starts), shape=(len(self.rows), len(self.columns))
+        )
+
+    def restricted(self, rows: Ints, columns: Ints) -> Self:
+        """These rows and columns alone. The columns ascend."""
+        numbered = self.numbered_entries()[rows][:, columns]
+        still_shared = np.isin(self.shared, columns)
+        return replace(
+            self,
+            columns=self.columns.take(columns),
+            rows=self.rows.take(rows),
+            integer=self.integer[columns],
+            cost=self.cost.take(columns),
+            lower=self.lower.take(columns),
+            upper=self.upper.take(columns),
+            row_starts=numbered.indptr.astype(np.int64),
+            entry_columns=numbered.indices.astype(np.int64),
+            entries=self.entries.take(numbered.data - 1),
+            row_lower=self.row_lower.take(rows),
+            row_upper=self.row_upper.take(rows),
+            shared=np.searchsorted(columns, self.shared[still_shared]),
+            leaders=self.leaders[:, still_shared],
+        )
+
+    def extended(self, upper: Floats, rows: sparse.csr_array, row_lower: Floats, row_upper: Floats) -> Self:
+        """With more helper columns, from 0 to `upper` and free of cost, and more rows over all columns."""
+
+        def joined(vector: Varying, more: Floats) -> Varying:
+            return replace(vector, base=np.concatenate([vector.base, more]))
+
+        zeros = np.zeros(len(upper))
+        return replace(
+            self,
+            columns=self.columns.extended(len(upper)),
+            rows=self.rows.extended(len(row_lower)),
+            integer=np.concatenate([self.integer, zeros.astype(bool)]),
+            cost=joined(self.cost, zeros),
+            lower=joined(self.lower, zeros),
+            upper=joined(self.upper, upper),
+            row_starts=np.concatenate([self.row_starts, self.row_starts[-1] + rows.indptr[1:]]),
+            entry_columns=np.concatenate([self.entry_columns, rows.indices]),
+            entries=joined(self.entries, rows.data),
+            row_lower=joined(self.row_lower, row_lower),
+            row_upper=joined(self.row_upper, row_upper),
+        )
+
+    def sample(self, scenarios: Ints, probabilities: Floats) -> Self:
+        """These scenarios alone, in this order, with new probabilities."""
+        vectors = {
+            name: getattr(self, name)
+            for name in ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
+        }
+        nodes = self.leaders[scenarios]
+        return replace(
+            self,
+            probabilities=probabilities,
+            offset=self.offset[scenarios],
+            leaders=np.array([(nodes == node).argmax(axis=0) for node in nodes]),
+            **{
+                name: Varying(v.of(scenarios[0]), v.index, v.values[scenarios]) for name, v in vectors.items()
+            },
         )
 
     def costs(self, schedule: Floats) -> Floats:

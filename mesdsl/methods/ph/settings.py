@@ -1,0 +1,24 @@
+"""The parameters of progressive hedging. docs/methods.md explains each."""
+
+from dataclasses import dataclass
+
+from mesdsl.methods.parameters import parameter
+
+ITERATIONS = 40
+
+
+@dataclass(frozen=True)
+class Settings:
+    rho: float | None = parameter(None, 1e-12)  # None: from what the first consensus costs
+    mu: float = parameter(10.0, 1.0)
+    tau_incr: float = parameter(2.0, 1.0, 1e3)
+    tau_decr: float = parameter(2.0, 1.0, 1e3)
+    eps_primal: float = parameter(1e-2)
+    eps_dual: float = parameter(1e-3)
+    kappa: float = parameter(0.25, 0.0, 0.5)
+    smoothing: float = parameter(0.1, 1e-12)
+    sharpness: float = parameter(5.0, 1e-3, 100.0)
+    segments: float = parameter(8, 1, 40)
+    subproblem_seconds: float = parameter(60.0, 1e-3)
+    merge_twins: float = parameter(1, 0, 1)
+    polish: float = parameter(1, 0, 1)

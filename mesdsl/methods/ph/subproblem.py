@@ -1,0 +1,101 @@
+"""A scenario's subproblem with its penalty.
+
+Each shared column is its consensus plus pieces above less pieces below. A new consensus, penalty
+weight or tangent is then only a change of bounds and costs, and the solver stays warm.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Floats
+from mesdsl.methods.ph.penalties import SPARE_TANGENTS, Penalty, tangent_pieces
+from mesdsl.methods.scenarios.bench import Answer, Bench, Request, Station
+from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.program import Program
+from mesdsl.program.quadratic import solve_quadratic
+
+_TANGENT_ERROR = 1e-6  # how far the tangents may lie under h^2 / 2, in all
+
+
+@dataclass(frozen=True)
+class Pull:
+    penalty: Penalty
+    scale: Floats  # of each shared column
+    centre: Floats
+    rho: float
+
+
+def solve_penalised(bench: Bench, scenario: int, request: Request, pull: Pull) -> Answer:
+    program = bench.program
+    if (
+        pull.penalty.quadratic
+        and not program.integer.any()
+        and (answer := _solve_qp(program, scenario, request, pull))
+    ):
+        return answer
+    station = bench.keep((pull.penalty, pull.scale.tobytes()), lambda: Station(_with_pieces(program, pull)))
+    widths, slopes = (np.tile(part, (len(pull.scale), 1)) for part in pull.penalty.pieces())
+    for spare in range(SPARE_TANGENTS + 1):
+        outcome = _solve_pieces(station, program, scenario, request, pull, (widths, slopes))
+        if not pull.penalty.quadratic or outcome.solution is None:
+            break
+        landed = np.abs(outcome.solution[program.shared] - pull.centre) / pull.scale
+        errors = ((slopes - landed[:, None]) ** 2).min(axis=1) / 2
+        if errors.sum() <= _TANGENT_ERROR or spare == SPARE_TANGENTS:
+            break
+        slopes[np.arange(len(slopes)), (slopes == 1).argmax(axis=1)] = landed
+        widths, slopes = tangent_pieces(np.sort(slopes, axis=1))
+    return station.answer(outcome, request, len(program.columns))
+
+
+def _with_pieces(program: Program, pull: Pull) -> Program:
+    """The new columns are the pieces above, the pieces below, and the largest distance."""
+    count, widths = len(program.shared), pull.penalty.pieces()[0]
+    shared = sparse.csr_array(
+        (np.ones(count), (np.arange(count), program.shared)), shape=(count, len(program.columns))
+    )
+    sums = sparse.kron(sparse.eye_array(count), np.ones((1, len(widths))))
+    scaled = sparse.diags_array(pull.scale) @ sums
+    largest = sparse.csr_array(-np.ones((count, 1)))
+    rows = sparse.block_array([[shared, -scaled, scaled, None], [None, sums, sums, largest]], format="csr")
+    lower, upper = np.repeat([0, -np.inf], count), np.zeros(2 * count)
+    used = slice(None if pull.penalty.on_largest else count)
+    return program.extended(
+        np.append(np.tile(widths, 2 * count), np.inf), rows[used], lower[used], upper[used]
+    )
+
+
+def _solve_pieces(
+    station: Station,
+    program: Program,
+    scenario: int,
+    request: Request,
+    pull: Pull,
+    pieces: tuple[Floats, Floats],
+) -> Outcome:
+    station.enter(scenario, request)
+    solver, width = station.solver, len(program.columns)
+    widths, slopes = (np.tile(part.ravel(), 2) for part in pieces)
+    charges = np.append(0 * slopes, 1.0) if pull.penalty.on_largest else np.append(slopes, 0.0)
+    solver.set_costs(np.concatenate([solver.cost[:width], pull.rho * charges]))
+    solver.set_bounds(solver.lower, np.concatenate([solver.upper[:width], widths, [np.inf]]))
+    solver.set_row_bounds(len(program.rows) + np.arange(len(pull.centre)), pull.centre, pull.centre)
+    return station.solve(scenario, request)
+
+
+def _solve_qp(program: Program, scenario: int, request: Request, pull: Pull) -> Answer | None:
+    block, curvature = program.block(scenario), np.zeros(len(program.columns))
+    curvature[program.shared] = pull.rho / pull.scale**2
+    cost = block.cost.copy()
+    cost[program.shared] += (0 if request.prices is None else request.prices) - curvature[
+        program.shared
+    ] * pull.centre
+    solution = solve_quadratic(replace(block, cost=cost), curvature)
+    if solution is None:
+        return None
+    own_cost = float(block.cost @ solution + block.offset)
+    return Answer(
+        Status.SOLVED, own_cost, shared=solution[program.shared], solution=solution if request.whole else None
+    )

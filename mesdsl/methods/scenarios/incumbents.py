@@ -1,0 +1,111 @@
+"""From the scenarios' proposals for the shared columns to a feasible schedule."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.methods.scenarios.bench import Answer
+from mesdsl.methods.scenarios.team import Team
+from mesdsl.program.nodes import stages, weights
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Values for the shared columns, and what each scenario would cost with them."""
+
+    values: Floats  # scenario x shared column
+    costs: Floats  # infinite where infeasible; only an estimate where subproblems are rounded
+    expected: float
+
+
+class Incumbents:
+    def __init__(self, team: Team) -> None:
+        self.team, self.program = team, team.program
+        self.best: Candidate | None = None
+        self.last: Candidate | None = None
+        self.schedule: Floats | None = None  # the best one, for the shrunk program
+        self.basis: Candidate | None = None  # the candidate that it was made from
+        self.cost = math.inf
+        self._seen: dict[bytes, Candidate] = {}
+        self._stages = stages(team.program)
+
+    def consider_consensus(self, proposals: Floats, prices: Floats | None = None) -> None:
+        """Fix stage after stage to what most scenarios propose, and let them answer each before the next."""
+        values = np.full_like(proposals, np.nan)
+        for stage in self._stages:
+            if stage is not self._stages[0]:
+                answers = self.team.solve_all(self.team.quick_depth, prices=prices, fixed=values)
+                if any(answer.shared is None for answer in answers):
+                    return
+                proposals = np.array([answer.shared for answer in answers])
+            values[:, stage] = self._majority(proposals, stage)
+        self.consider(values)
+
+    def consider(self, values: Floats) -> Candidate:
+        values = np.where(self.program.integer[self.program.shared], values.round(), values)
+        key = (values.round(9) + 0.0).tobytes()
+        if key not in self._seen:
+            team = self.team
+            answers = team.solve_all(team.quick_depth, fixed=values, whole=not team.rounds)
+            self._seen[key] = candidate = self._candidate(values, answers)
+            if candidate.expected < (self.best.expected if self.best else math.inf):
+                self.best = candidate
+                if not team.rounds:
+                    self.adopt(np.array([answer.solution for answer in answers]), candidate)
+        self.last = self._seen[key]
+        return self.last
+
+    def complete(self, worthwhile: float = 0.0) -> None:
+        """Schedule every scenario under the best candidate, if that may save more than `worthwhile`."""
+        candidate = self.best
+        if not self.team.rounds or candidate is None:
+            return
+        if self.basis and candidate.expected >= self.basis.expected - worthwhile:
+            return
+        answers = self.team.solve_all(self.team.full_depth, fixed=candidate.values, whole=True)
+        completed = self._candidate(candidate.values, answers)
+        if completed.expected == math.inf:
+            # Its relaxation was feasible, but its integers are not.
+            self._seen = {
+                key: completed if known is candidate else known for key, known in self._seen.items()
+            }
+            self.last = completed
+            self.best = min(
+                (c for c in self._seen.values() if c.expected < math.inf),
+                key=lambda c: c.expected,
+                default=None,
+            )
+            self.complete(worthwhile)
+        elif not self.adopt(np.array([answer.solution for answer in answers]), candidate):
+            self.best = self.basis
+
+    def adopt(self, schedule: Floats, basis: Candidate | None = None) -> bool:
+        cost = self.program.expected_cost(schedule)
+        if cost >= self.cost or not self.team.publish(schedule):
+            return False
+        self.schedule, self.cost, self.basis = schedule, cost, basis or self.basis
+        self.team.run.report("schedule")
+        return True
+
+    def _candidate(self, values: Floats, answers: list[Answer]) -> Candidate:
+        costs = np.array([answer.cost for answer in answers])
+        expected = float(self.program.probabilities @ costs) if np.isfinite(costs).all() else math.inf
+        return Candidate(values, costs, expected)
+
+    def _majority(self, proposals: Floats, stage: Ints) -> Floats:
+        """In each node, the likeliest pattern of integers, and the mean of the scenarios that propose it."""
+        program, values = self.program, proposals[:, stage]
+        weight, leaders = weights(program), program.leaders[:, stage[0]]
+        whole = values[:, program.integer[program.shared[stage]]].round() + 0.0
+        agreed = np.empty_like(values)
+        for leader in np.unique(leaders):
+            members = np.flatnonzero(leaders == leader)
+            patterns, pattern = np.unique(whole[members], axis=0, return_inverse=True)
+            mean = np.average(whole[members], axis=0, weights=weight[members])
+            votes = np.bincount(pattern.ravel(), weight[members]).round(9)
+            winner = np.lexsort((np.abs(patterns - mean).sum(axis=1), -votes))[0]
+            voters = members[pattern.ravel() == winner]
+            agreed[members] = np.average(values[voters], axis=0, weights=weight[voters])
+        return agreed

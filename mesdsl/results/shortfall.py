@@ -56,7 +56,8 @@ def _least_imbalances(
     for loose in (balances & (stack.step == breakdown.step), balances):
         rows = np.flatnonzero(loose)
         buses = [kinds[labels.families[family].name] for family in labels.family[stack.row[rows]]]
-        weights = np.array([bus.heat_content if cold else 1.0 for bus, cold in buses])
+        # Cold water is the cheaper to blame, or water that is never returned would read as a lack of heat.
+        weights = np.array([0.5 * bus.heat_content if cold else 1.0 for bus, cold in buses])
         if closest := least_slacks(prober, block, np.flatnonzero(loose[kept]), weights):
             point, lacks = closest
             sizes = np.abs(lacks) * weights
@@ -94,6 +95,8 @@ def imbalance_diagnostics(names: Names, imbalance: Imbalance) -> Iterator[Diagno
         if imbalance.lack > 0
         else "add storage or something that can dump the surplus, or let the supply turn down"
     )
+    if imbalance.cold:
+        hint = "water that one component takes from the bus, another must put back"
     wired = quoted([instance.name for instance in imbalance.flows])
     message = f"infeasible: {describe_imbalance(names, imbalance)}; it joins {wired}"
     yield Diagnostic(message, imbalance.bus.span, hint)

@@ -49,6 +49,12 @@ def test_a_surplus_that_a_minimum_up_time_forces():
     assert_says(found, "surplus of 4 kW at 2000-01-01 02:00", "without 'min_up' of 'engine'")
 
 
+def test_water_that_is_never_returned():
+    tap = "component Tap {\nport p: in Water\np.hot == -1 kg/s\np.cold == 0\nexchanges p.hot\n}\n"
+    found = explained(tap + "bus loop: Water\ntap: Tap { p <- loop }\nheat: Source { output -> loop }")
+    assert_says(found, "bus 'loop' is short of 1 kg/s of cold water")
+
+
 def test_a_final_level_out_of_reach():
     # Three hours at 2 kW fill 6 of 10 kWh.
     found = explained(

@@ -39,6 +39,9 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     clocks = {operand.clock for operand in operands} - {""}
     if len(clocks) > 1:
         raise Mistake("this mixes a value for each day with a value for each step")
+    counts = sorted({len(operand.value) for operand in operands if operand.known is not None} - {1})
+    if len(counts) > 1:
+        raise Mistake(f"this mixes {counts[0]} scenarios with {counts[1]}")
     axes = _common_axes([operand.axes for operand in operands if operand.axes])
     if any(operand.known is None for operand in operands):
         _refuse_axes_beside_variables(axes)

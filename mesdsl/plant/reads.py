@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.plant.evaluate import Evaluator, with_unit
-from mesdsl.plant.expr import Axis, Expr, Op
+from mesdsl.plant.expr import Expr, Op
 from mesdsl.plant.report import Mistake, Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import TIME, Unit, parse_file_unit
@@ -44,7 +44,7 @@ class DataFiles:
             return read_table(path, ReadOptions(**options), zone=zone, scenarios=scenarios)
 
     def values(self, call: tree.Call, table: Measured, timeline: Timeline) -> Expr:
-        """A series, or a list of series if the file has a column for each scenario."""
+        """A series, which is uncertain if the file has a column for each scenario."""
         unit = self._unit(call, table)
         with _naming(call):
             rows = table.on(timeline)
@@ -52,8 +52,9 @@ class DataFiles:
             self._scenario_names = self._scenario_names or table.columns
             if sorted(table.columns) == sorted(self._scenario_names) and len(set(table.columns)) == len(rows):
                 rows = rows[[table.columns.index(name) for name in self._scenario_names]]
-        axes = (Axis("", len(rows)),) if len(rows) > 1 else ()
-        return with_unit(Expr(Op.DATA, known=rows.T[None, :, :, None], axes=axes, clock="step"), unit)
+        return with_unit(
+            Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1), unit
+        )
 
     def _given(self, call: tree.Call) -> dict[str, tree.Expression]:
         if len(call.arguments) > len(_POSITIONAL):

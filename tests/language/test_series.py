@@ -74,6 +74,19 @@ def test_a_file_has_a_column_for_each_scenario(tmp_path):
     assert loads(mesdsl.load(path)) == [[1000, 2000], [3000, 4000]]
 
 
+def test_a_list_that_meets_a_file_of_scenarios_has_one_value_a_step(tmp_path):
+    path = plant_reading(tmp_path, ', unit = "kW"', "a,b", ("06:00,1,3", "07:00,2,4"), "uncertain")
+    write_plant(tmp_path, path.read_text("utf-8").replace("= read", "= [1, 10] * read"))
+    assert loads(mesdsl.load(path)) == [[1, 20], [3, 40]]
+
+
+def test_a_file_must_have_as_many_scenarios_as_what_it_meets(tmp_path):
+    path = plant_reading(tmp_path, ', unit = "kW"', "a,b", ("06:00,1,3", "07:00,2,4"), "uncertain")
+    text = path.read_text("utf-8").replace("= read", "= factor * read")
+    [error] = mesdsl.check(write_plant(tmp_path, text + "uncertain factor = [[1, 1], [2, 2], [3, 3]]"))
+    assert "2 scenarios with 3" in error.message
+
+
 def test_paths_start_at_the_data_folder(tmp_path):
     (tmp_path / "day").mkdir()
     plant_reading(tmp_path / "day", rows=("06:00,7", "07:00,8"))

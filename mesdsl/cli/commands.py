@@ -82,7 +82,7 @@ def compile(
 def solve(
     file: File = None,
     method: Annotated[
-        str, typer.Option(help="auto, ef, ph-l1, ph-linf, ph-pwa, ph-l2, or a plug-in.")
+        str, typer.Option(help="auto, ef, ph-l1|linf|pwa|l2, adal, admm, admm-async, or a plug-in.")
     ] = "auto",
     gap: Annotated[float, typer.Option(help="Stop once this relative gap is proven.")] = 0.005,
     time_limit: Annotated[
@@ -195,14 +195,16 @@ def _problem(file: Path | None, data: Path | None) -> "mesdsl.Plant | Path":
     return path if path.suffix.lower() in SMPS_SUFFIXES else _load(path, data)
 
 
-def _parameters(settings: list[str]) -> dict[str, float]:
-    parameters = {}
+def _parameters(settings: list[str]) -> dict[str, float | str]:
+    parameters: dict[str, float | str] = {}
     for setting in settings:
-        name, _, value = setting.partition("=")
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise UsageError(Diagnostic(f"cannot read --set {setting}", hint="write --set rho=2"))
         try:
-            parameters[name.strip()] = float(value)
+            parameters[name] = float(value)
         except ValueError:
-            raise UsageError(Diagnostic(f"cannot read --set {setting}", hint="write --set rho=2")) from None
+            parameters[name] = value
     return parameters
 
 

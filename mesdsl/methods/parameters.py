@@ -26,6 +26,8 @@ def read_parameters(kind: type[P], run: Run) -> P:
             hint = suggest(name, ranges) or f"it takes {', '.join(ranges) or 'none'}"
             raise UsageError(Diagnostic(f"this method has no parameter '{name}'", hint=hint))
         least, most = ranges[name]
+        if isinstance(value, str):
+            raise UsageError(Diagnostic(f"{name} is a number, not '{value}'"))
         if not least <= value <= most or math.isinf(value):
             raise UsageError(Diagnostic(f"{name} must lie in [{least:g}, {most:g}], but it is {value:g}"))
     return kind(**run.options.parameters)

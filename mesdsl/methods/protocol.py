@@ -33,7 +33,7 @@ class Options:
     seed: int = 0
     solver: str = "highs"
     scheduler: str | None = None
-    parameters: Mapping[str, float] = field(default_factory=dict)  # the method's own
+    parameters: Mapping[str, float | str] = field(default_factory=dict)  # the method's own
 
     def __post_init__(self) -> None:
         rules = (
@@ -79,6 +79,7 @@ class Run:
     schedule: Floats | None = None
     cost: float = math.inf
     bound: float = -math.inf
+    duals: Floats | None = None  # scenario x row: how that scenario's cost moves with the row's bound
     iterations: int = 0
     history: list[Progress] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)

@@ -13,6 +13,9 @@ BUILT_IN = {
     "ph-linf": "mesdsl.methods.ph:linf",
     "ph-pwa": "mesdsl.methods.ph:pwa",
     "ph-l2": "mesdsl.methods.ph:l2",
+    "adal": "mesdsl.methods.adal:solve",
+    "admm": "mesdsl.methods.admm:solve",
+    "admm-async": "mesdsl.methods.admm:solve_async",
 }
 
 

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic
 from mesdsl.methods.protocol import Progress, relative_gap
+from mesdsl.plant.graph import Plant
+from mesdsl.program.program import Program
 from mesdsl.results.audit import Audit
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import write_results
@@ -40,6 +42,9 @@ class Result:
     entries: tuple[Entry, ...] = field(repr=False)
     audit: Audit = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    plant: Plant | None = field(repr=False)
+    program: Program = field(repr=False)
+    duals: Floats | None = field(repr=False)
     timeline: Timeline | None = None
     currency: str = ""
     costs: dict[str, float] = field(default_factory=dict)  # expected, by instance

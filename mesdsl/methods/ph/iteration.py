@@ -95,7 +95,7 @@ class Hedging:
 
 
 def _ranges(program: Program, proposals: Floats) -> Floats:
-    """Eq. 38. A column without bounds, or with ones far wider than its use, takes the size of its proposals."""
+    """Eq. 38. Where bounds are absent, or far wider than a column's use, its proposals give the size."""
     lower, upper = (ends.take(program.shared).rows() for ends in (program.lower, program.upper))
     width, used = upper.max(axis=0) - lower.min(axis=0), np.abs(proposals).max(axis=0)
     typical = np.where(used > 1e-9, used, max(used.max(initial=0.0), 1.0))

@@ -11,7 +11,7 @@ from mesdsl.program.nodes import node_means
 
 
 def wait_and_see(team: Team, whole: bool = False) -> list[Answer]:
-    """Each scenario with perfect foresight. Where subproblems are rounded, the bound is their relaxation's."""
+    """Each scenario with perfect foresight. For rounded subproblems, the bound is their relaxation's."""
     answers = team.solve_all(team.quick_depth, whole=whole)
     if any(answer.status is Status.INFEASIBLE for answer in answers):
         raise InfeasibleError

@@ -1,31 +1,92 @@
 """Reading and checking a plant, which needs no linopy."""
 
 from dataclasses import replace
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 
+from mesdsl import limits
 from mesdsl.checks import check_plant
-from mesdsl.errors import Diagnostic, InputError, fault
+from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+from mesdsl.plant import horizon
 from mesdsl.plant.assemble import assemble
+from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.report import in_source_order
+from mesdsl.plant.plant_scope import PlantScope
+from mesdsl.plant.reads import Shelf
+from mesdsl.plant.report import Mistake, Report, in_source_order
+from mesdsl.plant.situation import VIEWS, Situation, View
+from mesdsl.series.timeline import Timeline
 
 PathText = str | PathLike[str]
+_AS_WRITTEN = Situation()
 
 
-def load(path: PathText, data: PathText | None = None) -> Plant:
-    """Read and check a plant file. Data paths start at `data`, or else at the file.
+class PlantFile:
+    """A plant file that is parsed once and gives its plant for any window.
 
-    Raises InputError with every independent mistake. Warnings are in the plant's `warnings`.
+    Data paths start at `data`, or else at the file. A data file is read again only when it has changed.
     """
-    if data is not None and not Path(data).is_dir():
-        raise fault(f"there is no data folder '{data}'")
-    assembly = assemble(Path(path), None if data is None else Path(data))
-    found = check_plant(assembly.plant, assembly.unsure_buses) if assembly.plant else []
+
+    def __init__(self, path: PathText, data: PathText | None = None) -> None:
+        if data is not None and not Path(data).is_dir():
+            raise fault(f"there is no data folder '{data}'")
+        self.path = Path(path)
+        self._definitions = Definitions(self.path, Report())
+        self._shelf = Shelf(None if data is None else Path(data))
+
+    @property
+    def horizon(self) -> Timeline:
+        """The steps as the file states them."""
+        scope = self._scope(_AS_WRITTEN)
+        with scope.report.catching(self._definitions.top):
+            return scope.timeline
+        raise InputError(*scope.report.diagnostics)
+
+    def instant(self, time: str | datetime) -> int:
+        """Seconds since 1970-01-01T00:00Z. A time without an offset is in the horizon's zone."""
+        try:
+            return horizon.instant(time, self.horizon.zone)
+        except Mistake as mistake:
+            raise UsageError(Diagnostic(mistake.message, hint=mistake.hint)) from None
+
+    def plant(self, situation: Situation = _AS_WRITTEN, checked: bool = True) -> Plant:
+        """Raises InputError with every independent mistake. `checked` proves wiring and balances too."""
+        return _plant(self._scope(situation), checked)
+
+    def data_end(self, view: View = "scenarios", start: int | None = None) -> int | None:
+        """The instant past which no window can reach in this view; None if no data limits it.
+
+        What a forecast is fitted to counts only in the view "actual". `start` is that of any usable window.
+        """
+        scope = self._scope(Situation(start, steps=1, view=view))
+        _plant(scope, checked=False)
+        return scope.window.data_end
+
+    def _scope(self, situation: Situation) -> PlantScope:
+        if situation.view not in VIEWS:
+            raise UsageError(Diagnostic(f"unknown view '{situation.view}'", hint=f"use {', '.join(VIEWS)}"))
+        if situation.steps is not None and not 1 <= situation.steps <= limits.STEPS:
+            raise UsageError(Diagnostic(f"a window has from 1 to the limit of {limits.STEPS:,} steps"))
+        return PlantScope(self._definitions.afresh(), self._shelf, situation)
+
+
+def _plant(scope: PlantScope, checked: bool) -> Plant:
+    assembly = assemble(scope)
+    found = check_plant(assembly.plant, assembly.unsure_buses) if assembly.plant and checked else []
     diagnostics = in_source_order(*assembly.diagnostics, *found)
     if assembly.plant is None or any(diagnostic.severity == "error" for diagnostic in diagnostics):
         raise InputError(*diagnostics)
     return replace(assembly.plant, warnings=diagnostics)
+
+
+def load(path: PathText, data: PathText | None = None, at: str | datetime | None = None) -> Plant:
+    """Read and check a plant file. Data paths start at `data`, or else at the file. `at` moves the start.
+
+    Raises InputError with every independent mistake. Warnings are in the plant's `warnings`.
+    """
+    file = PlantFile(path, data)
+    return file.plant(Situation(start=None if at is None else file.instant(at)))
 
 
 def check(path: PathText, data: PathText | None = None) -> tuple[Diagnostic, ...]:

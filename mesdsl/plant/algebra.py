@@ -11,6 +11,7 @@ from mesdsl.plant import temperatures
 from mesdsl.plant.expr import Axis, Expr, Op, Scale, data, number
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, Dimension
+from mesdsl.plant.window import Window
 
 NOT_CONVEX = "max and abs of variables can only be added to a cost or bounded from above; min the other way"
 
@@ -19,19 +20,21 @@ def describe(expr: Expr) -> str:
     return (expr.dimension or RATIO).describe()
 
 
-def as_series(expr: Expr, steps: int) -> Expr:
+def as_series(expr: Expr, window: Window) -> Expr:
     """A constant held over the horizon, or a list read as one value a step."""
     if expr.clock == "step" and not expr.axes:
         return expr
     if expr.clock or len(expr.axes) > 1:
         raise Mistake("a series is one list of values", "a list of lists belongs after `uncertain name =`")
-    values = expr.value.swapaxes(1, 2)
+    values, steps = expr.value.swapaxes(1, 2), window.horizon.steps
     if expr.axes and expr.axes[0].size != steps:
         raise Mistake(
             f"this list has {expr.axes[0].size} values, but the horizon has {steps} steps",
             "give one value a step, or use daily([...]) for a profile that repeats",
         )
-    return replace(data(expr, np.broadcast_to(values, (len(values), steps, 1, 1))), axes=(), clock="step")
+    shape = (len(values), window.timeline.steps, 1, 1)
+    values = np.broadcast_to(window.cut(values) if expr.axes else values, shape)
+    return replace(data(expr, values), axes=(), clock="step")
 
 
 def align(*operands: Expr) -> tuple[list[Expr], Expr]:

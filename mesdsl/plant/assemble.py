@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import prod
-from pathlib import Path
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from mesdsl import limits
 from mesdsl.errors import Diagnostic, suggest
 from mesdsl.plant import emissions
 from mesdsl.plant.buses import qualified, read_bus
-from mesdsl.plant.definitions import Definitions, by_name
+from mesdsl.plant.definitions import by_name
 from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.plant.instances import instantiate
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Mistake, Report
+from mesdsl.plant.report import Mistake
 from mesdsl.plant.uncertainty import read_decision, read_scenarios
 from mesdsl.plant.unused import warn_of_unused
 from mesdsl.series.scenarios import ScenarioSet
@@ -30,10 +29,8 @@ class Assembly:
     unsure_buses: frozenset[str] = frozenset()  # those that a faulty instance may be wired to
 
 
-def assemble(path: Path, data_folder: Path | None = None) -> Assembly:
-    report = Report()
-    definitions = Definitions(path, report)
-    scope = PlantScope(definitions, data_folder)
+def assemble(scope: PlantScope) -> Assembly:
+    definitions, report, path = scope.definitions, scope.report, scope.definitions.path
     _check_outline(scope)
     timeline, scenarios = None, ScenarioSet(np.ones(1))
     with report.catching(definitions.top):

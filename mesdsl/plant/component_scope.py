@@ -17,7 +17,7 @@ from mesdsl.plant.ports import Ports
 from mesdsl.plant.report import Mistake, Once, Report
 from mesdsl.plant.units import Unit
 from mesdsl.plant.variable_functions import VARIABLE_FUNCTIONS
-from mesdsl.series.timeline import Timeline
+from mesdsl.plant.window import Window
 from mesdsl.syntax import tree
 
 
@@ -36,8 +36,8 @@ class ComponentScope(Evaluator):
         self.equations = Equations(self._declared)
 
     @property
-    def timeline(self) -> Timeline:
-        return self.plant.timeline
+    def window(self) -> Window:
+        return self.plant.window
 
     def counts(self, clause: Clause) -> bool:
         return all(self.holds(condition) == outcome for condition, outcome in clause.guards)

@@ -148,18 +148,17 @@ class Declarations:
         return low, high
 
     def _shaped(self, node: tree.Declaration, value: Expr) -> Expr:
-        name, steps = node.name.text, self._scope.timeline.steps
+        name, window = node.name.text, self._scope.window
         if node.role == "param" and value.clock:
             raise Mistake(f"{name} is a constant, but this is a series", "give one value")
         if node.role == "series" and not node.axes:
-            return algebra.as_series(value, steps)
+            return algebra.as_series(value, window)
         if node.role == "series" and not value.clock:
-            if len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == steps:
-                value = replace(
-                    data(value, value.value.transpose(0, 3, 2, 1)), axes=value.axes[:1], clock="step"
-                )
+            if len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == window.horizon.steps:
+                by_step = window.cut(value.value.transpose(0, 3, 2, 1))
+                value = replace(data(value, by_step), axes=value.axes[:1], clock="step")
             else:
-                value = replace(data(value, value.value.repeat(steps, axis=1)), clock="step")
+                value = replace(data(value, value.value.repeat(window.timeline.steps, axis=1)), clock="step")
         if value.axes and not node.axes:
             raise Mistake(
                 f"{name} is one value, but this is a list", "a list parameter is declared as unit[axis]"

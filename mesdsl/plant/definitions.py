@@ -1,6 +1,7 @@
 """Gathers the statements of a plant file and of those that it uses, and finds components by name."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -61,6 +62,13 @@ class Definitions:
         self._load(self.path, None, ())
         own = ((node.name.text, node) for node in self.of_type(tree.Component))
         self.components = by_name("component", own, self.report)
+
+    def afresh(self) -> "Definitions":
+        """The same statements, with a report that holds only what was found in parsing them."""
+        fresh = copy(self)
+        fresh.report, fresh.lost_words, fresh.used_components = Report(), set(self.lost_words), set()
+        fresh.report.add(*self.report.diagnostics)
+        return fresh
 
     @property
     def top(self) -> Span:

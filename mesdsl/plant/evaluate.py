@@ -13,6 +13,7 @@ from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, data, named, number, se
 from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.report import Mistake, Report, Skipped, located
 from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
+from mesdsl.plant.window import Window
 from mesdsl.series.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.syntax.mistakes import has_commas_in_numbers
@@ -26,7 +27,11 @@ class Evaluator(ABC):
 
     @property
     @abstractmethod
-    def timeline(self) -> Timeline: ...
+    def window(self) -> Window: ...
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.window.timeline
 
     @abstractmethod
     def lookup(self, node: tree.Name) -> Expr: ...
@@ -42,7 +47,7 @@ class Evaluator(ABC):
         if not any(operand.clock == "step" and not operand.axes for operand in operands):
             return operands
         return [
-            algebra.as_series(operand, self.timeline.steps)
+            algebra.as_series(operand, self.window)
             if len(operand.axes) == 1 and not operand.axes[0].name and not operand.clock
             else operand
             for operand in operands
@@ -87,7 +92,7 @@ class Evaluator(ABC):
         if node.text == "dt":
             return named("dt", number(self.timeline.hours, TIME))
         if node.text == "elapsed":
-            return named("elapsed", series(np.arange(self.timeline.steps) * self.timeline.hours, TIME))
+            return named("elapsed", series(self.window.elapsed_hours, TIME))
         if node.text in _CONSTANTS:
             return _CONSTANTS[node.text]
         hint = suggest(node.text, [*known, *BUILT_IN_NAMES])

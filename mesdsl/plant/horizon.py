@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 from mesdsl import limits
 from mesdsl.errors import fault, suggest
 from mesdsl.plant.evaluate import Evaluator
-from mesdsl.plant.report import Skipped
+from mesdsl.plant.report import Mistake, Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.series.timeline import Timeline, parse_zone
 from mesdsl.syntax import tree
@@ -63,19 +63,24 @@ def _zone(node: tree.Expression) -> tzinfo:
 
 
 def _start(node: tree.Expression, zone: tzinfo) -> int:
-    text = text_of("start", node)
+    with located(node.span):
+        return instant(text_of("start", node), zone)
+
+
+def instant(time: str | datetime, zone: tzinfo) -> int:
+    """Seconds since 1970-01-01T00:00Z. A time without an offset is in `zone`."""
+    text = str(time)
     try:
         start = datetime.fromisoformat(text)
         if not 1900 <= start.year < 8000:
             raise ValueError(text)
     except ValueError:
-        raise fault(f"cannot read the time '{text}'", node.span, 'write it like "2024-03-31 06:00"') from None
+        raise Mistake(f"cannot read the time '{text}'", 'write it like "2024-03-31 06:00"') from None
     if start.tzinfo is None:
         start = start.replace(tzinfo=zone)
         if start.utcoffset() != start.replace(fold=1).utcoffset():
-            raise fault(
+            raise Mistake(
                 f"the clocks change at {text} in {zone}, so that time comes twice or never",
-                node.span,
                 f'add the offset from UTC: "{start.isoformat(timespec="minutes")}"',
             )
     return int(start.timestamp())

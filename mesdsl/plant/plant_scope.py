@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import tzinfo
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
@@ -14,15 +14,19 @@ from mesdsl.plant.definitions import Definitions, by_name
 from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.expr import Expr, data, named
 from mesdsl.plant.functions import FUNCTIONS, Function
-from mesdsl.plant.reads import DataFiles
+from mesdsl.plant.reads import DataFiles, Shelf
 from mesdsl.plant.report import Mistake, Once, located
+from mesdsl.plant.scenario_block import SETTINGS, given_probabilities
+from mesdsl.plant.settings import settings_of
+from mesdsl.plant.situation import Situation
+from mesdsl.plant.window import Window
 from mesdsl.series.reading import Measured
-from mesdsl.series.timeline import Timeline
 from mesdsl.syntax import tree
 
 
 class PlantScope(Evaluator):
-    def __init__(self, definitions: Definitions, data_folder: Path | None) -> None:
+    def __init__(self, definitions: Definitions, shelf: Shelf, situation: Situation) -> None:
+        self.situation = situation
         self.definitions, self.report = definitions, definitions.report
         self.currency = Currency()
         self.lets = by_name(
@@ -33,20 +37,23 @@ class PlantScope(Evaluator):
         )
         self.miswired = False  # some port has not reached its bus
         self.uncertain: dict[str, Expr] = {}
-        self._files = DataFiles(data_folder, self)
+        self._files = DataFiles(shelf, self)
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
-        self._timeline: Once[Timeline] = Once(self.report)
+        self._window: Once[Window] = Once(self.report)
         self._scenario_reads = {
             call.span for let in self.lets.values() if let.uncertain for call in _scenario_reads(let.value)
         }
 
     @property
-    def timeline(self) -> Timeline:
+    def window(self) -> Window:
         block = self.blocks.get("horizon")
-        return self._timeline.get(
-            "horizon", block.span if block else self.definitions.top, self._read_horizon
-        )
+        return self._window.get("horizon", block.span if block else self.definitions.top, self._read_horizon)
+
+    @cached_property
+    def scenario_settings(self) -> dict[str, tree.Expression]:
+        block = self.blocks.get("scenarios")
+        return settings_of("scenarios", block.arguments if block else (), SETTINGS, self.report)
 
     def lookup(self, node: tree.Name) -> Expr:
         if node.text in self.lets:
@@ -80,17 +87,17 @@ class PlantScope(Evaluator):
         return super().product(left, right)
 
     def _read(self, call: tree.Call) -> Expr:
-        return self._files.values(call, self._table(call, self.timeline.zone), self.timeline)
+        return self._files.values(call, self._table(call, self.timeline.zone), self.window)
 
     def _table(self, call: tree.Call, zone: tzinfo) -> Measured:
         scenarios = call.span in self._scenario_reads
         return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios))
 
-    def _read_horizon(self) -> Timeline:
+    def _read_horizon(self) -> Window:
         if "horizon" not in self.blocks:
             self.definitions.skip_if_lost("horizon")
             raise Mistake("the plant has no horizon", f"add a line such as {horizon.EXAMPLE}")
-        return horizon.read_horizon(self.blocks["horizon"], self, self._data_start)
+        return Window.of(horizon.read_horizon(self.blocks["horizon"], self, self._data_start), self.situation)
 
     def _data_start(self, zone: tzinfo) -> int | None:
         starts = []
@@ -107,11 +114,12 @@ class PlantScope(Evaluator):
             with located(let.value.span):
                 value = self._as_scenarios(value)
                 self._check_count(value, let.span)
+                value = self._in_view(value)
             self.uncertain[let.name.text] = value
         return named(let.name.text, value, let.span)
 
     def _as_scenarios(self, value: Expr) -> Expr:
-        steps = self.timeline.steps
+        steps = self.window.horizon.steps
         if value.clock and not value.axes:
             return replace(data(value, value.value), uncertain=True)
         if value.uncertain or len(value.axes) + bool(value.clock) != 2:
@@ -120,10 +128,21 @@ class PlantScope(Evaluator):
                 "write [[1, 2], [3, 4]] kW, or read a file with one column a scenario",
             )
         rows = value.value[0, :, :, 0].T if value.clock else value.value[0, 0]
-        if rows.shape[1] != steps:
+        if not value.clock and rows.shape[1] != steps:
             raise Mistake(f"each scenario has {rows.shape[1]} values, but the horizon has {steps} steps")
-        known = np.ascontiguousarray(rows)[:, :, None, None]
+        known = np.ascontiguousarray(rows if value.clock else self.window.cut(rows))[:, :, None, None]
         return replace(data(value, known), axes=(), clock="step", uncertain=True)
+
+    def _in_view(self, value: Expr) -> Expr:
+        if self.situation.view == "scenarios" or len(value.value) == 1:
+            return value
+        if self.situation.view == "actual":
+            raise Mistake(
+                "given scenarios do not say what really happened",
+                'write forecast(read("measured.csv")) to run against measured values',
+            )
+        weights = given_probabilities(self.scenario_settings, len(value.value), self)
+        return data(value, np.tensordot(weights, value.value, 1)[None])
 
     def _check_count(self, value: Expr, span: Span) -> None:
         count, size = len(value.value), value.value.size
@@ -131,7 +150,7 @@ class PlantScope(Evaluator):
             limit = f"{limits.STEPS_TIMES_SCENARIOS:,}"
             raise fault(f"steps times scenarios is {size:,}, more than the limit of {limit}", span)
         for name, other in self.uncertain.items():
-            if len(other.value) != count:
+            if self.situation.view == "scenarios" and len(other.value) != count:
                 raise fault(
                     f"this has {count} scenarios, but '{name}' has {len(other.value)}",
                     span,

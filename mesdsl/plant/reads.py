@@ -1,6 +1,6 @@
 """`read(...)`: finds the file, and gives its numbers their unit."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
@@ -13,19 +13,32 @@ from mesdsl.plant.expr import Expr, Op
 from mesdsl.plant.report import Mistake, Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import TIME, Unit, parse_file_unit
+from mesdsl.plant.window import Window
 from mesdsl.series.options import validate
-from mesdsl.series.reading import Measured, ReadOptions, read_table
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.reading import Measured, ReadOptions, file_version, read_table
 from mesdsl.syntax import tree
 
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]
 _POSITIONAL = ("file", "column", "unit", "zone", "time", "where", "sheet")
 
 
+class Shelf:
+    """The tables that a plant has read, kept from window to window until their files change."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder  # where paths start; by default at the file that names them
+        self._tables: dict[Hashable, tuple[Hashable, Measured]] = {}
+
+    def table(self, path: Path, options: ReadOptions, zone: tzinfo, scenarios: bool) -> Measured:
+        key, version = (path, options, zone, scenarios), file_version(path)
+        if key not in self._tables or self._tables[key][0] != version:
+            self._tables[key] = version, read_table(path, options, zone=zone, scenarios=scenarios)
+        return self._tables[key][1]
+
+
 class DataFiles:
-    def __init__(self, folder: Path | None, scope: Evaluator) -> None:
-        """Paths start at `folder`, or else at the file that names them."""
-        self._folder, self._scope, self._report = folder, scope, scope.report
+    def __init__(self, shelf: Shelf, scope: Evaluator) -> None:
+        self._shelf, self._folder, self._scope, self._report = shelf, shelf.folder, scope, scope.report
         self._scenario_names: tuple[str, ...] = ()
 
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool) -> Measured:
@@ -41,13 +54,15 @@ class DataFiles:
             start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
             raise fault(f"there is no data file '{path}'", call.span, f"paths start at {start}")
         with _naming(call):
-            return read_table(path, ReadOptions(**options), zone=zone, scenarios=scenarios)
+            return self._shelf.table(path, ReadOptions(**options), zone, scenarios)
 
-    def values(self, call: tree.Call, table: Measured, timeline: Timeline) -> Expr:
+    def values(self, call: tree.Call, table: Measured, window: Window) -> Expr:
         """A series, which is uncertain if the file has a column for each scenario."""
         unit = self._unit(call, table)
         with _naming(call):
-            rows = table.on(timeline)
+            rows = table.on(window.timeline) if table.timed else window.cut(table.on(window.horizon))
+        if table.end is not None:
+            window.note_end(table.end)
         if len(rows) > 1:
             self._scenario_names = self._scenario_names or table.columns
             if sorted(table.columns) == sorted(self._scenario_names) and len(set(table.columns)) == len(rows):

@@ -49,8 +49,9 @@ class Report:
     def catching(self, span: Span) -> Iterator[None]:
         """Note what goes wrong in the block, at `span` unless it has a place, and go on after it."""
         try:
-            with located(span):
-                yield
+            yield
+        except Mistake as mistake:
+            self.error(mistake.message, span, mistake.hint)
         except InputError as error:
             self.add(*error.diagnostics)
         except Skipped:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from mesdsl.arrays import Floats
 from mesdsl.errors import fault, suggest
 from mesdsl.plant import temporal
 from mesdsl.plant.graph import Decision, Instance
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.report import Skipped, located
-from mesdsl.plant.settings import settings_of, text_of
-from mesdsl.plant.units import RATIO
+from mesdsl.plant.scenario_block import given_probabilities
+from mesdsl.plant.settings import text_of
 from mesdsl.series.scenarios import ScenarioSet, infer_tree
 from mesdsl.syntax import tree
 
@@ -18,9 +17,7 @@ _STAGES = ("two", "tree")
 
 def read_scenarios(scope: PlantScope) -> ScenarioSet:
     """Every uncertain series has been evaluated."""
-    block = scope.blocks.get("scenarios")
-    names = ("probabilities", "stages", "count")
-    given = settings_of("scenarios", block.arguments if block else (), names, scope.report)
+    given = scope.scenario_settings
     stages = text_of("stages", given["stages"]) if "stages" in given else "two"
     if stages not in _STAGES:
         scope.report.error(f"unknown stages '{stages}'", given["stages"].span, 'write "two" or "tree"')
@@ -28,36 +25,18 @@ def read_scenarios(scope: PlantScope) -> ScenarioSet:
         raise Skipped
     if not scope.uncertain:
         scope.definitions.skip_if_lost("uncertain")
+    if scope.situation.view != "scenarios":
+        return ScenarioSet(np.ones(1))
     series = [value.value[:, :, 0, 0] for value in scope.uncertain.values()]
     count = len(series[0]) if series else 1
     if "count" in given and scope.whole_number(given["count"]) != count:
         scope.report.error(
             f"the uncertain series have {count} scenarios", given["count"].span, "leave count out"
         )
-    probabilities = np.full(count, 1 / count)
-    if "probabilities" in given:
-        probabilities = _probabilities(given["probabilities"], count, scope)
+    probabilities = given_probabilities(given, count, scope)
     return ScenarioSet(
         probabilities, infer_tree(series, count, scope.timeline.steps) if stages == "tree" else None
     )
-
-
-def _probabilities(node: tree.Expression, count: int, scope: PlantScope) -> Floats:
-    value = scope.evaluate(node)
-    if len(value.axes) != 1 or value.clock or (value.dimension or RATIO) != RATIO:
-        raise fault(
-            "the probabilities are a list of plain numbers", node.span, "write [0.3, 0.7] or [30, 70] %"
-        )
-    weights = value.value.ravel()
-    if len(weights) != count:
-        hint = "" if scope.uncertain else "nothing is declared uncertain"
-        raise fault(f"there are {len(weights)} probabilities for {count} scenarios", node.span, hint)
-    if (weights < 0).any():
-        raise fault("a probability cannot be negative", node.span)
-    if abs(weights.sum() - 1) > 1e-6:
-        hint = f"to scale weights, divide the list: [...] / {weights.sum():.10g}"
-        raise fault(f"the probabilities sum to {weights.sum():.10g}, not to 1", node.span, hint)
-    return weights / weights.sum()
 
 
 def read_decision(node: tree.Decide, instances: dict[str, Instance | None], scope: PlantScope) -> Decision:

@@ -20,7 +20,7 @@ from mesdsl.series.table import Table, find_table
 from mesdsl.series.time_columns import bookkeeping_columns
 from mesdsl.series.times import TimeColumn, read_times
 
-__all__ = ["Measured", "ReadOptions", "read_table"]
+__all__ = ["Measured", "ReadOptions", "file_version", "read_table"]
 
 _CURRENCY_SIGNS = ("€", "$", "£")
 
@@ -31,13 +31,18 @@ def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: boo
         validate(options)
     except InputError as error:
         raise InputError(*(replace(each, span=Span(str(path))) for each in error.diagnostics)) from None
-    status = inspect(path)
-    version = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
+    version = file_version(path)
     layout = ReadOptions(
         sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
     )
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
         return _measure(_select(_load(path, version, layout), options.where), options, zone, scenarios)
+
+
+def file_version(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file does."""
+    status = inspect(path)
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
 
 
 # Each stage is cached on what it depends on, because a plant often reads several columns of one file.

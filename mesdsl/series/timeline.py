@@ -39,6 +39,10 @@ class Timeline:
         return self.step / 3600
 
     @property
+    def end(self) -> int:
+        return self.start + self.step * self.steps
+
+    @property
     def edges(self) -> Ints:
         """The instants between the steps, with both ends."""
         return self.start + self.step * np.arange(self.steps + 1)

@@ -68,6 +68,8 @@ class PlantFile:
             raise UsageError(Diagnostic(f"unknown view '{situation.view}'", hint=f"use {', '.join(VIEWS)}"))
         if situation.steps is not None and not 1 <= situation.steps <= limits.STEPS:
             raise UsageError(Diagnostic(f"a window has from 1 to the limit of {limits.STEPS:,} steps"))
+        if situation.known < 0:
+            raise UsageError(Diagnostic("the number of known steps cannot be negative"))
         return PlantScope(self._definitions.afresh(), self._shelf, situation)
 
 

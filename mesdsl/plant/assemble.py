@@ -35,9 +35,7 @@ def assemble(scope: PlantScope) -> Assembly:
     timeline, scenarios = None, ScenarioSet(np.ones(1))
     with report.catching(definitions.top):
         timeline = scope.timeline
-    for let in scope.lets.values():
-        with report.catching(let.span):
-            scope.value_of(let)
+    scope.define_all()
     with report.catching(definitions.top):
         scenarios = read_scenarios(scope)
     buses = _buses(scope)

@@ -1,5 +1,6 @@
 """The names of a plant: its lets, uncertain series, data files and horizon."""
 
+from copy import copy
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
@@ -13,15 +14,23 @@ from mesdsl.plant.binding import Currency
 from mesdsl.plant.definitions import Definitions, by_name
 from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.expr import Expr, data, named
+from mesdsl.plant.forecasts import Forecasts
 from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.reads import DataFiles, Shelf
+from mesdsl.plant.references import calls_to, scenario_reads
 from mesdsl.plant.report import Mistake, Once, located
 from mesdsl.plant.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.settings import settings_of
 from mesdsl.plant.situation import Situation
 from mesdsl.plant.window import Window
 from mesdsl.series.reading import Measured
+from mesdsl.series.timeline import Timeline
 from mesdsl.syntax import tree
+
+_WITH_OPTIONS = {
+    "read": Function('read("file.csv")', lambda scope, call: scope.read(call)),
+    "forecast": Function("forecast(measured)", lambda scope, call: scope.forecasts.value(call)),
+}
 
 
 class PlantScope(Evaluator):
@@ -41,9 +50,32 @@ class PlantScope(Evaluator):
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
         self._window: Once[Window] = Once(self.report)
-        self._scenario_reads = {
-            call.span for let in self.lets.values() if let.uncertain for call in _scenario_reads(let.value)
-        }
+        self.forecasts = Forecasts(self)
+        given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
+        self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
+
+    def during(self, timeline: Timeline) -> "PlantScope":
+        """The same definitions over other steps."""
+        other, window = copy(self), replace(self.window, timeline=timeline, data_end=None)
+        other._values, other._window = Once(self.report), Once(self.report)
+        other._window.results["horizon"] = window
+        return other
+
+    def define_all(self) -> None:
+        """Reports what is wrong with any definition. What forecasts rest on waits until it is needed."""
+        for name, let in self.lets.items():
+            if name not in self.forecasts.inputs:
+                with self.report.catching(let.span):
+                    self.value_of(let)
+
+    def first_instants(self, reads: list[tree.Call], zone: tzinfo) -> dict[tree.Call, int]:
+        """Where the data of each read begins, if it has times."""
+        firsts = {}
+        for read in reads:
+            with self.report.catching(read.span):
+                if (first := self._table(read, zone).first) is not None:
+                    firsts[read] = first
+        return firsts
 
     @property
     def window(self) -> Window:
@@ -68,10 +100,11 @@ class PlantScope(Evaluator):
         return self._values.get(let.name.text, let.span, lambda: self._define(let))
 
     def functions(self) -> dict[str, Function]:
-        return {**FUNCTIONS, "read": Function('read("file.csv")', PlantScope._read)}
+        return FUNCTIONS | _WITH_OPTIONS
 
     def call(self, node: tree.Call) -> Expr:
-        return self._read(node) if node.function.text == "read" else super().call(node)
+        function = _WITH_OPTIONS.get(node.function.text)
+        return function.apply(self, node) if function else super().call(node)
 
     def product(self, left: Expr, right: Expr) -> Expr:
         for temperature, factor in ((left, right), (right, left)):
@@ -86,7 +119,7 @@ class PlantScope(Evaluator):
                 )
         return super().product(left, right)
 
-    def _read(self, call: tree.Call) -> Expr:
+    def read(self, call: tree.Call) -> Expr:
         return self._files.values(call, self._table(call, self.timeline.zone), self.window)
 
     def _table(self, call: tree.Call, zone: tzinfo) -> Measured:
@@ -100,12 +133,10 @@ class PlantScope(Evaluator):
         return Window.of(horizon.read_horizon(self.blocks["horizon"], self, self._data_start), self.situation)
 
     def _data_start(self, zone: tzinfo) -> int | None:
-        starts = []
-        for statement in self.definitions.statements:
-            for node in () if isinstance(statement, tree.Component) else statement.walk():
-                if isinstance(node, tree.Call) and node.function.text == "read":
-                    with self.report.catching(node.span):
-                        starts.append(self._table(node, zone).first)
+        """The first instant that all the data covers, with the history that forecasts need before it."""
+        statements = (each for each in self.definitions.statements if not isinstance(each, tree.Component))
+        firsts = self.first_instants(calls_to("read", (n for each in statements for n in each.walk())), zone)
+        starts = [*firsts.values(), *(call.earliest_start(firsts) for call in self.forecasts.calls.values())]
         return max((start for start in starts if start is not None), default=None)
 
     def _define(self, let: tree.Let) -> Expr:
@@ -113,6 +144,9 @@ class PlantScope(Evaluator):
         if let.uncertain:
             with located(let.value.span):
                 value = self._as_scenarios(value)
+                if self.forecasts.calls and len(value.value) > 1 and not self.forecasts.feed(let):
+                    hint = "forecast this series too, or define one course of it with let"
+                    raise Mistake("given scenarios cannot be paired with those of a forecast", hint)
                 self._check_count(value, let.span)
                 value = self._in_view(value)
             self.uncertain[let.name.text] = value
@@ -134,7 +168,7 @@ class PlantScope(Evaluator):
         return replace(data(value, known), axes=(), clock="step", uncertain=True)
 
     def _in_view(self, value: Expr) -> Expr:
-        if self.situation.view == "scenarios" or len(value.value) == 1:
+        if not self.situation.has_one_scenario or len(value.value) == 1:
             return value
         if self.situation.view == "actual":
             raise Mistake(
@@ -146,24 +180,13 @@ class PlantScope(Evaluator):
 
     def _check_count(self, value: Expr, span: Span) -> None:
         count, size = len(value.value), value.value.size
-        if size > limits.STEPS_TIMES_SCENARIOS:
+        if self.situation.view != "samples" and size > limits.STEPS_TIMES_SCENARIOS:
             limit = f"{limits.STEPS_TIMES_SCENARIOS:,}"
             raise fault(f"steps times scenarios is {size:,}, more than the limit of {limit}", span)
         for name, other in self.uncertain.items():
-            if self.situation.view == "scenarios" and len(other.value) != count:
+            if not self.situation.has_one_scenario and len(other.value) != count:
                 raise fault(
                     f"this has {count} scenarios, but '{name}' has {len(other.value)}",
                     span,
                     "scenario k is the k-th of every uncertain series; a certain series is defined with let",
                 )
-
-
-def _scenario_reads(node: tree.Node) -> list[tree.Call]:
-    """The reads in an uncertain definition that may bring many columns: those outside any list."""
-    if isinstance(node, tree.Call) and node.function.text == "read":
-        return [node]
-    return (
-        []
-        if isinstance(node, tree.List)
-        else [c for child in node.children() for c in _scenario_reads(child)]
-    )

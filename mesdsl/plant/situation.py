@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-View = Literal["scenarios", "mean", "actual"]
+View = Literal["scenarios", "mean", "actual", "samples"]
 VIEWS = get_args(View)
 
 
@@ -12,9 +12,15 @@ class Situation:
     """Instants are seconds since 1970-01-01T00:00Z. What is left out is as the horizon says.
 
     The views "mean" and "actual" have one scenario: the expected values, or those that were measured.
+    In "samples", forecasts give all their paths, unreduced.
     """
 
     start: int | None = None
     origin: int | None = None  # where `elapsed` is 0; by default the start
     steps: int | None = None
     view: View = "scenarios"
+    known: int = 0  # at least so many first steps of every forecast have been measured
+
+    @property
+    def has_one_scenario(self) -> bool:
+        return self.view in ("mean", "actual")

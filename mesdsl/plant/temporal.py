@@ -72,7 +72,8 @@ def total(expr: Expr) -> Expr:
     if not expr.clock:
         raise Mistake("total takes a value that may differ from step to step")
     if expr.known is not None:
-        return replace(data(expr, expr.value.sum(axis=1, keepdims=True)), clock="", scale="")
+        summed = data(expr, expr.value.sum(axis=1, keepdims=True))
+        return replace(summed, op=Op.TOTAL, args=(expr,), clock="", scale="")
     return replace(_timeless(Op.TOTAL, expr, 0), two_valued=False, scale="")
 
 

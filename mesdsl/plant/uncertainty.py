@@ -2,41 +2,44 @@
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import fault, suggest
 from mesdsl.plant import temporal
 from mesdsl.plant.graph import Decision, Instance
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.report import Skipped, located
-from mesdsl.plant.scenario_block import given_probabilities
-from mesdsl.plant.settings import text_of
+from mesdsl.plant.scenario_block import FORECAST_SETTINGS, given_probabilities, is_tree
 from mesdsl.series.scenarios import ScenarioSet, infer_tree
 from mesdsl.syntax import tree
-
-_STAGES = ("two", "tree")
 
 
 def read_scenarios(scope: PlantScope) -> ScenarioSet:
     """Every uncertain series has been evaluated."""
-    given = scope.scenario_settings
-    stages = text_of("stages", given["stages"]) if "stages" in given else "two"
-    if stages not in _STAGES:
-        scope.report.error(f"unknown stages '{stages}'", given["stages"].span, 'write "two" or "tree"')
+    branches = is_tree(scope.scenario_settings)
     if any(let.uncertain and name not in scope.uncertain for name, let in scope.lets.items()):
         raise Skipped
     if not scope.uncertain:
         scope.definitions.skip_if_lost("uncertain")
-    if scope.situation.view != "scenarios":
+    if scope.situation.has_one_scenario:
         return ScenarioSet(np.ones(1))
     series = [value.value[:, :, 0, 0] for value in scope.uncertain.values()]
     count = len(series[0]) if series else 1
+    if not scope.forecasts.calls:
+        probabilities = _of_given_series(count, scope)
+    else:  # a constant condition may have passed over every forecast
+        probabilities = scope.forecasts.probabilities if count > 1 else np.ones(1)
+    return ScenarioSet(probabilities, infer_tree(series, count, scope.timeline.steps) if branches else None)
+
+
+def _of_given_series(count: int, scope: PlantScope) -> Floats:
+    given, report = scope.scenario_settings, scope.report
+    for name, node in given.items():
+        if name in FORECAST_SETTINGS or (name == "stages" and isinstance(node, tree.Quantity)):
+            hint = 'leave it out; stages = "tree" finds the tree in given scenarios'
+            report.error(f"this setting of {name} needs a forecast, and the plant has none", node.span, hint)
     if "count" in given and scope.whole_number(given["count"]) != count:
-        scope.report.error(
-            f"the uncertain series have {count} scenarios", given["count"].span, "leave count out"
-        )
-    probabilities = given_probabilities(given, count, scope)
-    return ScenarioSet(
-        probabilities, infer_tree(series, count, scope.timeline.steps) if stages == "tree" else None
-    )
+        report.error(f"the uncertain series have {count} scenarios", given["count"].span, "leave count out")
+    return given_probabilities(given, count, scope)
 
 
 def read_decision(node: tree.Decide, instances: dict[str, Instance | None], scope: PlantScope) -> Decision:

@@ -22,6 +22,9 @@ def infer_tree(uncertain: list[Floats], scenarios: int, steps: int) -> Ints:
     """The leaders of the tree that given values imply. Each array is scenario x step."""
     leaders = np.zeros((scenarios, steps + 1), dtype=np.int64)
     for step in range(steps):
+        if all((values[:, step] == values[leaders[:, step], step]).all() for values in uncertain):
+            leaders[:, step + 1] = leaders[:, step]
+            continue
         history = np.column_stack([leaders[:, step], *(values[:, step] for values in uncertain)]) + 0.0
         _, first, group = np.unique(history, axis=0, return_index=True, return_inverse=True)
         leaders[:, step + 1] = first[group.ravel()]

@@ -1,0 +1,29 @@
+"""What an expression rests on, followed through the plant's definitions."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from mesdsl.syntax import tree
+
+
+def calls_to(function: str, nodes: Iterable[tree.Node]) -> list[tree.Call]:
+    return [node for node in nodes if isinstance(node, tree.Call) and node.function.text == function]
+
+
+def rests_on(roots: Iterable[tree.Node], lets: Mapping[str, tree.Let]) -> Iterator[tree.Node]:
+    """Every node below the roots, and below each definition that they lead to."""
+    waiting, seen = list(roots), set()
+    while waiting:
+        for node in waiting.pop().walk():
+            yield node
+            if isinstance(node, tree.Name) and node.text in lets and node.text not in seen:
+                seen.add(node.text)
+                waiting.append(lets[node.text])
+
+
+def scenario_reads(node: tree.Node) -> list[tree.Call]:
+    """The reads in an uncertain definition that may bring many columns: those outside any list."""
+    if isinstance(node, tree.Call) and node.function.text == "read":
+        return [node]
+    if isinstance(node, tree.List):
+        return []
+    return [call for child in node.children() for call in scenario_reads(child)]

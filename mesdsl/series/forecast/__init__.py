@@ -1,0 +1,1 @@
+"""From a measured history to weighted scenarios: profile, residual model, sampling, reduction."""

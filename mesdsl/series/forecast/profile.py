@@ -1,0 +1,84 @@
+"""The expected course of a series: its daily and weekly profile, and what its drivers add."""
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.series.forecast.evidence import Evidence
+from mesdsl.series.forecast.seasons import Seasons
+from mesdsl.series.timeline import DAY
+
+_HALF_LIVES = (3.0, 7.0, 20.0)  # days
+_BLURS = (0.0, 0.6)  # hours
+_WEEKLY_HALF_LIFE = 40.0
+_WEEKLY_BLUR = 1.0
+_FIT_HALF_LIFE = 30.0
+_WARM_UP = 7  # days whose profile rests on too few earlier ones to judge it by
+
+
+def fit_weights(evidence: Evidence) -> Floats:
+    """How much each measured step counts: recent ones most, the first days not at all."""
+    count, per_day = len(evidence.measured), DAY / evidence.timeline.step
+    weights = 0.5 ** (np.arange(count)[::-1] / (max(per_day, 1) * _FIT_HALF_LIFE))
+    weights[: int(max(min(_WARM_UP * per_day, count / 4), min(per_day, count / 2), 1))] = 0
+    return weights
+
+
+def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
+    """Over the whole timeline. Each day of the history is predicted from the days before it."""
+    if evidence.point is not None:
+        return evidence.point
+    measured = evidence.measured
+    choices = [_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES for blur in _BLURS]
+    daily = min(choices, key=lambda choice: squared_error(measured, choice, weights))
+    rest = measured - daily[: len(measured)]
+    weekdays = seasons.weekdays
+    weekly = [
+        np.nan_to_num(seasons.earlier_days(rest * (weights > 0), _WEEKLY_HALF_LIFE, _WEEKLY_BLUR, kinds))
+        for kinds in (weekdays // 5, weekdays)
+    ]
+    return daily + _explained(rest, np.array(weekly), weights, signed=False)
+
+
+def squared_error(measured: Floats, expected: Floats, weights: Floats) -> float:
+    return float(weights @ (measured - expected[: len(measured)]) ** 2)
+
+
+def _daily(evidence: Evidence, seasons: Seasons, weights: Floats, half_life: float, blur: float) -> Floats:
+    """The usual value at each time of day, moved by how unusual the drivers are."""
+    count = len(evidence.measured)
+
+    def usual(values: Floats) -> Floats:
+        means = seasons.earlier_days(values[:count], half_life, blur)
+        return np.where(np.isnan(means), values[:count].mean(), means)
+
+    expected = usual(evidence.measured)
+    if not evidence.drivers:
+        return expected
+    day = max(1, DAY // evidence.timeline.step)
+    # Buildings answer slowly, so a driver's mean over the past day counts too.
+    inputs = [each for driver in evidence.drivers for each in (driver, _trailing_mean(driver, day))]
+    unusual = np.array([_beyond_rounding(each - usual(each), each) for each in inputs])
+    return expected + _explained(evidence.measured - expected[:count], unusual, weights, signed=True)
+
+
+def _beyond_rounding(differences: Floats, values: Floats) -> Floats:
+    return np.where(np.abs(differences) > 1e-9 * np.abs(values).max(), differences, 0)
+
+
+def _trailing_mean(values: Floats, steps: int) -> Floats:
+    sums = np.cumsum(np.concatenate([np.full(steps, values[0]), values]))
+    return (sums[steps:] - sums[:-steps]) / steps
+
+
+def _explained(rest: Floats, features: Floats, weights: Floats, signed: bool) -> Floats:
+    """The least-squares fit of `rest`, carried on over the whole length of the features."""
+    past = features[:, : len(rest)]
+    gram = (past * weights) @ past.T
+    size = np.sqrt(np.diag(gram))
+    size[size == 0] = np.inf
+    system = gram / np.outer(size, size) + 1e-6 * np.eye(len(size))
+    factors = np.linalg.solve(system, (past * weights) @ rest / size) / size
+    if not signed and (factors < 0).any():
+        useful = features[factors > 0]
+        return _explained(rest, useful, weights, signed) if len(useful) else np.zeros(features.shape[1])
+    return factors @ features

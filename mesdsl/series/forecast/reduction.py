@@ -1,0 +1,70 @@
+"""Reduces many equally likely paths to a few weighted ones, by k-means or k-medoids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+
+METHODS = ("k-means", "k-medoids")
+_MOST_ROUNDS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    mixtures: Floats  # cluster x path: the shares of the paths that make up each representative
+    probabilities: Floats
+
+
+def reduce_paths(paths: Floats, count: int, method: str, random: np.random.Generator) -> Reduction:
+    """Exactly `count` clusters of the rows, the likeliest first. Distances are squared Euclidean."""
+    paths = paths - paths.mean(axis=0)
+    if count == len(paths):
+        return Reduction(np.eye(count), np.full(count, 1 / count))
+    centres, labels = _spread_out(paths, count, random), np.full(len(paths), -1)
+    for _ in range(_MOST_ROUNDS):
+        previous, labels = labels, _nearest(paths, centres)
+        mixtures = _representatives(paths, labels, count, method)
+        if (labels == previous).all():
+            break
+        centres = mixtures @ paths
+    sizes = np.bincount(labels)
+    order = np.argsort(-sizes, kind="stable")
+    return Reduction(mixtures[order], sizes[order] / len(paths))
+
+
+def _spread_out(paths: Floats, count: int, random: np.random.Generator) -> Floats:
+    """The k-means++ start."""
+    squares = (paths**2).sum(axis=1)
+    chosen, distances = [int(random.integers(len(paths)))], np.full(len(paths), np.inf)
+    for draw in random.random(count - 1):
+        latest = squares - 2 * paths @ paths[chosen[-1]] + squares[chosen[-1]]
+        distances = np.minimum(distances, latest.clip(0))
+        shares = np.cumsum(distances)
+        chosen.append(int(np.searchsorted(shares, draw * shares[-1])))
+    return paths[chosen]
+
+
+def _nearest(paths: Floats, centres: Floats) -> Ints:
+    """An empty cluster takes the path that fits worst among those that can be spared."""
+    labels = ((centres**2).sum(axis=1) - 2 * paths @ centres.T).argmin(axis=1)
+    sizes = np.bincount(labels, minlength=len(centres))
+    if sizes.all():
+        return labels
+    misfit = ((paths - centres[labels]) ** 2).sum(axis=1)
+    for empty in np.flatnonzero(sizes == 0):
+        moved = np.where(sizes[labels] > 1, misfit, -1).argmax()
+        sizes[labels[moved]] -= 1
+        labels[moved], sizes[empty] = empty, 1
+    return labels
+
+
+def _representatives(paths: Floats, labels: Ints, count: int, method: str) -> Floats:
+    members = labels == np.arange(count)[:, None]
+    means = members / members.sum(axis=1, keepdims=True)
+    if method == "k-means":
+        return means
+    # The member nearest to the mean has the least sum of squared distances to the others.
+    distances = ((paths - (means @ paths)[labels]) ** 2).sum(axis=1)
+    medoids = np.where(members, distances, np.inf).argmin(axis=1)
+    return (medoids[:, None] == np.arange(len(paths))).astype(float)

@@ -1,0 +1,35 @@
+"""Draws future shocks from past ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.series.forecast.model import Forecast
+from mesdsl.series.timeline import DAY, Timeline
+
+_BLOCK = 6 * 3600  # seconds of consecutive shocks, which keep what dependence the autoregression missed
+_JITTER = 3600  # seconds by which a block may come from another time of day
+
+
+def draw_shocks(
+    forecasts: Sequence[Forecast], timeline: Timeline, samples: int, random: np.random.Generator
+) -> list[Floats]:
+    """For each series, sample x step, with a mean of 0.
+
+    Blocks come from the same time of an earlier day, and for all series from the same day. That keeps
+    their correlation and their skew without assuming a distribution.
+    """
+    available = min(len(forecast.shocks) for forecast in forecasts)
+    per_day = max(1.0, DAY / timeline.step)
+    length, jitter = max(1, _BLOCK // timeline.step), _JITTER // timeline.step
+    steps = np.arange(timeline.steps)
+    block = (steps + random.integers(length, size=(samples, 1))) // length
+    shape = (samples, block.max() + 1)
+    days_back = random.integers(1, max(1, available // per_day), size=shape, endpoint=True)
+    back = np.round(days_back * per_day).astype(np.int64) + random.integers(-jitter, jitter + 1, size=shape)
+    whole_days = round(max(1, available // per_day) * per_day)
+    # Counted from the end of the history, where all series meet.
+    index = (steps - np.take_along_axis(back, block, axis=1)) % min(whole_days, available)
+    drawn = [forecast.shocks[-min(whole_days, available) :][index] for forecast in forecasts]
+    return [shocks - shocks.mean(axis=0) for shocks in drawn]

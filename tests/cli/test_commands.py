@@ -177,3 +177,9 @@ def test_an_smps_export_can_be_solved(shop, mesc_here):
     done = mesc_here("solve", "plant.cor", "--json", "--gap", "0", "--out", "results")
     assert json.loads(done.stdout)["objective"] == pytest.approx(6.75)
     assert Path("results/schedule.nc").exists()
+
+
+def test_compile_leaves_a_data_file_that_is_not_its_own(shop, mesc_here):
+    Path("model.data.nc").write_text("mine")
+    assert mesc_here("compile").returncode == 1
+    assert Path("model.data.nc").read_bytes() == b"mine"

@@ -3,7 +3,9 @@
 import csv
 import errno
 import json
+import os
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +149,11 @@ def test_a_full_disk_loses_neither_the_old_result_nor_the_new(shop, mesc_here, m
     assert "No space left" in done.stderr
     assert contents("out") == before
     assert json.loads(done.stdout)["objective"] == pytest.approx(6.75)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid such a name")
+def test_out_takes_a_plant_whose_file_name_is_not_utf_8(shop, mesc_here):
+    plant = Path(os.fsdecode(b"w\xe4rme.mes"))
+    plant.write_text(shop.read_text().replace("plant shop\n", ""))
+    assert mesc_here("solve", plant, "--json", "--out", "out").returncode == 0
+    assert set(contents("out")) == FILES

@@ -11,11 +11,14 @@ from mesdsl.errors import Diagnostic, InputError, UsageError, fault
 from mesdsl.plant import horizon
 from mesdsl.plant.assemble import assemble
 from mesdsl.plant.definitions import Definitions
+from mesdsl.plant.fans import read_fan
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.reads import Shelf
 from mesdsl.plant.report import Mistake, Report, in_source_order
 from mesdsl.plant.situation import VIEWS, Situation, View
+from mesdsl.series.fan import Fan
+from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
 from mesdsl.series.timeline import Timeline
 
 PathText = str | PathLike[str]
@@ -62,6 +65,36 @@ class PlantFile:
         scope = self._scope(Situation(start, steps=1, view=view))
         _plant(scope, checked=False)
         return scope.window.data_end
+
+    def fan(self, situation: Situation = _AS_WRITTEN) -> Fan:
+        """The uncertain series alone, which need no instances."""
+        return read_fan(self._scope(situation))
+
+    def backtest(self, count: int = 30, start: int | None = None) -> Backtest:
+        """Scores up to `count` forecasts: from before the start, and from after it if those are too few."""
+        fan, trials, reason = self.fan(Situation(start, view="mean")), [], ""
+        if not fan.is_forecast or fan.known == fan.timeline.steps:
+            raise fault("no back-test: no step of this plant is forecast", self._definitions.top)
+        for each in trial_starts(fan.timeline, count):
+            try:
+                trials.append(self._trial(replace(fan.timeline, start=each)))
+            except InputError as error:  # a gap, or an end of the data
+                reason = reason or f"for the window before the start, {error.diagnostics[0].message}"
+            if len(trials) == count:
+                break
+        if not trials:
+            message = "no back-test: no window has both its history and its measurements"
+            raise fault(message, self._definitions.top, reason)
+        return score(trials)
+
+    def _trial(self, window: Timeline) -> Trial:
+        day = steps_in_a_day(window)
+        actual = self.fan(Situation(window.start, view="actual"))
+        scenarios, samples = (
+            self.fan(Situation(window.start, view=view)) for view in ("scenarios", "samples")
+        )
+        day_before = self.fan(Situation(window.start - day * window.step, steps=day, view="actual"))
+        return Trial(scenarios, samples, actual, day_before)
 
     def _scope(self, situation: Situation) -> PlantScope:
         if situation.view not in VIEWS:

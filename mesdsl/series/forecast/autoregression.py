@@ -7,7 +7,7 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats
 from mesdsl.series.timeline import DAY
 
-_MEMORIES = (2 * 3600, 6 * 3600, DAY)  # seconds over which past errors are averaged
+_MEMORIES = (2 * 3600, DAY)  # seconds over which past errors are averaged
 _RIDGE = 5.0  # in observations: a short history earns little memory
 _LARGEST_ECHO = 3.0  # of a unit shock; a model that answers with more is unstable
 

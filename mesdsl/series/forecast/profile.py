@@ -7,10 +7,10 @@ from mesdsl.series.forecast.evidence import Evidence
 from mesdsl.series.forecast.seasons import Seasons
 from mesdsl.series.timeline import DAY
 
-_HALF_LIVES = (3.0, 7.0, 20.0)  # days
+_HALF_LIVES = (3.0, 14.0)  # days
 _BLURS = (0.0, 0.6)  # hours
 _WEEKLY_HALF_LIFE = 40.0
-_WEEKLY_BLUR = 1.0
+_WEEKLY_BLUR = 0.4
 _FIT_HALF_LIFE = 30.0
 _WARM_UP = 7  # days whose profile rests on too few earlier ones to judge it by
 
@@ -28,7 +28,11 @@ def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
     if evidence.point is not None:
         return evidence.point
     measured = evidence.measured
-    choices = [_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES for blur in _BLURS]
+    # The history picks the blur. Memories are averaged, which back-tests better than picking one.
+    choices = [
+        np.mean([_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES], axis=0)
+        for blur in _BLURS
+    ]
     daily = min(choices, key=lambda choice: squared_error(measured, choice, weights))
     rest = measured - daily[: len(measured)]
     weekdays = seasons.weekdays

@@ -1,0 +1,42 @@
+"""The scenarios of a plant's uncertain series, and their files."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from mesdsl.arrays import Floats
+from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.series.timeline import Timeline
+
+MARK = "mesdsl scenarios, format 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    timeline: Timeline
+    scenarios: ScenarioSet
+    values: dict[str, Floats]  # for each uncertain series, scenario x step, in its unit
+    units: dict[str, str]
+    is_forecast: bool = False
+    known: int = 0  # first steps in which some forecast is the measurement
+
+    @property
+    def times(self) -> list[str]:
+        """When each step begins."""
+        starts = self.timeline.edges[:-1].tolist()
+        return [f"{datetime.fromtimestamp(start, UTC):%Y-%m-%dT%H:%M:%SZ}" for start in starts]
+
+    def as_csv(self, name: str) -> str:
+        """One column a scenario. Numbers keep every digit, so that a tree stays a tree."""
+        header = ["time", *(f"scenario_{k + 1} [{self.units[name]}]" for k in range(len(self.scenarios)))]
+        steps = zip(self.times, self.values[name].T.tolist(), strict=True)
+        rows = [[time, *map(repr, values)] for time, values in steps]
+        return f"# {MARK}\n" + "".join(",".join(row) + "\n" for row in (header, *rows))
+
+    def as_statements(self) -> str:
+        """What a plant file needs to read the CSV files back."""
+        interval = f"interval = {self.timeline.step} s"
+        reads = [f'uncertain {name} = read("{name}.csv", {interval})' for name in self.values]
+        probabilities = ", ".join(f"{share:.12g}" for share in self.scenarios.probabilities)
+        stages = "two" if self.scenarios.leaders is None else "tree"
+        block = f'scenarios {{ stages = "{stages}", probabilities = [{probabilities}] }}'
+        return "\n".join([f"# {MARK}", *reads, block, ""])

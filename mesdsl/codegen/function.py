@@ -52,6 +52,7 @@ class FunctionWriter:
         self._instance, self._timeline, self._data = instance, timeline, data
         self._identifiers = Identifiers()
         self._locals: dict[Hashable, str] = {}
+        self._used: set[Variable] = set()
         self._context = ""  # what is being written, to name values that have no name
         self.function = Function(name, f"{instance.name}: {instance.type}, {place(instance.span)}")
 
@@ -72,7 +73,9 @@ class FunctionWriter:
         self._account("cost", list(instance.costs))
         for emission, amounts in groupby(sorted(instance.emissions, key=lambda a: a.name), lambda a: a.name):
             self._account(f"emits:{emission}", list(amounts))
-        self.function.variables += declarations
+        for variable, line in zip(instance.variables, declarations, strict=True):
+            target = f"{self._locals[variable]} = " if variable in self._used else ""
+            self.function.variables.append(Line(target + line.code, line.note))
         return self.function
 
     def _declaration(self, variable: Variable) -> Line:
@@ -91,11 +94,16 @@ class FunctionWriter:
         name = quoted(f"{self._instance.name}.{variable.name}")
         arguments = ", ".join([*ends, f"coords=[{coordinates}]", f"name={name}", *kind])
         note = f"{variable.role}, {variable.unit.dimension}, {place(variable.span)}"
-        return Line(f"{self._locals[variable]} = m.add_variables({arguments})", note)
+        return Line(f"m.add_variables({arguments})", note)
 
     def _constrain(self, constraint: Constraint) -> None:
         self._context = constraint.name
-        relation = f"{self._code(constraint.left)} {constraint.relation} {self._code(constraint.right)}"
+        left, right = constraint.left, constraint.right
+        if right.known is not None and ((right.clock and not left.clock) or (right.axes and not left.axes)):
+            # linopy frowns on a right side with more dimensions than the left.
+            relation = f"{self._code(left)} - {self._code(right, _PRODUCT)} {constraint.relation} 0"
+        else:
+            relation = f"{self._code(left)} {constraint.relation} {self._code(right)}"
         name = quoted(f"{self._instance.name}.{constraint.name}")
         self.function.equations.append(
             Line(f"m.add_constraints({relation}, name={name})", place(constraint.span))
@@ -139,6 +147,9 @@ class FunctionWriter:
             return (
                 self._alias(expr) if expr.known is None else self._value(expr, expr.name, expr.span)
             ), _ATOM
+        if expr.op is Op.MULTIPLY and expr.args[1].op is Op.MULTIPLY:
+            # Without parentheses the known factors meet first, which also spares linopy a step.
+            return f"{self._code(expr.args[0], _PRODUCT)} * {self._code(expr.args[1], _PRODUCT)}", _PRODUCT
         if expr.op in _OPERATORS:
             symbol, binding = _OPERATORS[expr.op]
             return (
@@ -175,6 +186,7 @@ class FunctionWriter:
 
     def _reference(self, expr: Expr, variable: Variable) -> str:
         local = self._locals[variable]
+        self._used.add(variable)
         if expr.op is Op.VARIABLE:
             return local
         if variable.initial is None:

@@ -64,7 +64,6 @@ def as_one_scenario(program: Program) -> Program:
     labels = program.columns.take(column)
     # Each scenario's copy of a variable is a series of its own.
     labels = replace(labels, item=labels.item + scenario * (labels.item.max() + 2))
-    vectors = ("cost", "lower", "upper", "row_lower", "row_upper")
     return replace(
         program,
         probabilities=np.ones(1),
@@ -76,5 +75,9 @@ def as_one_scenario(program: Program) -> Program:
         entry_columns=block.matrix.indices,
         entries=Varying.from_rows(block.matrix.data[None]),
         leaders=program.leaders[:1],
-        **{name: Varying.from_rows(getattr(block, name)[None]) for name in vectors},
+        cost=Varying.from_rows(block.cost[None]),
+        lower=Varying.from_rows(block.lower[None]),
+        upper=Varying.from_rows(block.upper[None]),
+        row_lower=Varying.from_rows(block.row_lower[None]),
+        row_upper=Varying.from_rows(block.row_upper[None]),
     )

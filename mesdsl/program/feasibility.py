@@ -25,8 +25,10 @@ class Violations:
 
 
 def row_violations(block: Block, solution: Floats) -> Floats:
+    solution = np.where(block.integer, solution.round(), solution)
     activity = block.matrix @ solution
-    magnitudes = abs(block.matrix) @ np.maximum(np.abs(solution), 1.0)
+    # A real column at 0 may carry a solver's noise. An integer one is taken as exactly whole.
+    magnitudes = abs(block.matrix) @ np.maximum(np.abs(solution), ~block.integer)
     return np.maximum(block.row_lower - activity, activity - block.row_upper) / np.maximum(magnitudes, 1.0)
 
 

@@ -11,6 +11,7 @@ from mesdsl.arrays import Floats
 from mesdsl.program.program import Block
 
 _Model = highspy.HighsModelStatus
+_SMALL_COST, _LARGE_COST = 1e-4, 1e6
 
 
 class Status(Enum):
@@ -26,6 +27,9 @@ class Outcome:
     solution: Floats | None = None
     objective: float = math.inf
     bound: float = -math.inf
+
+    def unscaled(self, scale: float) -> "Outcome":
+        return replace(self, objective=self.objective / scale, bound=self.bound / scale)
 
 
 def load(block: Block, relaxed: bool = False) -> highspy.Highs:
@@ -80,7 +84,7 @@ def outcome_of(solver: highspy.Highs, block: Block, seconds: float = math.inf) -
         _Model.kInterrupt,
         _Model.kSolutionLimit,
     ):
-        bound = info.mip_dual_bound if solved or info.mip_node_count > 0 else -math.inf
+        bound = info.mip_dual_bound if solved or info.simplex_iteration_count > 0 else -math.inf
     if not solved and info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return Outcome(Status.STOPPED, bound=bound)
     solution = np.array(solver.getSolution().col_value)
@@ -95,13 +99,31 @@ def solve_block(
     seconds: float = math.inf,
     start: Floats | None = None,
     nodes: int | None = None,
+    strict: bool = False,
 ) -> Outcome:
-    solver = load(block)
+    """For subproblems, which are many and small."""
+    scale = cost_scale(block.cost)
+    solver = load(scaled(block, scale))
     set_limits(solver, gap, seconds, nodes)
+    solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it has a high fixed cost
+    if strict:
+        solver.setOptionValue("mip_feasibility_tolerance", 1e-10)
     if start is not None and block.integer.any():
         set_start(solver, start)
     solver.run()
-    return outcome_of(solver, block, seconds)
+    return outcome_of(solver, block, seconds).unscaled(scale)
+
+
+def cost_scale(cost: Floats) -> float:
+    """A power of 2 that lifts tiny costs, which a solver would take for 0 and so prove a false optimum."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes) or (typical := np.median(sizes)) >= _SMALL_COST:
+        return 1.0
+    return 2.0 ** max(math.floor(math.log2(min(1 / typical, _LARGE_COST / sizes.max()))), 0)
+
+
+def scaled(block: Block, scale: float) -> Block:
+    return replace(block, cost=block.cost * scale, offset=block.offset * scale)
 
 
 def relaxation(block: Block) -> Block:

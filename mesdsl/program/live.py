@@ -29,7 +29,8 @@ class LiveSolver:
         self.lower, self.upper = self.block.lower.copy(), self.block.upper.copy()
         self.cost = self.block.cost.copy()
         self.in_doubt = False  # the last solve was unbounded, or failed without a proof
-        self._highs = highs.load(self.block, relaxed=True)
+        self._scale = highs.cost_scale(self.cost)
+        self._highs: Any = highs.load(highs.scaled(self.block, self._scale), relaxed=True)
         self._entry_rows = np.searchsorted(program.row_starts, program.entries.index, side="right") - 1
         self.solve()
         self._first_basis = self.basis()
@@ -43,7 +44,7 @@ class LiveSolver:
         solver.clearSolver()
         self.set_bounds(block.lower, block.upper)
         self.set_costs(block.cost)
-        solver.changeObjectiveOffset(block.offset)
+        solver.changeObjectiveOffset(block.offset * self._scale)
         rows = np.union1d(program.row_lower.index, program.row_upper.index)
         self.set_row_bounds(rows, block.row_lower[rows], block.row_upper[rows])
         columns = program.entry_columns[program.entries.index]
@@ -81,7 +82,7 @@ class LiveSolver:
     def set_costs(self, cost: Floats) -> None:
         changed = np.flatnonzero(cost != self.cost)
         self.cost[changed] = cost[changed]
-        self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed])
+        self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed] * self._scale)
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         self.block.row_lower[rows], self.block.row_upper[rows] = lower, upper
@@ -89,14 +90,14 @@ class LiveSolver:
 
     def solve(self, cutoff: float = math.inf) -> float:
         """The least cost. Infinity if there is none, or as soon as it is known to be above `cutoff`."""
-        self._highs.setOptionValue("objective_bound", cutoff)
+        self._highs.setOptionValue("objective_bound", cutoff * self._scale)
         self._highs.run()
         if self._highs.getModelStatus() not in _VERDICTS:
             self._highs.clearSolver()  # a warm start can end in doubt
             self._highs.run()
         status = self._highs.getModelStatus()
         self.in_doubt = status not in _VERDICTS
-        return self._highs.getObjectiveValue() if status == _Model.kOptimal else math.inf
+        return self._highs.getObjectiveValue() / self._scale if status == _Model.kOptimal else math.inf
 
     def solution(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)

@@ -224,19 +224,22 @@ class Program:
 
     def sample(self, scenarios: Ints, probabilities: Floats) -> Self:
         """These scenarios alone, in this order, with new probabilities."""
-        vectors = {
-            name: getattr(self, name)
-            for name in ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
-        }
+
+        def taken(vector: Varying) -> Varying:
+            return Varying(vector.of(scenarios[0]), vector.index, vector.values[scenarios])
+
         nodes = self.leaders[scenarios]
         return replace(
             self,
             probabilities=probabilities,
             offset=self.offset[scenarios],
             leaders=np.array([(nodes == node).argmax(axis=0) for node in nodes]),
-            **{
-                name: Varying(v.of(scenarios[0]), v.index, v.values[scenarios]) for name, v in vectors.items()
-            },
+            cost=taken(self.cost),
+            lower=taken(self.lower),
+            upper=taken(self.upper),
+            entries=taken(self.entries),
+            row_lower=taken(self.row_lower),
+            row_upper=taken(self.row_upper),
         )
 
     def costs(self, schedule: Floats) -> Floats:

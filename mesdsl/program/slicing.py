@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,7 +63,7 @@ def slice_model(model: linopy.Model, facts: ModelFacts) -> tuple[Program, dict[s
     program = Program(
         name=facts.name,
         probabilities=facts.probabilities,
-        columns=_join([_labels(x.labels, facts.columns[x.name], facts.fleets) for x in variables]),
+        columns=_join([_labels(x.sizes, facts.columns[x.name], facts.fleets) for x in variables]),
         rows=_join([part.labels for part in rows]),
         integer=np.repeat(whole, [x.size // count for x in variables]),
         cost=Varying.from_rows(cost),
@@ -94,9 +95,9 @@ def _account(expression: Any, column_of: np.ndarray) -> Account:
     return Account(column_of[labels], coefficients, np.nan_to_num(_by_scenario(expression.const)[:, 0]))
 
 
-def _labels(array: xr.DataArray, family: Family, fleets: Collection[str]) -> Labels:
-    sizes = {str(dimension): size for dimension, size in array.sizes.items() if dimension != "scenario"}
-    total = int(np.prod(list(sizes.values())))
+def _labels(shape: Mapping[Any, int], family: Family, fleets: Collection[str]) -> Labels:
+    sizes = {str(dimension): size for dimension, size in shape.items() if dimension != "scenario"}
+    total = prod(sizes.values())
     grid = dict(zip(sizes, np.indices(list(sizes.values())).reshape(len(sizes), total), strict=True))
     none = np.full(total, NONE)
     step = grid.pop("step", none)
@@ -133,35 +134,47 @@ class _Rows:
 
     @classmethod
     def of(cls, constraint: Any, column_of: np.ndarray, width: int, facts: ModelFacts) -> _Rows:
-        data = constraint.data
-        active = _by_scenario(data.labels) >= 0
-        kept = np.flatnonzero(active.any(axis=0))
-        active = active[:, kept]
-        right, sign = (_by_scenario(array, data.labels)[:, kept] for array in (data.rhs, data.sign))
-        like = data.vars.transpose(*data.labels.dims, constraint.term_dim)
-        shape = (len(active), -1, like.shape[-1])
-        labels, coefficients = (_by_scenario(a, like).reshape(shape)[:, kept] for a in (like, data.coeffs))
-        columns = np.where((labels < 0) | ~active[:, :, None], NONE, column_of[labels])
-        sizes, entry_columns, entries = _common_pattern(columns, coefficients, width)
+        matrix, labels, right, sign = constraint.to_matrix_with_rhs(constraint.model.variables.label_index)
+        sizes = constraint.coord_sizes
+        place = np.moveaxis(
+            np.arange(prod(sizes.values())).reshape(list(sizes.values())), list(sizes).index("scenario"), 0
+        )
+        count = len(place)
+        # A row is absent where it reaches before step 0 into unknown history.
+        row_of = np.full(place.size, NONE)
+        row_of[labels - constraint.range[0]] = np.arange(len(labels))
+        rows = row_of[place.reshape(count, -1)]
+        kept = np.flatnonzero((rows != NONE).any(axis=0))
+        rows = rows[:, kept]
+        lower = np.append(np.where(sign == "<", -np.inf, right), -np.inf)[rows]
+        upper = np.append(np.where(sign == ">", np.inf, right), np.inf)[rows]
+        padded = sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))], format="csr")
         return cls(
-            _labels(data.labels, facts.rows[constraint.name], facts.fleets).take(kept),
-            sizes,
-            entry_columns,
-            entries,
-            Varying.from_rows(np.where(active & (sign != "<="), right, -np.inf)),
-            Varying.from_rows(np.where(active & (sign != ">="), right, np.inf)),
+            _labels(sizes, facts.rows[constraint.name], facts.fleets).take(kept),
+            *_common_pattern(padded[rows.ravel()], column_of, count, width),
+            Varying.from_rows(lower),
+            Varying.from_rows(upper),
         )
 
 
-def _common_pattern(columns: np.ndarray, coefficients: Floats, width: int) -> tuple[Ints, Ints, Varying]:
-    """Both arrays are scenario x row x term. A zero in one scenario may be an entry in another."""
-    count, height, _ = columns.shape
-    coefficients = np.where(columns == NONE, 0.0, coefficients)
-    alike = bool((columns == columns[0]).all() and (coefficients == coefficients[0]).all())
-    scenario, row, term = np.nonzero(coefficients[:1] if alike else coefficients)
-    keys, entry = np.unique(row * width + columns[scenario, row, term], return_inverse=True)
-    shape = (1 if alike else count, len(keys))
-    values = sparse.coo_array((coefficients[scenario, row, term], (scenario, entry)), shape=shape).toarray()
+def _common_pattern(
+    matrix: sparse.csr_array, column_of: np.ndarray, count: int, width: int
+) -> tuple[Ints, Ints, Varying]:
+    """`matrix` holds one scenario's rows after another's. A zero in one may be an entry in another."""
+    height = matrix.shape[0] // count
+    sizes, columns, coefficients = np.diff(matrix.indptr), column_of[matrix.indices], matrix.data
+    alike = matrix.nnz % count == 0 and all(
+        (rows == rows[0]).all()
+        for rows in (a.reshape(count, len(a) // count) for a in (sizes, columns, coefficients))
+    )
+    distinct = 1 if alike else count
+    scenario, row = np.divmod(
+        np.repeat(np.arange(distinct * height), sizes[: distinct * height]), max(height, 1)
+    )
+    keys, entry = np.unique(row * width + columns[: len(row)], return_inverse=True)
+    values = sparse.coo_array(
+        (coefficients[: len(row)], (scenario, entry)), shape=(distinct, len(keys))
+    ).toarray()
     used = values.any(axis=0)
     entries = Varying.from_rows(np.broadcast_to(values[:, used], (count, used.sum())))
     return np.bincount(keys[used] // width, minlength=height), keys[used] % width, entries

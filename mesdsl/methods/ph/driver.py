@@ -18,6 +18,9 @@ from mesdsl.methods.scenarios.sampling import ensure_schedule, improve_by_sampli
 from mesdsl.methods.scenarios.team import Team
 
 _BOUND_EVERY = 5
+_LOOSENINGS = 2
+_THRIFT = 2
+_EARLY_RECOMBINATIONS = (5, 15)  # so that a run which is cut short has a good schedule too
 
 
 def hedge(team: Team, penalty: Penalty, settings: Settings) -> None:
@@ -30,8 +33,8 @@ class Driver:
         self._team, self._run = team, team.run
         self._penalty, self._settings, self._thrifty = penalty, settings, thrifty
         self._incumbents = Incumbents(team)
+        self._closing_seconds = 0.0
         self._recombines = bool(settings.polish) and not team.rounds and crossover.affordable(team.program)
-        self._envelope: crossover.Envelope | None = None
 
     def solve(self, iterations: int) -> None:
         team, incumbents = self._team, self._incumbents
@@ -45,16 +48,18 @@ class Driver:
             return
         alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)
         incumbents.consider_consensus(proposals)
+        began = self._run.seconds
         ensure_schedule(incumbents, alone)
+        self._closing_seconds = 1.5 * (self._run.seconds - began)
         self._iterate(proposals, alone, iterations)
         if self._settings.polish and self._has_room(alone):
             improve_by_sampling(incumbents, alone, worthwhile(team))
         if not self._run.closed:
             incumbents.complete(worthwhile(team) / (1 if self._thrifty else 10))
-        if self._envelope:
-            self._envelope.recombine(incumbents)
+        if self._recombines:
+            crossover.recombine(incumbents)
         if self._settings.polish:
-            polish(incumbents)
+            polish(incumbents, np.array([answer.bound for answer in answers]), timed=self._thrifty)
 
     def _has_room(self, alone: Floats) -> bool:
         """Whether another first stage could save enough to be worth looking for."""
@@ -72,19 +77,33 @@ class Driver:
             return
         regret = self._regret(alone)
         hedging.begin(max(regret, 1e-6 * abs(run.cost), 1e-9) if math.isfinite(regret) else 1.0)
+        fruitless = loosened = 0  # iterations, and loosenings, since the best candidate last improved
         for iteration in range(2, iterations + 1):
-            if run.closed or (self._thrifty and not self._has_room(alone)):
+            if run.closed or (self._thrifty and (fruitless >= _THRIFT or not self._has_room(alone))):
                 return
-            hedging.update(self._respond(hedging))
-            run.iterations += 1
-            self._incumbents.consider_consensus(hedging.proposals, hedging.prices)
-            if not run.closed and (
-                hedging.converged or iteration == iterations or iteration % _BOUND_EVERY == 0
-            ):
-                bounds.lagrangian(team, hedging.prices)
-            run.report("hedging", hedging.primal, hedging.dual)
+            if run.remaining < self._closing_seconds:
+                run.warn("the iterations were cut short to leave time for the final solve")
+                return
+            before = self._regret(alone)
+            self._step(hedging, last=iteration == iterations)
+            improved = self._regret(alone) < before - 1e-6 * abs(run.cost)
+            fruitless, loosened = (0, 0) if improved else (fruitless + 1, loosened)
             if hedging.converged:
-                return
+                if not self._settings.polish or team.rounds or loosened >= _LOOSENINGS:
+                    return
+                hedging.loosen()
+                loosened += 1
+
+    def _step(self, hedging: Hedging, last: bool) -> None:
+        run = self._run
+        hedging.update(self._respond(hedging))
+        run.iterations += 1
+        self._incumbents.consider_consensus(hedging.proposals, hedging.prices)
+        if not run.closed and (hedging.converged or last or run.iterations % _BOUND_EVERY == 0):
+            bounds.lagrangian(self._team, hedging.prices)
+        if self._recombines and run.iterations in _EARLY_RECOMBINATIONS:
+            crossover.recombine(self._incumbents)
+        run.report("hedging", hedging.primal, hedging.dual)
 
     def _respond(self, hedging: Hedging) -> Floats:
         """The scenarios' new proposals. One whose subproblem ends without a solution repeats its last."""
@@ -106,7 +125,5 @@ class Driver:
 
     def _proposals(self, answers: list[Answer]) -> Floats:
         if self._recombines:
-            schedule = np.array([answer.solution for answer in answers])
-            self._envelope = self._envelope or crossover.Envelope(schedule)
-            self._envelope.include(schedule)
+            self._incumbents.witness(np.array([answer.solution for answer in answers]))
         return np.array([answer.shared for answer in answers])

@@ -15,6 +15,7 @@ from mesdsl.program.program import Program
 
 _RHO_RANGE = 1e8  # how far the penalty weight may move from its first value, either way
 _RECURRENCES = 3
+_LOOSENING = 8
 
 
 class Hedging:
@@ -32,7 +33,7 @@ class Hedging:
         self.proposals, self.centre = proposals, self._consensus(proposals)
         self.multipliers = np.zeros_like(proposals)
         self.rho = self._first_rho = self._least_rho = 1.0
-        self.primal, self.dual = float(np.linalg.norm(self.distances)), 0.0
+        self.primal, self.dual = self._norm(self.distances), 0.0
 
     @property
     def distances(self) -> Floats:
@@ -61,9 +62,21 @@ class Hedging:
         self.centre = self._consensus(proposals)
         self.multipliers = self.multipliers + self.rho * self._penalty.gradient(self.distances)  # eq. 41
         # Eq. 52, with the weight relative to its first value, so that the currency does not matter.
-        self.primal = float(np.linalg.norm(self.distances))
-        self.dual = self.rho / self._first_rho * float(np.linalg.norm((self.centre - earlier) / self.scale))
+        self.primal = self._norm(self.distances)
+        self.dual = self.rho / self._first_rho * self._norm((self.centre - earlier) / self.scale)
         self._adapt_rho(cycling)
+
+    def loosen(self) -> None:
+        """Weaken the penalty, so that a consensus which only the penalty holds together can move."""
+        self.multipliers = self.multipliers - node_means(self._program, self.multipliers)
+        self.rho /= _LOOSENING
+        self._least_rho = min(self._least_rho, self.rho)
+        self._states.clear()
+
+    def _norm(self, residuals: Floats) -> float:
+        """The 2-norm if scenarios are equally likely. An unlikely one must not drive the penalty up."""
+        program = self._program
+        return float(np.sqrt(program.scenarios * program.probabilities @ (residuals**2).sum(axis=1)))
 
     def _consensus(self, proposals: Floats) -> Floats:
         """Eq. 50. Once the integers have cycled, every one is rounded, and a tie by lot."""

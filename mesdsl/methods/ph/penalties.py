@@ -1,5 +1,6 @@
 """Penalties on h, a scenario's normalised distance from the consensus. Each is a small plug-in."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -8,7 +9,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 
 
-class Penalty(Protocol):
+class Penalty(Hashable, Protocol):
     on_largest: ClassVar[bool]  # charges the largest |h| alone, and not each
     quadratic: ClassVar[bool]  # is h^2 / 2, which `pieces` only approach from below
 

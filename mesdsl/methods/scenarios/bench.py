@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.methods.scenarios.rounding import Rounding, Sweep, sweeps
+from mesdsl.methods.scenarios.rounding import Rounding, Style
+from mesdsl.methods.scenarios.splitting import Splitter
+from mesdsl.methods.scenarios.sweeps import Sweep, sweeps
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.live import LiveSolver
 from mesdsl.program.program import Block, Program
+from mesdsl.program.symmetry import Twins
 
 T = TypeVar("T")
 _FEW_INTEGERS = 60
 _FEW_STEPS = 8
-PATIENCE = 1e-3
 
 
 class Depth(Enum):
@@ -39,7 +42,7 @@ class Request:
     depth: Depth
     prices: Floats | None = None  # added to the costs of the shared columns
     fixed: Floats | None = None  # values for the shared columns, with NaN for those left free
-    patience: float = PATIENCE
+    style: Style = field(default_factory=Style)
     whole: bool = False  # whether to send back every column, or the shared ones alone
     start: Floats | None = None
     gap: float = 1e-4
@@ -99,9 +102,11 @@ class Station:
                 return Outcome(Status.SOLVED, solution, relaxed, relaxed)
             outcome = _branch_and_bound(block, request)
             return replace(outcome, bound=max(outcome.bound, relaxed))
-        rounding = Rounding(solver, relaxed, request.patience)
+        rounding = Rounding(solver, relaxed, request.style)
         if rounding.run(self._orders[request.depth]):
             return Outcome(Status.SOLVED, rounding.solution, rounding.cost, relaxed)
+        if request.start is not None:
+            return Outcome(Status.STOPPED, bound=relaxed)
         # Rounding has met a dead end, which only a search can tell from infeasibility.
         outcome = _branch_and_bound(block, replace(request, gap=max(request.gap, 0.02), nodes=None))
         return replace(outcome, bound=max(outcome.bound, relaxed))
@@ -123,14 +128,24 @@ class Station:
 
 def _branch_and_bound(block: Block, request: Request) -> Outcome:
     start = request.start if request.start is not None and len(request.start) == len(block.cost) else None
-    return highs.polished(block, highs.solve_block(block, request.gap, request.seconds, start, request.nodes))
+    search = partial(highs.solve_block, block, request.gap, request.seconds, start, request.nodes)
+    found = search()
+    exact = highs.polished(block, found)
+    if found.solution is not None and block.integer.any() and _leans_on_tolerance(found, exact):
+        return highs.polished(block, search(strict=True))
+    return exact
+
+
+def _leans_on_tolerance(found: Outcome, exact: Outcome) -> bool:
+    """With a huge coefficient, an integer that is 0 only to within tolerance lets a real flow through."""
+    return exact is found or exact.objective > found.objective + 1e-6 * max(abs(found.objective), 1)
 
 
 class Bench:
-    """`units` are the programs of one of each group of merged twins."""
+    """`program` is the shrunk one. `apart` is the user's, which is needed only if it has twins."""
 
-    def __init__(self, program: Program, units: tuple[Program, ...] = ()) -> None:
-        self.program, self.units = program, units
+    def __init__(self, program: Program, apart: Program | None = None, twins: tuple[Twins, ...] = ()) -> None:
+        self.program, self.apart, self.twins = program, apart, twins
         self._kept: dict[Hashable, Any] = {}
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -143,3 +158,10 @@ def solve_scenario(bench: Bench, scenario: int, request: Request) -> Answer:
     station = bench.keep("plain", lambda: Station(bench.program))
     station.enter(scenario, request)
     return station.answer(station.solve(scenario, request), request, len(bench.program.columns))
+
+
+def split_scenario(bench: Bench, scenario: int, merged: Floats, settled: Floats) -> Floats | None:
+    assert bench.apart
+    return bench.keep("splitter", partial(Splitter, bench.apart, bench.twins)).split(
+        scenario, merged, settled
+    )

@@ -29,4 +29,4 @@ def lagrangian(team: Team, prices: Floats) -> None:
 
 def raise_to_mean(team: Team, bounds: Floats) -> None:
     if np.isfinite(bounds).all():
-        team.run.raise_bound(team.program.probabilities @ bounds)
+        team.run.raise_bound(float(team.program.probabilities @ bounds))

@@ -1,14 +1,13 @@
-"""Recombines what the iterations have seen: one solve in the box that holds each scenario's solutions.
+"""Recombines what the iterations have seen: one joint solve over the columns that have moved.
 
-Every column that never moved is fixed there, so this is far smaller than the extensive form. It
-settles the last digits, which a sharp penalty that stops at its first consensus does not.
+A column that kept one value in all of a scenario's solutions is fixed, and an integer stays within
+the values that it took. This settles the last digits, on which a sharp penalty is slow.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.program.extensive import extensive_form
@@ -16,36 +15,45 @@ from mesdsl.program.program import Program, Varying
 
 _MOST_ENTRIES = 400_000
 _NODES = 200
+_ROUNDS = 6
+_LEAST_GAIN = 1e-5
+_REACHES = (0.0, 0.1, 1.0)
 
 
 def affordable(program: Program) -> bool:
     return program.scenarios * len(program.entry_columns) <= _MOST_ENTRIES
 
 
-class Envelope:
-    def __init__(self, schedule: Floats) -> None:
-        self._lower, self._upper = schedule, schedule
-
-    def include(self, schedule: Floats) -> None:
-        self._lower, self._upper = np.minimum(self._lower, schedule), np.maximum(self._upper, schedule)
-
-    def recombine(self, incumbents: Incumbents) -> None:
-        program, run = incumbents.program, incumbents.team.run
-        if incumbents.schedule is None or run.closed:
+def recombine(incumbents: Incumbents) -> None:
+    """After each gain, tries further along the same way, which sets more columns moving."""
+    program, run = incumbents.program, incumbents.team.run
+    for _ in range(_ROUNDS):
+        # A linear program is recombined even within the gap, as that takes no time.
+        if incumbents.schedule is None or run.gap == 0 or (run.closed and program.integer.any()):
             return
-        self.include(incumbents.schedule)
-        lower = np.where(program.integer, np.floor(self._lower + 1e-6), self._lower)
-        upper = np.where(program.integer, np.ceil(self._upper - 1e-6), self._upper)
-        moved = ~program.integer & (upper - lower > 1e-7)
-        # A real column that has moved at all gets its whole range back.
-        own_lower, own_upper = program.lower.rows(), program.upper.rows()
-        lower = np.where(moved, own_lower, np.clip(lower, own_lower, own_upper))
-        upper = np.where(moved, own_upper, np.clip(upper, own_lower, own_upper))
-        form = extensive_form(
-            replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper))
-        )
-        for outcome in search(form.block, form.solution(incumbents.schedule), run, _NODES):
-            if outcome.solution is not None:
-                incumbents.adopt(form.schedule(outcome.solution))
-            if run.closed:
-                break
+        cost, before = incumbents.cost, incumbents.schedule[:, program.shared]
+        _solve_within_envelope(incumbents)
+        if incumbents.cost > cost - _LEAST_GAIN * abs(cost):
+            return
+        after = incumbents.schedule[:, program.shared]
+        for reach in _REACHES:
+            incumbents.consider(after + reach * (after - before))
+
+
+def _solve_within_envelope(incumbents: Incumbents) -> None:
+    program, run = incumbents.program, incumbents.team.run
+    assert incumbents.schedule is not None
+    incumbents.witness(incumbents.schedule)
+    least, most = incumbents.envelope
+    lower = np.where(program.integer, np.floor(least + 1e-6), least)
+    upper = np.where(program.integer, np.ceil(most - 1e-6), most)
+    moved = ~program.integer & (upper - lower > 1e-7)
+    own_lower, own_upper = program.lower.rows(), program.upper.rows()
+    lower = np.where(moved, own_lower, np.clip(lower, own_lower, own_upper))
+    upper = np.where(moved, own_upper, np.clip(upper, own_lower, own_upper))
+    form = extensive_form(replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper)))
+    for outcome in search(form.block, form.solution(incumbents.schedule), run, _NODES):
+        if outcome.solution is not None:
+            incumbents.adopt(form.schedule(outcome.solution))
+        if run.closed and program.integer.any():
+            break

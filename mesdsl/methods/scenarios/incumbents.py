@@ -28,6 +28,7 @@ class Incumbents:
         self.schedule: Floats | None = None  # the best one, for the shrunk program
         self.basis: Candidate | None = None  # the candidate that it was made from
         self.cost = math.inf
+        self.envelope = (np.array(math.inf), np.array(-math.inf))  # the least and most seen in each column
         self._seen: dict[bytes, Candidate] = {}
         self._stages = stages(team.program)
 
@@ -50,6 +51,8 @@ class Incumbents:
             team = self.team
             answers = team.solve_all(team.quick_depth, fixed=values, whole=not team.rounds)
             self._seen[key] = candidate = self._candidate(values, answers)
+            if not team.rounds and candidate.expected < math.inf:
+                self.witness(np.array([answer.solution for answer in answers]))
             if candidate.expected < (self.best.expected if self.best else math.inf):
                 self.best = candidate
                 if not team.rounds:
@@ -80,6 +83,9 @@ class Incumbents:
             self.complete(worthwhile)
         elif not self.adopt(np.array([answer.solution for answer in answers]), candidate):
             self.best = self.basis
+
+    def witness(self, schedule: Floats) -> None:
+        self.envelope = (np.minimum(self.envelope[0], schedule), np.maximum(self.envelope[1], schedule))
 
     def adopt(self, schedule: Floats, basis: Candidate | None = None) -> bool:
         cost = self.program.expected_cost(schedule)

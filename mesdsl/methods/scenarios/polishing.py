@@ -1,17 +1,23 @@
-"""Improves a schedule whose shared columns stay as they are."""
+"""Improves a schedule whose shared columns stay as they are, and the bound beneath it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
-from mesdsl.methods.scenarios.bench import PATIENCE, Depth
+from mesdsl.arrays import Floats
+from mesdsl.methods.scenarios.bench import Depth
+from mesdsl.methods.scenarios.bounds import raise_to_mean
 from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.rounding import Style
 from mesdsl.methods.scenarios.team import Team
 
-_OTHER_PATIENCES = (PATIENCE / 8, 2.5 * PATIENCE)
+_OTHER_STYLES = (Style(5e-4, sparing=True), Style(2.5e-3))
 _BATCHES = 8
 _SMALL_INTEGERS = 1500  # over all scenarios
-_FAR_FROM_GAP = 4
+_TIGHT_GAP = 0.002
+_POOR_GAP = 0.05
 _SEARCH_NODES = 300
+_BRIEF_SECONDS = 2.0
 
 
 def worthwhile(team: Team) -> float:
@@ -19,47 +25,69 @@ def worthwhile(team: Team) -> float:
     return max(team.run.options.gap / 5, 1e-7) * abs(team.run.cost)
 
 
-def is_small(team: Team) -> bool:
-    return team.program.scenarios * int(team.program.integer.sum()) <= _SMALL_INTEGERS
+def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
+    """`floors` are the scenarios' own lower bounds.
 
-
-def polish(incumbents: Incumbents) -> None:
-    """Rounds again with other patience, and then branches if the gap is far off or the program small."""
+    Rounding in another style takes a tenth of a second a scenario, and branch and bound some
+    seconds. So that is kept for a small program or a tight gap. If the result may be `timed`, and so
+    differ from run to run, a schedule that rounding has served badly also gets a brief search.
+    """
     team, run = incumbents.team, incumbents.team.run
     if not team.rounds:
         return
-    for patience in _OTHER_PATIENCES:
-        _revisit(incumbents, Depth.ROUNDED, patience=patience)
-    if is_small(team) or run.gap > _FAR_FROM_GAP * run.options.gap:
+    for style in _OTHER_STYLES:
+        _revisit(incumbents, Depth.ROUNDED, style=style)
+    if _is_small(team) or run.options.gap <= _TIGHT_GAP:
         _revisit(incumbents, Depth.EXACT, nodes=_SEARCH_NODES)
+        _raise_floors(incumbents, floors.copy())
+    elif timed and run.gap > _POOR_GAP:
+        _revisit(incumbents, Depth.EXACT, seconds=min(_BRIEF_SECONDS, run.remaining))
 
 
-def _revisit(incumbents: Incumbents, depth: Depth, **details: float) -> None:
-    """Scenarios furthest above their relaxation go first, in batches, for as long as that pays."""
+def _is_small(team: Team) -> bool:
+    return team.program.scenarios * int(team.program.integer.sum()) <= _SMALL_INTEGERS
+
+
+def _revisit(incumbents: Incumbents, depth: Depth, **details: object) -> None:
     team, program = incumbents.team, incumbents.program
-    if incumbents.schedule is None or incumbents.basis is None or team.run.closed:
+    if incumbents.schedule is None or incumbents.basis is None:
         return
     schedule = incumbents.schedule.copy()
     costs = program.costs(schedule)
-    for batch in _batches(program.probabilities * (costs - incumbents.basis.costs)):
+    for batch in _batches_while_paying(team, costs, incumbents.basis.costs):
         requests = {
             s: team.request(
                 depth, fixed=schedule[s, program.shared], whole=True, start=schedule[s], **details
             )
-            for s in batch.tolist()
+            for s in batch
         }
-        before = program.probabilities @ costs
-        for scenario, answer in zip(requests, team.solve(requests), strict=True):
+        for scenario, answer in zip(batch, team.solve(requests), strict=True):
             if answer.cost < costs[scenario] - 1e-9:
                 schedule[scenario], costs[scenario] = answer.solution, answer.cost
-        after = program.probabilities @ costs
         incumbents.adopt(schedule.copy())
-        paid = before - after >= 2 * worthwhile(team) * len(batch) / program.scenarios
-        if team.run.closed or not (paid or is_small(team)):
-            break
 
 
-def _batches(excess: Floats) -> list[Ints]:
-    order = np.argsort(-excess, kind="stable")
+def _raise_floors(incumbents: Incumbents, floors: Floats) -> None:
+    team, schedule = incumbents.team, incumbents.schedule
+    if schedule is None:
+        return
+    for batch in _batches_while_paying(team, team.program.costs(schedule), floors):
+        requests = {s: team.request(Depth.EXACT, start=schedule[s], nodes=_SEARCH_NODES) for s in batch}
+        floors[batch] = np.maximum(floors[batch], [answer.bound for answer in team.solve(requests)])
+        raise_to_mean(team, floors)
+        team.run.report("bound")
+
+
+def _batches_while_paying(team: Team, costs: Floats, floors: Floats) -> Iterator[list[int]]:
+    """Scenarios with the most between cost and floor go first. The caller narrows that in place."""
+    probabilities = team.program.probabilities
+    order = np.argsort(probabilities * (floors - costs), kind="stable").tolist()
     size = max(2, 2 * (len(order) // (2 * _BATCHES)))
-    return [order[first : first + size] for first in range(0, len(order), size)]
+    for first in range(0, len(order), size):
+        if team.run.closed:
+            return
+        batch, before = order[first : first + size], probabilities @ (costs - floors)
+        yield batch
+        gain = before - probabilities @ (costs - floors)
+        if gain < 2 * worthwhile(team) * len(batch) / len(order) and not _is_small(team):
+            return

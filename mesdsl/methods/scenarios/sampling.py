@@ -15,7 +15,7 @@ from mesdsl.program.nodes import is_two_stage, weights
 from mesdsl.program.program import Program
 
 _MOST_REPAIRS = 12
-_MOST_MEMBERS = 6
+_MOST_MEMBERS = 8
 
 
 def ensure_schedule(incumbents: Incumbents, alone: Floats) -> None:
@@ -33,7 +33,7 @@ def ensure_schedule(incumbents: Incumbents, alone: Floats) -> None:
 
 
 def improve_by_sampling(incumbents: Incumbents, alone: Floats, worthwhile: float) -> None:
-    """Grows a sample until two scenarios in a row have saved less than `worthwhile`."""
+    """Grows a sample until three scenarios in a row have saved less than `worthwhile`."""
     if (
         not incumbents.team.rounds
         or not is_two_stage(incumbents.program)
@@ -41,7 +41,7 @@ def improve_by_sampling(incumbents: Incumbents, alone: Floats, worthwhile: float
     ):
         return
     sample, served, misses = Sample(incumbents, alone), incumbents.best, 0
-    while served and incumbents.best and misses < 2 and len(sample.members) < _MOST_MEMBERS:
+    while served and incumbents.best and misses < 3 and len(sample.members) < _MOST_MEMBERS:
         before = incumbents.best.expected
         served = sample.grow(served)
         misses = 0 if incumbents.best.expected < before - worthwhile else misses + 1

@@ -2,61 +2,97 @@
 
 Units are peeled off one by one. Each must meet a unit's constraints, and leave a rest that meets
 the merged constraints of the units still to come. Both are bounds on the same rows.
+
+Merged units can pool what real ones cannot, such as their ramps. Then only the commitments and the
+first stage are peeled, and the other columns are solved for afresh with the units apart.
 """
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from mesdsl.arrays import Floats
-from mesdsl.methods.scenarios.bench import Bench
-from mesdsl.methods.scenarios.rounding import Rounding, sweeps
+from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.methods.scenarios.rounding import Rounding, Style
+from mesdsl.methods.scenarios.sweeps import sweeps
 from mesdsl.program import highs
 from mesdsl.program.live import LiveSolver
 from mesdsl.program.presolve import presolve
 from mesdsl.program.program import Block, Program, Varying
+from mesdsl.program.symmetry import Twins
 
 _SEARCH_NODES = 200
+_PLAIN = Style(patience=0.0)
 
 
-def split_scenario(bench: Bench, scenario: int, shares: list[tuple[Floats, Floats]]) -> list[Floats] | None:
-    """For each group, the total and a unit x column array of settled values, with NaN where free.
+class Splitter:
+    """`program` has the units apart."""
 
-    Returns each group's unit x column values, or None if no split was found.
-    """
-    parts = []
-    for group, (total, settled) in enumerate(shares):
-        peeler = bench.keep(("peeler", group), partial(_Peeler, bench.units[group]))
-        if (part := peeler.split(scenario, total, settled)) is None:
+    def __init__(self, program: Program, groups: tuple[Twins, ...]) -> None:
+        self._program, self._groups = program, groups
+        self._whole = [_Peeler(program, twins, commitments_only=False) for twins in groups]
+
+    def split(self, scenario: int, merged: Floats, settled: Floats) -> Floats | None:
+        """`merged` has each total in the first twin's column. `settled` is NaN where a column is free."""
+        solution = merged.copy()
+        if all(peeler.split(scenario, merged, settled, solution) for peeler in self._whole):
+            return solution
+        fixed = np.full_like(merged, np.nan)
+        fixed[self._program.shared] = merged[self._program.shared]
+        if not all(peeler.split(scenario, merged, settled, fixed) for peeler in self._commitments):
             return None
-        parts.append(part)
-    return parts
+        return self._solve_apart(scenario, fixed)
+
+    @cached_property
+    def _commitments(self) -> list["_Peeler"]:
+        return [_Peeler(self._program, twins, commitments_only=True) for twins in self._groups]
+
+    def _solve_apart(self, scenario: int, fixed: Floats) -> Floats | None:
+        """A fresh solver, since its presolve leaves little of a program whose commitments are fixed."""
+        program = self._program.sample(np.array([scenario]), np.ones(1))
+        decided = (program.integer | np.isin(np.arange(len(fixed)), program.shared)) & ~np.isnan(fixed)
+        ends = [np.where(decided, fixed, end.base)[None] for end in (program.lower, program.upper)]
+        solver = LiveSolver(
+            replace(program, lower=Varying.from_rows(ends[0]), upper=Varying.from_rows(ends[1]))
+        )
+        if (cost := solver.solve()) == math.inf:
+            return None
+        rounding = Rounding(solver, cost, _PLAIN)
+        return rounding.solution if rounding.run(sweeps(program.columns, program.integer)) else None
 
 
 class _Peeler:
-    def __init__(self, unit: Program) -> None:
-        """A unit's cost is other than 0 in each column whose total matters outside the unit."""
-        self._presolved = presolve(unit)
-        program = self._presolved.program
-        self._program = replace(
-            program, cost=Varying.from_rows(np.zeros((program.scenarios, len(program.columns))))
+    def __init__(self, program: Program, twins: Twins, commitments_only: bool) -> None:
+        unit = program.restricted(twins.rows[0], twins.columns[0])
+        uses = np.bincount(program.entry_columns, minlength=len(program.columns))[twins.columns[0]]
+        outside = uses > np.bincount(unit.entry_columns, minlength=len(unit.columns))
+        chosen = _commitment_columns(unit, outside) if commitments_only else np.arange(len(unit.columns))
+        # A cost keeps presolve from dropping a column whose total matters. They are uneven, so none cancel.
+        marks = (outside | unit.cost.rows().any(axis=0)) * np.random.default_rng(0).uniform(
+            1, 2, len(outside)
         )
-        self._solver = LiveSolver(self._program)
-        self._order = sweeps(program.columns, program.integer)
+        unit = _with_cost(unit, marks).restricted(_rows_within(unit, chosen), chosen)
+        self._may_fail = not commitments_only  # then there is a quicker way on than a search
+        self._columns = twins.columns[:, chosen]
+        self._presolved = presolve(unit)
+        self._unit = _with_cost(self._presolved.program, np.zeros(len(self._presolved.kept)))
+        self._solver = LiveSolver(self._unit)
+        self._order = sweeps(self._unit.columns, self._unit.integer)
 
-    def split(self, scenario: int, total: Floats, settled: Floats) -> Floats | None:
-        kept, block = self._presolved.kept, self._program.block(scenario)
-        rest, parts = total[kept], []
+    def split(self, scenario: int, merged: Floats, settled: Floats, into: Floats) -> bool:
+        columns, block = self._columns[:, self._presolved.kept], self._unit.block(scenario)
+        rest, parts = merged[columns[0]], []
         self._solver.enter(scenario)
-        for unit, values in enumerate(settled[:, kept]):
-            part = self._peel(block, rest, values, len(settled) - unit - 1)
+        for unit, values in enumerate(settled[columns]):
+            part = self._peel(block, rest, values, len(columns) - unit - 1)
             if part is None:
-                return None
+                return False
             parts.append(part)
             rest = rest - part
-        return self._presolved.restore(np.array(parts), [scenario])
+        into[self._columns] = self._presolved.restore(np.array(parts), [scenario])
+        return True
 
     def _peel(self, block: Block, total: Floats, settled: Floats, others: int) -> Floats | None:
         given, solver = ~np.isnan(settled), self._solver
@@ -72,10 +108,30 @@ class _Peeler:
         whole = solver.current_block()
         if solver.solve() == math.inf:
             return None
-        rounding = Rounding(solver, 0.0)
+        rounding = Rounding(solver, 0.0, _PLAIN, retreats=4)
         if rounding.run(self._order):
             return rounding.solution
-        return highs.solve_block(whole, nodes=_SEARCH_NODES).solution
+        return None if self._may_fail else highs.solve_block(whole, nodes=_SEARCH_NODES).solution
+
+
+def _commitment_columns(unit: Program, outside: Bools) -> Ints:
+    """All but the helpers and the real columns that equations tie to a flow. The first step stays whole."""
+    real = np.flatnonzero(~unit.integer)
+    ties = abs(unit.numbered_entries()[unit.row_lower.base == unit.row_upper.base][:, real])
+    _, cluster = connected_components(ties.T @ ties, directed=False)
+    dropped = unit.columns.with_role("helper")
+    dropped[real] |= np.isin(cluster, cluster[outside[real]])
+    dropped[unit.shared] = False
+    return np.flatnonzero(~dropped | (unit.columns.step == 0))
+
+
+def _rows_within(unit: Program, columns: Ints) -> Ints:
+    pattern = unit.numbered_entries()
+    return np.flatnonzero(np.diff(pattern[:, columns].indptr) == np.diff(pattern.indptr))
+
+
+def _with_cost(program: Program, cost: Floats) -> Program:
+    return replace(program, cost=Varying.from_rows(np.broadcast_to(cost, (program.scenarios, len(cost)))))
 
 
 def _leaving_room(total: Floats, lower: Floats, upper: Floats, others: int) -> tuple[Floats, Floats]:

@@ -11,14 +11,23 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.methods.pools.choice import open_pool
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.bench import Answer, Bench, Depth, Request, solve_scenario, suits_rounding
-from mesdsl.methods.scenarios.splitting import split_scenario
+from mesdsl.methods.scenarios.bench import (
+    Answer,
+    Bench,
+    Depth,
+    Request,
+    solve_scenario,
+    split_scenario,
+    suits_rounding,
+)
 from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.presolve import presolve
-from mesdsl.program.program import Program, Varying
-from mesdsl.program.symmetry import Merged, Twins, merge_twins
+from mesdsl.program.program import Program
+from mesdsl.program.symmetry import Merged, merge_twins
 
-_LIGHT_ENTRIES = 20_000  # below this, starting processes would take longer than the work
+_LIGHT_ENTRIES, _LIGHT_INTEGERS = 20_000, 20
+_PASSES = 3
+_LEAST_SECONDS = 0.2
 
 
 class _Unsplittable(Exception):
@@ -38,6 +47,13 @@ def with_team(run: Run, work: Callable[["Team"], None], merge: bool = True, seco
             work(team)
 
 
+def _is_light(program: Program) -> bool:
+    """Whether starting processes would take longer than the work, and no search can block Ctrl-C for long."""
+    integers = int(program.integer.sum())
+    entries = program.scenarios * (len(program.entry_columns) + 200 + 20 * integers)
+    return entries < _LIGHT_ENTRIES and integers <= _LIGHT_INTEGERS
+
+
 class Team:
     def __init__(self, run: Run, merged: Merged, seconds: float) -> None:
         """`seconds` is the most that one subproblem may take."""
@@ -48,17 +64,16 @@ class Team:
         self.full_depth = Depth.ROUNDED if self.rounds else Depth.EXACT
         self.quick_depth = Depth.NEAR if self.rounds else Depth.EXACT
         self._published: tuple[Floats, Floats] | None = None  # the last schedule, shrunk and in full
-        units = tuple(_unit_program(run.program, twins) for twins in merged.groups)
-        entries = program.scenarios * (len(program.entry_columns) + 200 + 20 * int(program.integer.sum()))
-        self._pool = open_pool(
-            partial(Bench, program, units), run, program.scenarios, entries < _LIGHT_ENTRIES
-        )
+        bench = partial(Bench, program, run.program if merged.groups else None, merged.groups)
+        self._pool = open_pool(bench, run, program.scenarios, _is_light(program))
 
     def close(self) -> None:
         self._pool.close()
 
     def request(self, depth: Depth, **details: Any) -> Request:
-        seconds = min(self._seconds, self.run.remaining)
+        # No scenario may use up the time of the others, or of the passes that must follow.
+        share = min(self._pool.size / self.program.scenarios, 1) / _PASSES
+        seconds = min(self._seconds, max(share * self.run.remaining, _LEAST_SECONDS))
         return replace(Request(depth, gap=self.run.options.gap / 4, seconds=seconds), **details)
 
     def each(
@@ -116,22 +131,7 @@ class Team:
         self._published = (schedule.copy(), full)
 
     def _split_scenarios(self, full: Floats, scenarios: list[int], settled: Floats) -> None:
-        groups = self._merged.groups
-        jobs = {
-            s: ([(full[s, twins.columns[0]], settled[twins.columns]) for twins in groups],) for s in scenarios
-        }
-        for scenario, parts in self.each(split_scenario, jobs):
-            if parts is None:
+        for scenario, solution in self.each(split_scenario, {s: (full[s], settled) for s in scenarios}):
+            if solution is None:
                 raise _Unsplittable
-            for twins, part in zip(groups, parts, strict=True):
-                full[scenario, twins.columns] = part
-
-
-def _unit_program(program: Program, twins: Twins) -> Program:
-    """One unit alone. A column that counts outside it gets a cost, which keeps presolve from dropping it."""
-    rows, columns = twins.rows[0], twins.columns[0]
-    unit = program.restricted(rows, columns)
-    uses = np.bincount(program.entry_columns, minlength=len(program.columns))[columns]
-    counts = (uses > np.bincount(unit.entry_columns, minlength=len(columns))) | unit.cost.rows().any(axis=0)
-    marks = counts * np.random.default_rng(0).uniform(1, 2, len(columns))  # uneven, so that none cancel
-    return replace(unit, cost=Varying.from_rows(np.tile(marks, (program.scenarios, 1))))
+            full[scenario] = solution

@@ -54,7 +54,7 @@ def drop_redundant(space: Workspace) -> None:
 
 def within(least: Floats, most: Floats, lower: Floats, upper: Floats) -> Bools:
     """For each entry, whether one range lies in the other in every scenario."""
-    return ((least >= lower - TOLERANCE) & (most <= upper + TOLERANCE)).all(axis=0)
+    return np.logical_and.reduce((least >= lower - TOLERANCE) & (most <= upper + TOLERANCE))
 
 
 def _divided(lower: Floats, upper: Floats, divisor: Floats) -> tuple[Floats, Floats]:

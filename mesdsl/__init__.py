@@ -22,13 +22,19 @@ if TYPE_CHECKING:
         UsageError,
     )
     from mesdsl.exporting import export
-    from mesdsl.loading import check, load
+    from mesdsl.loading import PlantFile, check, load
     from mesdsl.methods.protocol import Progress
     from mesdsl.plant.graph import Plant
+    from mesdsl.plant.situation import Situation
     from mesdsl.results.result import Result
+    from mesdsl.simulation.live import Action, Controller
+    from mesdsl.simulation.record import Simulation, Trace
+    from mesdsl.simulation.simulating import simulate
     from mesdsl.solving import compile, solve
 
 __all__ = [
+    "Action",
+    "Controller",
     "Diagnostic",
     "InfeasibleError",
     "InputError",
@@ -36,26 +42,38 @@ __all__ = [
     "Model",
     "NoScheduleError",
     "Plant",
+    "PlantFile",
     "Progress",
     "Result",
+    "Simulation",
+    "Situation",
+    "Trace",
     "UnboundedError",
     "UsageError",
     "check",
     "compile",
     "export",
     "load",
+    "simulate",
     "solve",
 ]
 
 _HOMES = {
+    "Action": "simulation.live",
+    "Controller": "simulation.live",
     "Model": "compiled",
     "Plant": "plant.graph",
+    "PlantFile": "loading",
     "Progress": "methods.protocol",
     "Result": "results.result",
+    "Simulation": "simulation.record",
+    "Situation": "plant.situation",
+    "Trace": "simulation.record",
     "check": "loading",
     "compile": "solving",
     "export": "exporting",
     "load": "loading",
+    "simulate": "simulation.simulating",
     "solve": "solving",
 }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mesdsl.codegen.dataset import fleet_dimension
+from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
 from mesdsl.codegen.module import SIGNATURE, balance_name, generate, limit_name
 from mesdsl.errors import Span, fault
@@ -64,8 +64,19 @@ class Model:
             self.data.to_netcdf(data_draft)
         return paths
 
+    def sliced(self, changes: ModelData) -> tuple[Program, dict[str, Account]]:
+        """The program and the accounts that the same module gives with these arrays replaced."""
+        data = ModelData(self._data.arrays | changes.arrays, changes.coordinates).to_xarray()
+        module = self._run_source()
+        if "in_day" in data:
+            module.__dict__["day_sum"] = lambda x, before, data: (x * data.in_day).sum("step") + before
+        return self._slice(module, data)
+
     @cached_property
     def _module(self) -> ModuleType:
+        return self._run_source()
+
+    def _run_source(self) -> ModuleType:
         module, file = ModuleType("mesdsl_model"), f"<model of {self.plant.name}>"
         linecache.cache[file] = (len(self.source), None, self.source.splitlines(keepends=True), file)
         exec(compile(self.source, file, "exec"), module.__dict__)
@@ -73,12 +84,15 @@ class Model:
 
     @cached_property
     def _sliced(self) -> tuple[Program, dict[str, Account]]:
+        return self._slice(self._module, self.data)
+
+    def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
         import linopy
 
         with linopy.options:
-            return slice_model(self._module.build(self.data, linked=False), self._facts())
+            return slice_model(module.build(data, linked=False), self._facts(module, data))
 
-    def _facts(self) -> ModelFacts:
+    def _facts(self, module: ModuleType, data: xr.Dataset) -> ModelFacts:
         plant = self.plant
         columns, rows = {}, {}
         for instance in plant.instances:
@@ -95,10 +109,10 @@ class Model:
             rows[limit_name(limit.emission)] = Family(limit_name(limit.emission), "limit")
         return ModelFacts(
             name=plant.name,
-            probabilities=plant.scenarios.probabilities,
+            probabilities=data.probability.to_numpy(),
             columns=columns,
             rows=rows,
             fleets={fleet_dimension(instance) for instance in plant.instances},
             costs=[account_name(instance, "cost") for instance in plant.instances if instance.costs],
-            leaders=lambda variable: self._module.leaders(variable, self.data),
+            leaders=lambda variable: module.leaders(variable, data),
         )

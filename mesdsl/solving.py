@@ -13,9 +13,11 @@ from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, Unbounde
 from mesdsl.loading import load
 from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
 from mesdsl.methods.registry import find_method
+from mesdsl.methods.solvers import check_solver
 from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import read_smps
 from mesdsl.program.program import Program
+from mesdsl.program.slicing import Account
 from mesdsl.results.audit import audit
 from mesdsl.results.entries import plant_entries, program_entries
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
@@ -57,6 +59,7 @@ def solve(
     started = time.monotonic() if started is None else started
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
     back_end = find_method(method)
+    check_solver(solver, method)
     notes: list[Diagnostic] = []
     model, program = prepare(problem, notes.append)
     plant = model.plant if model else None
@@ -68,8 +71,10 @@ def solve(
         from mesdsl.methods.value import stochastic_value
 
         value = stochastic_value(program, run)
-    result = replace(_result(run, method, plant), stochastic_value=value)
-    return _with_accounts(result, model) if model else result
+    elif vss:
+        run.warn("--vss was skipped, as the solve was cut short")
+    result = replace(result_of(run, method, plant), stochastic_value=value)
+    return with_accounts(result, model.plant, model.accounts) if model else result
 
 
 def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model | None, Program]:
@@ -86,9 +91,7 @@ def _run(back_end: Method, run: Run, plant: Plant | None) -> bool:
     try:
         back_end(run.program, run)
     except (InfeasibleError, UnboundedError) as error:
-        explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
-        seconds = max(min(run.remaining, _EXPLAINING_SECONDS), 1.0)
-        raise type(error)(*explain(plant, run.program, seconds)) from None
+        raise explained(error, plant, run.program, run.remaining) from None
     except KeyboardInterrupt:
         _stop_early(run, "interrupted", "")
     except Halt:
@@ -104,6 +107,13 @@ def _run(back_end: Method, run: Run, plant: Plant | None) -> bool:
     return False
 
 
+def explained(
+    error: InfeasibleError | UnboundedError, plant: Plant | None, program: Program, seconds: float
+) -> InfeasibleError | UnboundedError:
+    explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
+    return type(error)(*explain(plant, program, max(min(seconds, _EXPLAINING_SECONDS), 1.0)))
+
+
 def _stop_early(run: Run, reason: str, hint: str) -> None:
     if run.schedule is None:
         raise NoScheduleError(Diagnostic(f"{reason} before any schedule was found", hint=hint)) from None
@@ -111,7 +121,7 @@ def _stop_early(run: Run, reason: str, hint: str) -> None:
         run.warn(f"{reason}; this is the best schedule so far")
 
 
-def _result(run: Run, method: str, plant: Plant | None) -> Result:
+def result_of(run: Run, method: str, plant: Plant | None) -> Result:
     program, schedule = run.program, run.schedule
     assert schedule is not None
     if run.bound > run.cost + 1e-5 * max(abs(run.cost), 1):
@@ -141,11 +151,11 @@ def _result(run: Run, method: str, plant: Plant | None) -> Result:
     )
 
 
-def _with_accounts(result: Result, model: Model) -> Result:
+def with_accounts(result: Result, plant: Plant, accounts: Mapping[str, Account]) -> Result:
     def expected(name: str) -> float:
-        return float(result.probabilities @ model.accounts[name].of(result.schedule))
+        return float(result.probabilities @ accounts[name].of(result.schedule))
 
-    instances = model.plant.instances
+    instances = plant.instances
     emissions: dict[str, dict[str, float]] = {}
     for instance in instances:
         for name in dict.fromkeys(amount.name for amount in instance.emissions):

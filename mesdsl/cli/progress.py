@@ -1,4 +1,4 @@
-"""One live line on a terminal while a solve runs."""
+"""One live line on a terminal while a solve or a simulation runs."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -20,6 +20,19 @@ def live_progress() -> Iterator[Callable[[Progress], None] | None]:
     with Display(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
         line = display.add_task("building the model", total=None)
         yield lambda progress: display.update(line, description=_describe(progress))
+
+
+@contextmanager
+def step_progress() -> Iterator[Callable[[str, int, int, object], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Display
+
+    with Display(console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
+        line = display.add_task("building the model", total=None)
+        yield lambda name, done, total, _: display.update(line, description=name, completed=done, total=total)
 
 
 def _describe(progress: Progress) -> str:

@@ -52,6 +52,13 @@ class ModelData:
         self.coordinates["day"] = np.unique(timeline.days)
         self.put("day_of_step", ("step",), timeline.days)
 
+    def spread_days(self) -> None:
+        """Make the day of each step a matter of numbers, and not of structure: see `Model.sliced`."""
+        if "day_of_step" in self.arrays:
+            inside = self.arrays.pop("day_of_step")[1] == self.coordinates["day"][:, None]
+            scenarios = len(self.coordinates["scenario"])
+            self.put("in_day", ("scenario", "day", "step"), np.tile(inside * 1.0, (scenarios, 1, 1)))
+
     def add_axis(self, name: str, size: int) -> str:
         self.coordinates[name] = np.arange(1, size + 1)
         return name
@@ -61,6 +68,8 @@ class ModelData:
         if len(names) == 2:
             names[1] += ":column"
         axes = [self.add_axis(name, axis.size) for name, axis in zip(names, expr.axes, strict=True)]
+        if len(axes) < 2 and expr.value.shape[3] > 1:  # only a past differs from unit to unit of a fleet
+            axes = [*(axes or [""]), fleet_dimension(instance)]
         slots = ("scenario" if expr.uncertain else "", expr.clock, *axes, "", "")[:4]
         shape = [len(self.coordinates[slot]) if slot else 1 for slot in slots]
         values = np.broadcast_to(expr.value, shape).squeeze(tuple(n for n in range(4) if not slots[n]))

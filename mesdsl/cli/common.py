@@ -1,0 +1,81 @@
+"""The options and small steps that several commands share."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mesdsl
+from mesdsl.errors import Diagnostic, UsageError
+
+File = Annotated[
+    Path | None,
+    typer.Argument(
+        help="The plant file. Default: plant.mes, or the only .mes file here.", show_default=False
+    ),
+]
+Data = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Where data paths start. Default: at the plant file.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Method = Annotated[
+    str, typer.Option(help="auto, ef, ph-l1|linf|pwa|l2, adal, admm, admm-async, or a plug-in.")
+]
+Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]
+Workers = Annotated[int | None, typer.Option(help="Processes for subproblems. Default: one a core.")]
+Iterations = Annotated[int | None, typer.Option(help="The most iterations.")]
+Seed = Annotated[int, typer.Option(help="For every random choice of the method.")]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter of the method; may be repeated."),
+]
+Solver = Annotated[str, typer.Option(help="For ef: any installed solver that linopy drives.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run subproblems on this dask cluster.")
+]
+StateFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Start from this measured state, a JSON file.")
+]
+
+
+def plant_file(given: Path | None) -> Path:
+    if given:
+        return given
+    found = [Path("plant.mes")] if Path("plant.mes").exists() else sorted(Path().glob("*.mes"))
+    if len(found) != 1:
+        names = ", ".join(map(str, found))
+        message = f"there are several plant files here: {names}" if found else "there is no .mes file here"
+        raise UsageError(Diagnostic(message, hint="name the plant file"))
+    return found[0]
+
+
+def load_plant(path: Path, data: Path | None) -> "mesdsl.Plant":
+    plant = mesdsl.load(path, data)
+    tell(plant.warnings)
+    return plant
+
+
+def load_problem(path: Path, data: Path | None) -> "mesdsl.Plant | Path":
+    from mesdsl.solving import SMPS_SUFFIXES
+
+    return path if path.suffix.lower() in SMPS_SUFFIXES else load_plant(path, data)
+
+
+def assignments(settings: list[str] | None, option: str, example: str) -> dict[str, float | str]:
+    values: dict[str, float | str] = {}
+    for setting in settings or []:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise UsageError(Diagnostic(f"cannot read {option} {setting}", hint=f"write {option} {example}"))
+        try:
+            values[name] = float(value)
+        except ValueError:
+            values[name] = value
+    return values
+
+
+def tell(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        print(diagnostic, file=sys.stderr)

@@ -1,0 +1,115 @@
+"""`mesc solve`: once from the plant file, or live from a measured state."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mesdsl
+from mesdsl.cli import common
+from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+
+
+def solve(
+    file: common.File = None,
+    method: common.Method = "auto",
+    gap: common.Gap = 0.005,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For the whole command.")
+    ] = None,
+    workers: common.Workers = None,
+    data: common.Data = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV, NetCDF and JSON here.")] = None,
+    as_json: common.AsJson = False,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Start the horizon here. Default: at the state's time.")
+    ] = None,
+    state: common.StateFile = None,
+    measured: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Replaces a value of the state; may be repeated."),
+    ] = None,
+    next_state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the state expected after this step.")
+    ] = None,
+    vss: Annotated[
+        bool,
+        typer.Option("--vss", help="Add the value of the stochastic solution and of perfect information."),
+    ] = False,
+    iterations: common.Iterations = None,
+    seed: common.Seed = 0,
+    parameter: common.Parameters = None,
+    solver: common.Solver = "highs",
+    scheduler: common.Scheduler = None,
+) -> None:
+    """Find the action to apply now, and a schedule for every scenario. FILE may also be an SMPS NAME.cor."""
+    path, news = common.plant_file(file), common.assignments(measured, "--measured", "tank.level=800kWh")
+    options: dict[str, Any] = {
+        "gap": gap,
+        "time_limit": time_limit,
+        "workers": workers,
+        "iterations": iterations,
+        "seed": seed,
+        "solver": solver,
+        "scheduler": scheduler,
+        "parameters": common.assignments(parameter, "--set", "rho=2"),
+    }
+    action = None
+    try:
+        from mesdsl.cli.progress import live_progress
+        from mesdsl.results.files import check_folder
+
+        if out:
+            check_folder(out)
+        if at is not None or state or news or next_state:
+            _check_live(path, next_state)
+            controller = mesdsl.Controller(path, data, method, **options)
+            with live_progress() as listener:
+                action = controller.act(
+                    at, state, news, vss=vss, progress=listener, started=mesdsl.IMPORTED_AT
+                )
+            result = action.result
+        else:
+            problem = common.load_problem(path, data)
+            with live_progress() as listener:
+                result = mesdsl.solve(
+                    problem, method, vss=vss, progress=listener, started=mesdsl.IMPORTED_AT, **options
+                )
+    except KeyboardInterrupt:
+        raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
+    _show(result, action, out, next_state, as_json)
+
+
+def _check_live(path: Path, next_state: Path | None) -> None:
+    from mesdsl.simulation.state_file import check_replaceable
+    from mesdsl.solving import SMPS_SUFFIXES
+
+    if path.suffix.lower() in SMPS_SUFFIXES:
+        raise UsageError(Diagnostic("an SMPS program has no time and no state", hint="give a plant file"))
+    if next_state:
+        check_replaceable(next_state)
+
+
+def _show(
+    result: "mesdsl.Result",
+    action: "mesdsl.Action | None",
+    out: Path | None,
+    next_state: Path | None,
+    as_json: bool,
+) -> None:
+    """The action is printed even if a file cannot be written."""
+    from mesdsl.cli.summary import describe_result
+
+    common.tell(result.warnings)
+    more = {"next_state": action.next_state} if action else {}
+    try:
+        if action and next_state:
+            action.write_state(next_state)
+        written = result.write(out) if out else []
+    finally:
+        print(json.dumps(result.to_json() | more) if as_json else describe_result(result))
+    if written and not as_json:
+        print(f"\nWrote {', '.join(path.name for path in written)} to {out}")
+    if next_state and not as_json:
+        print(f"\nWrote the next state to {next_state}")

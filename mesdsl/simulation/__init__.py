@@ -1,0 +1,1 @@
+"""Receding-horizon control: live, from a measured state, and simulated over measured data."""

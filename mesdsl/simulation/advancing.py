@@ -1,0 +1,132 @@
+"""Takes the first step of a schedule: what it costs, and what the next window must remember of it."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.plant.expr import Op
+from mesdsl.plant.graph import Amount, Instance
+from mesdsl.simulation.evaluation import NOTHING, Evaluator, is_length
+from mesdsl.simulation.memory import Memory, name_of, reaches, shape_of, tallied, variables_of, walk
+from mesdsl.simulation.windows import Window
+
+
+@dataclass(frozen=True)
+class FirstStep:
+    """Where scenarios differ, their expected value counts."""
+
+    window: Window
+    schedule: Floats
+    is_last: bool = False  # of a run, in which what counts once is charged
+
+    @property
+    def costs(self) -> dict[str, float]:
+        return {
+            instance.name: sum(self._share(instance, amount) for amount in instance.costs)
+            for instance in self.window.plant.instances
+            if instance.costs
+        }
+
+    @cached_property
+    def emissions(self) -> dict[str, float]:
+        sums: Counter[str] = Counter()
+        for instance in self.window.plant.instances:
+            for amount in instance.emissions:
+                sums[amount.name] += self._share(instance, amount)  # type: ignore[assignment]
+        return dict(sums)
+
+    def memory_after(self, before: Memory) -> Memory:
+        past, today = self._history(before)
+        emitted = {name: before.emitted.get(name, 0.0) + mass for name, mass in self.emissions.items()}
+        return replace(
+            before,
+            time=before.time + self.window.plant.timeline.step,
+            past=past,
+            today=today,
+            committed=self._committed(before),
+            tallies=self._tallies(before),
+            emitted=emitted,
+        )
+
+    @cached_property
+    def _evaluators(self) -> dict[Instance, Evaluator]:
+        window = self.window
+        return {
+            instance: Evaluator(
+                instance,
+                window.plant.timeline,
+                window.memory,
+                {v: self.schedule[:, window.columns[name_of(instance, v)]] for v in instance.variables},
+            )
+            for instance in window.plant.instances
+        }
+
+    @cached_property
+    def _closes_day(self) -> bool:
+        timeline = self.window.plant.timeline
+        return timeline.local(0).date() != timeline.local(1).date()
+
+    def _expected(self, values: Floats) -> Floats:
+        if len(values) == 1:
+            return values[0]
+        is_agreed = (values == values[0]).all(axis=0)
+        return np.where(is_agreed, values[0], np.tensordot(self.window.program.probabilities, values, 1))
+
+    def _share(self, instance: Instance, amount: Amount) -> float:
+        """The amount with each total cut to its first step, less the part that counts once."""
+        evaluate, hours = self._evaluators[instance], self.window.plant.timeline.hours
+        spans = {
+            expr: NOTHING + hours if is_length(expr) else evaluate.first_part(expr, self._ends_day)
+            for expr in walk(amount.expr)
+            if expr.op is Op.TOTAL or is_length(expr)
+        }
+        once = 0 if self.is_last else replace(evaluate, settled=dict.fromkeys(spans, NOTHING))(amount.expr)
+        share = self._expected(replace(evaluate, settled=spans)(amount.expr) - once)
+        return float(np.broadcast_to(share, (1, 1, instance.count or 1)).sum())
+
+    @property
+    def _ends_day(self) -> bool:
+        return self._closes_day or self.is_last
+
+    def _history(self, before: Memory) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        past, today, timeline = {}, {}, self.window.plant.timeline
+        for instance, evaluate in self._evaluators.items():
+            for variable, reach in reaches(instance).items():
+                name, shape = name_of(instance, variable), shape_of(instance, variable)
+                now = self._expected(evaluate.values[variable][:, :1])
+                now = now.round() if variable.integer else now
+                # One step more than is looked back at shows what a corrected last step changes.
+                kept = reach.steps - (variable.role == "state")
+                earlier = self._expected(before.past_of(instance, variable, kept))
+                past[name] = np.concatenate([np.broadcast_to(earlier, (len(earlier), *shape)), now])
+                if np.isnan(earlier).any():
+                    past[name] = now
+                if reach.daily:
+                    so_far = self._expected(before.today_of(instance, variable, timeline)) + now
+                    today[name] = so_far * (not self._closes_day)
+        return past, today
+
+    def _committed(self, before: Memory) -> dict[str, Floats]:
+        variables, committed = variables_of(self.window.plant), {}
+        for name, values in before.committed.items():
+            if not variables[name][1].clock:
+                committed[name] = self.schedule[0, self.window.columns[name]]
+            elif len(values) > 1:
+                committed[name] = values[1:]
+        return committed
+
+    def _tallies(self, before: Memory) -> dict[str, Floats]:
+        tallies = dict(before.tallies)
+        for instance, evaluate in self._evaluators.items():
+            for constraint in instance.constraints:
+                for name, expr in tallied(instance, constraint).items():
+                    shape = (1, expr.axes[0].size if expr.axes else 1, instance.count or 1)
+                    if expr.op is Op.TOTAL:
+                        part = self._expected(evaluate.first_part(expr, self._ends_day))
+                        tallies[name] = tallies.get(name, np.zeros(shape)) + part
+                    elif expr.count == 0 and self.window.plant.timeline.steps > 1:  # at_start
+                        tallies.setdefault(name, np.zeros(shape) + self._expected(evaluate(expr)))
+        return tallies

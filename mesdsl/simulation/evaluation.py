@@ -1,0 +1,103 @@
+"""The value of an instance's expressions in a window, given its variables and what came before."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.plant.graph import Instance
+from mesdsl.series.timeline import Timeline
+from mesdsl.simulation.memory import Memory, walk
+
+_ARITHMETIC: dict[Op, Callable[..., Floats]] = {
+    Op.NAMED: lambda value: value,
+    Op.ADD: np.add,
+    Op.SUBTRACT: np.subtract,
+    Op.MULTIPLY: np.multiply,
+    Op.DIVIDE: np.divide,
+    Op.NEGATE: np.negative,
+}
+NOTHING = np.zeros((1, 1, 1, 1))
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Arrays are scenario x step (or day) x item x unit of the fleet, with 1 where they do not vary."""
+
+    instance: Instance
+    timeline: Timeline
+    memory: Memory
+    values: Mapping[Variable, Floats] = field(default_factory=dict)  # 0 for one that is left out
+    settled: dict[Expr, Floats] = field(default_factory=dict)  # nodes whose value is given, or found
+
+    def __call__(self, expr: Expr) -> Floats:
+        if expr not in self.settled:
+            self.settled[expr] = self._compute(expr)
+        return self.settled[expr]
+
+    def first_part(self, total: Expr, closes_day: bool) -> Floats:
+        """What step 0 adds to a total. A total over days grows when a day closes."""
+        source = total.args[0]
+        return np.nan_to_num(self(source)[:, :1]) * (source.clock == "step" or closes_day)
+
+    def _compute(self, expr: Expr) -> Floats:
+        if expr.known is not None and not self._holds_total(expr):
+            return expr.known
+        if expr.op in _ARITHMETIC:
+            return _ARITHMETIC[expr.op](*map(self, expr.args))
+        if expr.variable:
+            return self._reference(expr, expr.variable)
+        return self._reshaped(expr)
+
+    def _holds_total(self, known: Expr) -> bool:
+        if known.clock or not (known.op in _ARITHMETIC or known.op is Op.TOTAL):
+            return False
+        return any(part.op is Op.TOTAL or is_length(part) for part in walk(known))
+
+    def _reference(self, expr: Expr, variable: Variable) -> Floats:
+        now, steps = self.values.get(variable, NOTHING), self.timeline.steps
+        if expr.op is Op.VARIABLE:
+            return now
+        now = _stretched(now, 1, steps)
+        if expr.op is Op.DAY_SUM:
+            first_steps = np.unique(self.timeline.days, return_index=True)[1]
+            earlier = self.memory.today_of(self.instance, variable, self.timeline)
+            return np.add.reduceat(now, first_steps, axis=1) + earlier * (first_steps == 0)[:, None, None]
+        back = expr.count - (expr.op is Op.WINDOW)
+        whole = _joined(self.memory.past_of(self.instance, variable, back), now)
+        if expr.op is Op.EARLIER:
+            return whole[:, :steps]
+        return np.lib.stride_tricks.sliding_window_view(whole, expr.count, axis=1).sum(axis=-1)
+
+    def _reshaped(self, expr: Expr) -> Floats:
+        source = expr.args[-1]
+        value = self(source)
+        if expr.op is Op.TOTAL:
+            count = self.timeline.steps if source.clock == "step" else len(np.unique(self.timeline.days))
+            # A term that reaches into an unknown past is left out, as in the model.
+            return np.nansum(_stretched(value, 1, count), axis=1, keepdims=True)
+        if expr.op is Op.AT_STEP:
+            return value[:, [-1 if expr.count else 0]]
+        value = _stretched(value, 2, source.axes[0].size)
+        if expr.op is Op.MATRIX_PRODUCT:
+            return expr.args[0].value @ value
+        if expr.op is Op.SUM:
+            return value.sum(axis=2, keepdims=True)
+        return value[:, :, expr.count : expr.count + (expr.axes[0].size if expr.op is Op.SLICE else 1)]
+
+
+def is_length(expr: Expr) -> bool:
+    """The horizon's length, by which a rate that holds for all steps becomes an amount."""
+    return expr.op is Op.NAMED and expr.name == "length" and expr.span is None
+
+
+def _stretched(value: Floats, axis: int, size: int) -> Floats:
+    return np.broadcast_to(value, (*value.shape[:axis], size, *value.shape[axis + 1 :]))
+
+
+def _joined(past: Floats, now: Floats) -> Floats:
+    scenarios, _, items, units = np.broadcast_shapes(past[:, :1].shape, now[:, :1].shape)
+    parts = [np.broadcast_to(part, (scenarios, part.shape[1], items, units)) for part in (past, now)]
+    return np.concatenate(parts, axis=1)

@@ -1,0 +1,150 @@
+"""Completes a measured past from the components' own equations.
+
+Someone who knows that an engine came on half an hour ago need not also give its `start` and `stop`.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import fault
+from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.plant.graph import Constraint, Instance, Plant
+from mesdsl.program.highs import solve_block
+from mesdsl.program.program import Block
+from mesdsl.series.timeline import Timeline
+from mesdsl.simulation.evaluation import Evaluator
+from mesdsl.simulation.memory import Memory, name_of, walk
+
+Term = tuple[Variable, int]  # and how many steps back
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """Relations that hold in every step: lower <= on_given @ given + on_sought @ sought <= upper."""
+
+    given: list[Term]
+    sought: list[Variable]
+    on_given: Floats
+    on_sought: Floats
+    lower: Floats
+    upper: Floats
+
+    def nearest(self, given: Floats, anchors: Floats) -> Floats | None:
+        """The sought values nearest to their anchors. One without an anchor stays NaN unless it is forced."""
+        for rows in (np.full(len(self.lower), True), self.lower == self.upper):
+            block = self._block(given, anchors, rows)
+            if (solution := solve_block(block).solution) is not None:
+                values = solution[: len(anchors)].round(12) + 0.0
+                loose = [n for n in np.flatnonzero(np.isnan(anchors)) if not _is_forced(block, n)]
+                values[loose] = np.nan
+                return values
+        return None
+
+    def _block(self, given: Floats, anchors: Floats, rows: np.ndarray) -> Block:
+        count, shift = len(anchors), (self.on_given @ given)[rows]
+        one, target, zeros = np.eye(count), np.nan_to_num(anchors), np.zeros(2 * count)
+        matrix = np.block([[self.on_sought[rows], np.zeros((rows.sum(), 2 * count))], [one, one, -one]])
+        return Block(
+            cost=np.concatenate([zeros[:count], *[~np.isnan(anchors)] * 2]),
+            offset=0.0,
+            lower=np.concatenate([[variable.lower.value.min() for variable in self.sought], zeros]),
+            upper=np.concatenate([[variable.upper.value.max() for variable in self.sought], zeros + np.inf]),
+            matrix=sparse.csr_array(matrix),
+            row_lower=np.concatenate([self.lower[rows] - shift, target]),
+            row_upper=np.concatenate([self.upper[rows] - shift, target]),
+            integer=np.concatenate([[variable.integer for variable in self.sought], zeros]).astype(bool),
+        )
+
+
+def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) -> Memory:
+    """With the last steps of all other variables made to agree with those of the given ones."""
+    past = dict(memory.past)
+    for instance in plant.instances:
+        known = {variable for variable in instance.variables if name_of(instance, variable) in given}
+        if known and (rules := _rules(instance, known, plant.timeline, memory)):
+            past |= _histories(instance, rules, memory, steps)
+    return replace(memory, past=past)
+
+
+def _histories(instance: Instance, rules: _Rules, memory: Memory, steps: int) -> dict[str, Floats]:
+    def recent(variable: Variable, length: int, back: int = 0) -> Floats:
+        history = memory.past_of(instance, variable, length + back)[0, :length, 0]
+        return np.broadcast_to(history, (length, instance.count or 1))
+
+    given = np.stack([recent(variable, steps, back) for variable, back in rules.given], axis=-1)
+    anchors = np.stack([recent(variable, steps) for variable in rules.sought], axis=-1)
+    found, solved = np.empty(anchors.shape), dict[bytes, Floats | None]()
+    for place in np.ndindex(given.shape[:2]):
+        key = given[place].tobytes() + anchors[place].tobytes()
+        if key not in solved:
+            solved[key] = rules.nearest(given[place], anchors[place])
+        if (values := solved[key]) is None:
+            names = ", ".join(dict.fromkeys(variable.name for variable, _ in rules.given))
+            raise fault(
+                f"the equations of '{instance.member_name(place[1])}' rule out these values of {names}"
+            )
+        found[place] = values
+    histories = {}
+    for variable, values in zip(rules.sought, np.moveaxis(found, -1, 0), strict=True):
+        name, unsure = name_of(instance, variable), np.flatnonzero(np.isnan(values).any(axis=1))
+        if len(sure := values[unsure.max(initial=-1) + 1 :]):
+            earlier = recent(variable, len(memory.past[name]), steps) if name in memory.past else sure[:0]
+            histories[name] = np.concatenate([earlier, sure])[:, None]
+    return histories
+
+
+def _rules(instance: Instance, given: set[Variable], timeline: Timeline, memory: Memory) -> _Rules | None:
+    constraints = [constraint for constraint in instance.constraints if _is_rule(constraint, given)]
+    nodes = [e for c in constraints for e in walk(c.left, c.right) if e.variable]
+    terms = list(dict.fromkeys(map(_term, nodes)))
+    is_given = np.array([variable in given for variable, _ in terms], dtype=bool)
+    if is_given.all() or not is_given.any():
+        return None
+    # Each term is 1 in a scenario of its own, and the last scenario gives the constants.
+    probes = np.eye(len(terms) + 1).reshape(len(terms) + 1, -1, 1, 1, 1)
+    settled = {node: probes[terms.index(_term(node))] for node in nodes}
+    evaluate = Evaluator(instance, timeline, memory, settled=settled)
+    table = np.array([(evaluate(c.left) - evaluate(c.right)).ravel() for c in constraints])
+    matrix, right = table[:, :-1] - table[:, -1:], -table[:, -1]
+    relations = np.array([constraint.relation for constraint in constraints])
+    return _Rules(
+        given=[term for term in terms if term[0] in given],
+        sought=[variable for variable, _ in terms if variable not in given],
+        on_given=matrix[:, is_given],
+        on_sought=matrix[:, ~is_given],
+        lower=np.where(relations == "<=", -np.inf, right),
+        upper=np.where(relations == ">=", np.inf, right),
+    )
+
+
+def _term(node: Expr) -> Term:
+    assert node.variable
+    return node.variable, node.count if node.op is Op.EARLIER else 0
+
+
+def _is_rule(constraint: Constraint, given: set[Variable]) -> bool:
+    """Inequalities across steps are not rules: a measured past may well have broken a ramp."""
+
+    def fits(expr: Expr) -> bool:
+        if expr.known is not None:
+            return expr.is_constant
+        if expr.variable is None:
+            return expr.clock == "step" and not expr.axes
+        may_look_back = expr.op is Op.EARLIER and expr.variable in given and constraint.relation == "=="
+        is_kept = expr.variable.has_history and expr.variable.role != "state" and not expr.axes
+        return is_kept and (expr.op is Op.VARIABLE or may_look_back)
+
+    def holds(expr: Expr) -> bool:
+        return fits(expr) and (expr.known is not None or all(map(holds, expr.args)))
+
+    return holds(constraint.left) and holds(constraint.right)
+
+
+def _is_forced(block: Block, column: int) -> bool:
+    direction = np.eye(len(block.cost))[column]
+    least, most = (solve_block(replace(block, cost=sign * direction)).objective for sign in (1, -1))
+    return abs(least + most) < 1e-7

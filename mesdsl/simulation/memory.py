@@ -1,0 +1,97 @@
+"""All that the steps before a window pass on to it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.plant.graph import Constraint, Instance, Plant
+from mesdsl.series.timeline import Timeline
+
+LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
+Series = Mapping[str, Floats]  # by variable, such as engine.on: step x item x unit of the fleet
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Values are in base units. What is left out is as the plant file says."""
+
+    time: int  # when the next step begins
+    origin: int  # where `elapsed` is 0
+    counted_from: int  # when the tallies and the emissions were 0
+    past: Series = field(default_factory=dict)  # oldest first; the oldest holds for all earlier steps
+    today: Series = field(default_factory=dict)  # one row: the sum over this calendar day so far
+    committed: Series = field(default_factory=dict)  # from the next step on; NaN where nothing is
+    tallies: Series = field(default_factory=dict)  # one row: a constraint's total or at_start
+    emitted: Mapping[str, float] = field(default_factory=dict)
+
+    def past_of(self, instance: Instance, variable: Variable, steps: int) -> Floats:
+        """Scenario x the last steps x item x unit, with NaN for an unknown past."""
+        name = name_of(instance, variable)
+        if name in self.past:
+            return last_steps(self.past[name], steps)[None]
+        initial = variable.initial.value if variable.initial else np.full((1, 1, 1, 1), np.nan)
+        return initial.repeat(steps, axis=1)
+
+    def today_of(self, instance: Instance, variable: Variable, timeline: Timeline) -> Floats:
+        name = name_of(instance, variable)
+        if name in self.today:
+            return self.today[name][None]
+        return self.past_of(instance, variable, timeline.steps_earlier_today).sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far an instance's equations look back at one variable."""
+
+    steps: int = 0
+    daily: bool = False
+
+
+def name_of(instance: Instance, variable: Variable) -> str:
+    return f"{instance.name}.{variable.name}"
+
+
+def shape_of(instance: Instance, variable: Variable) -> tuple[int, int]:
+    """Items x units of the fleet."""
+    return variable.axes[0].size if variable.axes else 1, instance.count or 1
+
+
+def variables_of(plant: Plant) -> dict[str, tuple[Instance, Variable]]:
+    return {name_of(i, variable): (i, variable) for i in plant.instances for variable in i.variables}
+
+
+def last_steps(history: Floats, steps: int) -> Floats:
+    return history[np.maximum(np.arange(len(history) - steps, len(history)), 0)]
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Each node once, in reading order. Known values are opened only where a total may lie in them."""
+    stack, seen = list(reversed(roots)), set()
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen.add(expr)
+            yield expr
+            if expr.known is None or not expr.clock:
+                stack += reversed(expr.args)
+
+
+def reaches(instance: Instance) -> dict[Variable, Reach]:
+    """The variables whose past matters. A state always counts, as it can be measured."""
+    sides = [side for constraint in instance.constraints for side in (constraint.left, constraint.right)]
+    found = {variable: Reach(1) for variable in instance.variables if variable.role == "state"}
+    for expr in walk(*sides, *(amount.expr for amount in instance.costs + instance.emissions)):
+        if expr.op in LOOKBACKS and expr.variable:
+            known = found.get(expr.variable, Reach(1))
+            steps = expr.count - (expr.op is Op.WINDOW)
+            found[expr.variable] = Reach(max(known.steps, steps), known.daily or expr.op is Op.DAY_SUM)
+    return found
+
+
+def tallied(instance: Instance, constraint: Constraint) -> dict[str, Expr]:
+    """The parts of a constraint that span the horizon, under names that are the same in every window."""
+    spanning = [e for e in walk(constraint.left, constraint.right) if e.op in (Op.TOTAL, Op.AT_STEP)]
+    stem = f"{instance.name}.{constraint.name}"
+    return {stem + (f"#{n}" if n > 1 else ""): expr for n, expr in enumerate(spanning, 1)}

@@ -1,0 +1,261 @@
+"""Turns a state, as a person or an earlier solve wrote it, into a memory."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic, InputError, Span, suggest
+from mesdsl.plant.graph import Plant
+from mesdsl.plant.horizon import instant
+from mesdsl.plant.report import Mistake
+from mesdsl.plant.units import parse_unit, show
+from mesdsl.series.timeline import Timeline
+from mesdsl.simulation.inference import completed
+from mesdsl.simulation.memory import Memory, last_steps, name_of, reaches
+from mesdsl.simulation.slots import Slot, in_base_units, tally_slots, variable_slots
+from mesdsl.simulation.state_file import FORMAT, State
+
+_TIMES = ("time", "origin", "counted_from")
+_SECTIONS = ("values", "since", "today", "committed", "totals", "emitted")
+_JUST_OUTSIDE = 0.1  # of a range; further out, a slip of units is likelier than a measurement
+Entries = dict[str, list[float]]  # by label
+
+
+def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, int]:
+    """Checks a state's outline, and reads the instants that it gives."""
+    faults, times = _Faults(span), {}
+    with faults.about("format"):
+        if (version := state.get("format")) not in (FORMAT, str(FORMAT)):
+            newer = isinstance(version, int) and version > FORMAT
+            message = "it is missing" if version is None else f"format {version!r} is unknown to this version"
+            raise Mistake(message, "upgrade mesdsl" if newer else f'write "format": {FORMAT}')
+    faults.stop()
+    for key, entry in state.items():
+        with faults.about(key):
+            if key in _TIMES and entry is not None:
+                times[key] = instant(str(entry).strip(), horizon.zone)
+            elif key in _SECTIONS and not isinstance(entry, Mapping):
+                raise Mistake("this takes names with their values", 'write it like {"tank.level": 800}')
+            elif key not in ("format", *_TIMES, *_SECTIONS):
+                hint = suggest(key, _TIMES + _SECTIONS) or 'a variable goes under "values"'
+                raise Mistake("a state has no such entry", hint)
+    faults.stop()
+    return times
+
+
+def recall(
+    state: State, measured: State, plant: Plant, blank: Memory, span: Span | None
+) -> tuple[Memory, list[Diagnostic]]:
+    """`measured` holds values of the last step, which replace the state's. Returns warnings too."""
+    reader = _Reader(plant, blank, _Faults(span))
+    return reader.read(state, measured), reader.faults.warnings
+
+
+class _Faults:
+    def __init__(self, span: Span | None) -> None:
+        self._span, self._errors, self.warnings = span, list[Diagnostic](), list[Diagnostic]()
+
+    @contextmanager
+    def about(self, subject: str) -> Iterator[None]:
+        try:
+            yield
+        except Mistake as mistake:
+            self._errors.append(Diagnostic(f"{subject}: {mistake.message}", self._span, mistake.hint))
+        except InputError as error:
+            self._errors += [replace(diagnostic, span=self._span) for diagnostic in error.diagnostics]
+
+    def warn(self, message: str, hint: str = "") -> None:
+        self.warnings.append(Diagnostic(message, self._span, hint, "warning"))
+
+    def stop(self) -> None:
+        if self._errors:
+            raise InputError(*self._errors)
+
+
+class _Reader:
+    def __init__(self, plant: Plant, blank: Memory, faults: _Faults) -> None:
+        self._plant, self._blank, self.faults = plant, blank, faults
+        self._slots = variable_slots(plant)
+        self._reaches = {name_of(i, v): reach for i in plant.instances for v, reach in reaches(i).items()}
+        longest = max((reach.steps for reach in self._reaches.values()), default=0)
+        self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
+
+    def read(self, state: State, measured: State) -> Memory:
+        kept = {label: s for label, s in self._slots.items() if s.variable and s.variable.has_history}
+        daily = {
+            label: s for label, s in kept.items() if s.name in self._reaches and self._reaches[s.name].daily
+        }
+        tallies = tally_slots(self._plant)
+        stated = self._section(state.get("values", {}), "values", kept, self._history)
+        news = self._section(measured, "measured", kept, self._history)
+        values = self._with_durations(news | stated, state.get("since", {}), kept)
+        memory = replace(
+            self._blank,
+            past=self._pasts(values),
+            today=_arrays(self._section(state.get("today", {}), "today", daily, _count), daily, 0.0),
+            committed=self._commitments(state.get("committed", {})),
+            tallies=_arrays(self._section(state.get("totals", {}), "totals", tallies, _one), tallies, 0.0),
+            emitted=self._emissions(state.get("emitted", {})),
+        )
+        self._check_levels(kept, values, news, {*state.get("values", {}), *measured})
+        self.faults.stop()
+        with self.faults.about("values"):
+            longest = max(map(len, memory.past.values()), default=1)
+            memory = completed(self._plant, memory, memory.past, longest)
+            memory = self._corrected(memory, {label: news[label] for label in news if label in stated})
+        self.faults.stop()
+        self._tell_assumptions(memory, kept, daily)
+        return memory
+
+    def _section(
+        self, entries: State, title: str, slots: Mapping[str, Slot], read: Callable[[Any, Slot], list[float]]
+    ) -> Entries:
+        found = {}
+        for label, written in entries.items():
+            with self.faults.about(f"{label} in {title}"):
+                if label not in slots:
+                    message = "it does not belong here" if label in self._slots else "there is no such name"
+                    listed = f"here the plant takes {', '.join(list(slots)[:12]) or 'nothing'}"
+                    raise Mistake(message, (label not in self._slots and suggest(label, slots)) or listed)
+                found[label] = read(written, slots[label])
+        return found
+
+    def _history(self, written: Any, slot: Slot) -> list[float]:
+        return [self._checked(value, slot) for value in _many(written, slot)]
+
+    def _checked(self, value: float, slot: Slot) -> float:
+        variable = slot.variable
+        assert variable
+        low, high = _range(slot)
+        ends = f"[{show(low, slot.unit)}, {show(high, slot.unit)}]"
+        if variable.integer and not (value.is_integer() and low <= value <= high):
+            raise Mistake(f"{value:g} is not a whole number in {ends}")
+        is_idle = value == 0 and variable.role != "state"  # as the dispatch of a unit that is off
+        if max(low - value, value - high) > _JUST_OUTSIDE * (high - low) and not is_idle:
+            hint = f"a bare number is in {slot.unit.text}".replace("in ratio", "a fraction")
+            raise Mistake(f"{show(value, slot.unit)} is far outside its range, {ends}", hint)
+        return value if variable.role == "state" else min(max(value, low), high)
+
+    def _with_durations(self, values: Entries, since: State, kept: Mapping[str, Slot]) -> Entries:
+        def steps(written: Any, _: Slot) -> list[float]:
+            if (hours := in_base_units(written, parse_unit("min"), needs_unit=True)) < 0:
+                raise Mistake("a duration cannot be negative")
+            return [min(max(hours / self._plant.timeline.hours + 1e-9, 1), self._depth)]
+
+        switches = {
+            k: s for k, s in kept.items() if s.variable and s.variable.integer and _range(s) == (0, 1)
+        }
+        for label, (count,) in self._section(since, "since", switches, steps).items():
+            with self.faults.about(f"{label} in since"):
+                if len(values.get(label, ())) != 1:
+                    raise Mistake("this needs one value of it", 'give it under "values" as true or false')
+                values[label] = [1 - values[label][0], *values[label] * int(count)]
+        return values
+
+    def _pasts(self, values: Entries) -> dict[str, Floats]:
+        longest = max(map(len, values.values()), default=0)
+        padded = {label: rows[:1] * (longest - len(rows)) + rows for label, rows in values.items()}
+        pasts = _arrays(padded, self._slots, np.nan)
+        for label, slot in self._slots.items():
+            if slot.name in pasts and label not in values and slot.variable and slot.variable.role != "state":
+                with self.faults.about(f"{label} in values"):
+                    raise Mistake("it is missing", "give it for every unit and item, or for none")
+        return pasts
+
+    def _commitments(self, entries: State) -> dict[str, Floats]:
+        decided = {name_of(decision.instance, decision.variable) for decision in self._plant.decisions}
+        slots = {
+            label: slot
+            for label, slot in self._slots.items()
+            if slot.name in decided or (slot.variable and slot.variable.role == "design")
+        }
+        return _arrays(self._section(entries, "committed", slots, self._history), slots, np.nan)
+
+    def _emissions(self, entries: State) -> dict[str, float]:
+        names, masses = {e.name for i in self._plant.instances for e in i.emissions}, {}
+        for name, written in entries.items():
+            with self.faults.about(f"{name} in emitted"):
+                if name not in names:
+                    raise Mistake("nothing in the plant emits this", suggest(name, names))
+                masses[name] = in_base_units(written, parse_unit("kg"))
+        return masses
+
+    def _check_levels(
+        self, kept: Mapping[str, Slot], values: Entries, news: Entries, named: set[str]
+    ) -> None:
+        for label, slot in kept.items():
+            if slot.variable and slot.variable.role == "state":
+                with self.faults.about(f"{label} in values"):
+                    if label not in named:
+                        raise Mistake(
+                            "it is missing", f"a state needs every level; give it in {slot.unit.text}"
+                        )
+                low, high = _range(slot)
+                for level in news.get(label, values.get(label, []))[-1:]:
+                    if max(low - level, level - high) > 1e-6 * max(abs(level), 1):
+                        side, end = ("below", low) if level < low else ("above", high)
+                        where = f"{show(level, slot.unit)}, {side} its limit of {show(end, slot.unit)}"
+                        self.faults.warn(f"{label} is {where}; the plan brings it back as soon as it can")
+
+    def _corrected(self, memory: Memory, news: Entries) -> Memory:
+        """With other values for the last step, and all that follows from them."""
+        past, names = dict(memory.past), {self._slots[label].name for label in news}
+        for name in names:
+            past[name] = last_steps(past[name], len(past[name]) + 1)
+        for label, rows in news.items():
+            past[self._slots[label].name][-1, *self._slots[label].place] = rows[-1]
+        after = completed(self._plant, replace(memory, past=past), names, 1)
+        today = dict(memory.today)
+        if self._plant.timeline.steps_earlier_today:
+            for name in today.keys() & memory.past.keys():
+                today[name] = today[name] + after.past[name][-1:] - memory.past[name][-1:]
+        return replace(after, today=today)
+
+    def _tell_assumptions(self, memory: Memory, kept: Mapping[str, Slot], daily: Mapping[str, Slot]) -> None:
+        switches = (s for s in kept.values() if s.variable and s.variable.integer and s.name in self._reaches)
+        for name in dict.fromkeys(slot.name for slot in switches if slot.name not in memory.past):
+            self.faults.warn(f"{name} is not given, so it is as the plant file starts it")
+        for name in dict.fromkeys(slot.name for slot in daily.values() if slot.name not in memory.today):
+            if self._plant.timeline.steps_earlier_today:
+                self.faults.warn(f"today's sum of {name} is not given, so only what the values show counts")
+        for limit in self._plant.limits:
+            if limit.emission not in memory.emitted:
+                hint = 'give "emitted" and "counted_from", or keep the state that each solve writes'
+                self.faults.warn(f"no earlier {limit.emission} is given, so its limit is granted anew", hint)
+
+
+def _range(slot: Slot) -> tuple[float, float]:
+    assert slot.variable
+    lower, upper = (end.value[:, 0].T[0] for end in (slot.variable.lower, slot.variable.upper))
+    return float(lower[slot.place[0] % len(lower)].min()), float(upper[slot.place[0] % len(upper)].max())
+
+
+def _one(written: Any, slot: Slot) -> list[float]:
+    return [in_base_units(written, slot.unit)]
+
+
+def _count(written: Any, slot: Slot) -> list[float]:
+    if (count := _one(written, slot))[0] < 0 <= _range(slot)[0]:
+        raise Mistake("this sum cannot be negative")
+    return count
+
+
+def _many(written: Any, slot: Slot) -> list[float]:
+    entries = written if isinstance(written, list | tuple) and written else [written]
+    return [in_base_units(entry, slot.unit) for entry in entries]
+
+
+def _arrays(entries: Entries, slots: Mapping[str, Slot], missing: float) -> dict[str, Floats]:
+    lengths: dict[str, int] = {}
+    for label, rows in entries.items():
+        lengths[slots[label].name] = max(lengths.get(slots[label].name, 0), len(rows))
+    arrays: dict[str, Floats] = {}
+    for label, rows in entries.items():
+        slot = slots[label]
+        array = arrays.setdefault(slot.name, np.full((lengths[slot.name], *slot.shape), missing))
+        array[: len(rows), *slot.place] = rows
+    return arrays

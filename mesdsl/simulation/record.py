@@ -1,0 +1,138 @@
+"""What happened in a simulation, step by step and in sum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mesdsl.errors import Diagnostic
+from mesdsl.loading import PathText
+from mesdsl.series.timeline import Timeline
+from mesdsl.simulation.state_file import stamp
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Event:
+    time: str
+    kind: str  # fallback, concession, override, imbalance, limit or goal
+    message: str
+
+
+@dataclass(frozen=True)
+class Step:
+    time: str
+    values: dict[str, float]  # under the names and in the units of results
+    costs: dict[str, float]  # by instance
+    emissions: dict[str, float]
+    shortfall: float  # kWh
+    seconds: float | None  # spent on a plan, if one was due
+    events: tuple[Event, ...]
+    state: dict[str, Any]  # after the step
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One controller's run."""
+
+    steps: tuple[Step, ...]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def costs(self) -> dict[str, float]:
+        return _summed(step.costs for step in self.steps)
+
+    @property
+    def emissions(self) -> dict[str, float]:
+        return _summed(step.emissions for step in self.steps)
+
+    @property
+    def shortfall(self) -> float:
+        """The kWh of every variable named `shortfall`, and those that a bus lacked."""
+        return sum(step.shortfall for step in self.steps)
+
+    @property
+    def plan_seconds(self) -> list[float]:
+        return [step.seconds for step in self.steps if step.seconds is not None]
+
+    @property
+    def events(self) -> list[Event]:
+        return [event for step in self.steps for event in step.events]
+
+    @property
+    def final_state(self) -> dict[str, Any]:
+        return self.steps[-1].state
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """Every variable and port, by the time (UTC) at which each step begins."""
+        import pandas as pd
+
+        times = pd.to_datetime([step.time for step in self.steps]).rename("time")
+        return pd.DataFrame([step.values for step in self.steps], times)
+
+    def to_json(self, values: bool = True) -> dict[str, Any]:
+        columns = {name: [step.values.get(name) for step in self.steps] for name in self.steps[0].values}
+        return {
+            "cost": self.cost,
+            "costs": self.costs,
+            "emissions": self.emissions,
+            "shortfall_kwh": self.shortfall,
+            "plans": len(self.plan_seconds),
+            "solve_seconds": sum(self.plan_seconds),
+            "longest_solve_seconds": max(self.plan_seconds, default=0.0),
+            "events": [asdict(event) for event in self.events],
+            "final_state": self.final_state,
+            **({"values": columns} if values else {}),
+        }
+
+
+@dataclass(frozen=True)
+class Simulation:
+    name: str
+    timeline: Timeline  # of the whole run
+    window: int  # steps
+    replan: int
+    currency: str
+    units: dict[str, str]
+    traces: dict[str, Trace]  # by controller
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def to_json(self, values: bool = True) -> dict[str, Any]:
+        """The object that `mesc simulate --json` prints."""
+        return {
+            "format": FORMAT,
+            "plant": self.name,
+            "currency": self.currency or None,
+            "zone": str(self.timeline.zone),
+            "step_seconds": self.timeline.step,
+            "window_steps": self.window,
+            "replan_steps": self.replan,
+            "time": [stamp(start) for start in self.timeline.edges[:-1].tolist()],
+            "units": self.units,
+            "controllers": {name: trace.to_json(values) for name, trace in self.traces.items()},
+            "warnings": [warning.to_json() for warning in self.warnings],
+        }
+
+    def write(self, folder: PathText) -> list[Path]:
+        """Save the summary as JSON, and each controller's trace as CSV."""
+        from mesdsl.simulation.folder import write_simulation
+
+        return write_simulation(self, Path(folder))
+
+
+def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    sums: dict[str, float] = {}
+    for part in parts:
+        for name, amount in part.items():
+            sums[name] = sums.get(name, 0.0) + amount
+    return sums

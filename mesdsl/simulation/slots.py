@@ -1,0 +1,83 @@
+"""The names and units under which a state file holds a plant's numbers: those of its results."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesdsl.plant.expr import Axis, Variable
+from mesdsl.plant.graph import Instance, Plant
+from mesdsl.plant.report import Mistake
+from mesdsl.plant.units import RATIO, Unit, parse_unit
+from mesdsl.simulation.memory import tallied
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?)?\s*")
+_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One item of one unit's variable, or of a constraint's tally."""
+
+    name: str  # in a Memory
+    place: tuple[int, int]  # item and unit
+    shape: tuple[int, int]
+    unit: Unit
+    instance: Instance
+    variable: Variable | None = None
+
+
+def variable_slots(plant: Plant) -> dict[str, Slot]:
+    return {
+        label: slot
+        for instance in plant.instances
+        for variable in instance.variables
+        if variable.role != "helper"
+        for label, slot in _slots(instance, variable.name, variable.axes, variable.unit.reported, variable)
+    }
+
+
+def tally_slots(plant: Plant) -> dict[str, Slot]:
+    slots: dict[str, Slot] = {}
+    for instance in plant.instances:
+        for constraint in instance.constraints:
+            for name, expr in tallied(instance, constraint).items():
+                unit = Unit(str(expr.dimension or RATIO), 1.0, expr.dimension or RATIO)
+                slots.update(_slots(instance, name.removeprefix(f"{instance.name}."), expr.axes, unit))
+    return slots
+
+
+def _slots(
+    instance: Instance, name: str, axes: tuple[Axis, ...], unit: Unit, variable: Variable | None = None
+) -> Iterator[tuple[str, Slot]]:
+    shape = (axes[0].size if axes else 1, instance.count or 1)
+    for member, item in np.ndindex(shape[::-1]):
+        label = f"{instance.member_name(member)}.{name}" + (f"[{item + 1}]" if axes else "")
+        yield label, Slot(f"{instance.name}.{name}", (item, member), shape, unit, instance, variable)
+
+
+def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> float:
+    """A bare number is in `unit`. Text may name a unit of its own."""
+    number, own = _split(written)
+    if own is None and needs_unit and number:
+        raise Mistake(f"{written} needs a unit", f'write it like "{number:g} {unit.text}"')
+    if own and own.dimension.in_money() != unit.dimension.in_money():
+        due, got = unit.dimension.describe(), own.dimension.describe()
+        raise Mistake(f"{due} is due, but '{written}' is {got}", f"give it in {unit.text}")
+    return number * (own or unit).scale + (own or unit).offset
+
+
+def _split(written: object) -> tuple[float, Unit | None]:
+    number, unit = math.nan, None
+    if isinstance(written, int | float | np.number | np.bool_):
+        number = float(written) if abs(written) < 1e15 else math.nan
+    elif isinstance(written, str) and written.strip().lower() in _WORDS:
+        number = _WORDS[written.strip().lower()]
+    elif isinstance(written, str) and (match := _QUANTITY.fullmatch(written)):
+        number, unit = float(match[1]), parse_unit(match[2]) if match[2] else None
+    if not abs(number) < 1e15:
+        shown = "null" if written is None else repr(written)[:60]
+        raise Mistake(f"cannot read {shown} as a value", 'write it like 2.5, true or "2.5 kWh"')
+    return number, unit

@@ -1,0 +1,116 @@
+"""The program of each window, from a module that is compiled and run once for each structure."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.codegen.dataset import ModelData
+from mesdsl.codegen.function import FunctionWriter
+from mesdsl.codegen.module import limit_name
+from mesdsl.codegen.stages import first_stage
+from mesdsl.compiled import Model
+from mesdsl.loading import PlantFile
+from mesdsl.plant.graph import Plant
+from mesdsl.plant.situation import Situation, View
+from mesdsl.program.program import NONE, Program
+from mesdsl.program.slicing import Account
+from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.simulation.carrying import carried
+from mesdsl.simulation.memory import Memory, shape_of, variables_of
+from mesdsl.simulation.stencil import Stencil, moving_values
+
+_MOST_STENCILS = 400
+
+
+@dataclass(frozen=True)
+class Window:
+    plant: Plant  # as its file gives it for these steps
+    memory: Memory
+    program: Program
+    accounts: dict[str, Account]
+
+    @cached_property
+    def columns(self) -> dict[str, Ints]:
+        """Each variable's columns, as step x item x unit of the fleet."""
+        labels, variables = self.program.columns, variables_of(self.plant)
+        starts = np.searchsorted(labels.family, np.arange(len(labels.families) + 1))
+        columns = {}
+        for family, start, end in zip(labels.families, starts, starts[1:], strict=False):
+            items, units = shape_of(*variables[family.name])
+            columns[family.name] = np.arange(start, end).reshape(-1, units, items).transpose(0, 2, 1)
+        return columns
+
+
+class Windows:
+    def __init__(self, file: PlantFile) -> None:
+        self.file, self.horizon = file, file.horizon
+        self.builds = 0  # how often linopy has had to run
+        self._stencils: dict[Hashable, Stencil | None] = {}
+
+    def open(self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1) -> Window:
+        """`known` first steps are measured already, and the controls of `applied` steps are first stage."""
+        plant = self.file.plant(Situation(memory.time, memory.origin, steps, view, known), checked=False)
+        program, accounts = self._program(carried(plant, memory, self.horizon))
+        window = Window(plant, memory, program, accounts)
+        return replace(window, program=_linked(window, applied))
+
+    def _program(self, plant: Plant) -> tuple[Program, dict[str, Account]]:
+        probabilities = plant.scenarios.probabilities
+        plant = replace(plant, scenarios=ScenarioSet(probabilities), decisions=())
+        data, structure = _written(plant)
+        if structure not in self._stencils:
+            if len(self._stencils) >= _MOST_STENCILS:
+                del self._stencils[next(iter(self._stencils))]
+            self._stencils[structure] = Stencil.learn(Model(plant), data)
+            self.builds += 1
+        if stencil := self._stencils[structure]:
+            return stencil.fill(moving_values(data), probabilities)
+        self.builds += 1
+        return Model(plant).sliced(data)
+
+
+def _written(plant: Plant) -> tuple[ModelData, Hashable]:
+    """The module's data, and all that must stay the same for a stencil to fit."""
+    data = ModelData.of(plant)
+    functions = [FunctionWriter(instance, "", plant.timeline, data).write() for instance in plant.instances]
+    count = len(plant.scenarios)
+    for limit in plant.limits:
+        data.put(limit_name(limit.emission), ("scenario",), np.full(count, limit.kilograms))
+    data.spread_days()
+    del data.arrays["time"]
+    moving = moving_values(data)
+    code = tuple(line.code for f in functions for line in (*f.axes, *f.values, *f.variables, *f.equations))
+    arrays = tuple(
+        (key, dimensions, _infinities(moving[key]) if key in moving else values.tobytes())
+        for key, (dimensions, values) in data.arrays.items()
+    )
+    sizes = tuple(len(axis) for name, axis in data.coordinates.items() if name != "scenario")
+    buses = tuple(tuple(bus.properties.values()) for bus in plant.buses)
+    return data, (code, arrays, sizes, buses)
+
+
+def _infinities(values: Floats) -> bytes:
+    infinite = np.isinf(values)
+    return np.where(infinite, values, 0).tobytes() if infinite.any() else b""
+
+
+def steps_ahead(window: Window, applied: int) -> Ints:
+    """For each column, the number of steps of its variable that are decided now."""
+    ahead = np.zeros(len(window.program.columns), dtype=np.int64)
+    for tag in first_stage(window.plant):
+        ahead[window.columns[tag.name]] = [steps and steps + applied - 1 for steps in tag.steps]
+    return ahead
+
+
+def _linked(window: Window, applied: int) -> Program:
+    program, tree = window.program, window.plant.scenarios.leaders
+    step, own = program.columns.step, np.arange(program.scenarios)[:, None]
+    later = own
+    if tree is not None:
+        later = np.where(step == NONE, own, tree[:, step + ~program.columns.with_role("control")])
+    leaders = np.where(np.maximum(step, 0) < steps_ahead(window, applied), 0, later)
+    shared = np.flatnonzero((leaders != own).any(axis=0))
+    return replace(program, shared=shared, leaders=leaders[:, shared])

@@ -4,7 +4,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -14,29 +14,42 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import InfeasibleError, UnboundedError
+from mesdsl.methods import solvers
 from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.pools.pool import InProcess, Pool
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
 from mesdsl.program import highs
-from mesdsl.program.extensive import extensive_form
+from mesdsl.program.extensive import ExtensiveForm, extensive_form
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Block, Program
 
 # HiGHS can overrun its limit by seconds on a large program, so that one gets a process that can be killed.
 _OWN_PROCESS_ENTRIES = 50_000
+_SMALL_COST, _LARGE_COST = 1e-4, 1e6
 
 
 def solve(program: Program, run: Run) -> None:
     read_parameters(NoParameters, run)
-    solve_whole(program, run)
+    solvers.check_solver(run.options.solver, "ef")
+    if run.options.solver.lower() == solvers.DEFAULT:
+        solve_whole(program, run)
+    else:
+        form = extensive_form(program)
+        scale = cost_scale(form.block.cost)
+        outcome = solvers.solve_elsewhere(_scaled(form.block, scale), run)
+        _follow([_unscaled(outcome, scale)], form, run, lambda: False)
 
 
 def solve_whole(program: Program, run: Run, give_up: Callable[[], bool] = lambda: False) -> None:
     """Starts from the run's schedule, if it has one."""
     form = extensive_form(program)
     start = None if run.schedule is None else form.solution(run.schedule)
-    for outcome in search(form.block, start, run):
+    _follow(search(form.block, start, run), form, run, give_up)
+
+
+def _follow(outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up: Callable[[], bool]) -> None:
+    for outcome in outcomes:
         if outcome.status is Status.INFEASIBLE and run.schedule is None:
             raise InfeasibleError
         if outcome.status is Status.UNBOUNDED:
@@ -54,12 +67,29 @@ def search(block: Block, start: Floats | None, run: Run, nodes: int | None = Non
     """Each better solution and bound as the solver finds it, and last its verdict."""
     run.check()
     large = block.matrix.nnz > _OWN_PROCESS_ENTRIES
-    factory = partial(replace, block)
+    scale = cost_scale(block.cost)
+    factory = partial(replace, _scaled(block, scale))
     pool: Pool = Processes(factory, run.check, 1) if large else InProcess(factory, run.check)
     with closing(pool):
         job = (start, run.options.gap, run.remaining, run.options.seed, nodes)
         for _, outcome in pool.run(_search, {0: job}):
-            yield outcome
+            yield _unscaled(outcome, scale)
+
+
+def cost_scale(cost: Floats) -> float:
+    """A power of 2 that lifts tiny costs, which a solver would take for 0 and so prove a false optimum."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes) or (typical := np.median(sizes)) >= _SMALL_COST:
+        return 1.0
+    return 2.0 ** max(math.floor(math.log2(min(1 / typical, _LARGE_COST / sizes.max()))), 0)
+
+
+def _scaled(block: Block, scale: float) -> Block:
+    return replace(block, cost=block.cost * scale, offset=block.offset * scale)
+
+
+def _unscaled(outcome: Outcome, scale: float) -> Outcome:
+    return replace(outcome, objective=outcome.objective / scale, bound=outcome.bound / scale)
 
 
 def _search(

@@ -1,0 +1,188 @@
+"""`--solver`: a block in any other solver that linopy drives.
+
+The solver runs in a process of its own, which keeps its log off our output and can be stopped.
+"""
+
+import logging
+import math
+import os
+import tempfile
+import time
+import warnings
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+from mesdsl.methods.pools.processes import Processes
+from mesdsl.methods.protocol import Run
+from mesdsl.program import highs
+from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.program import Block
+
+DEFAULT = "highs"
+# linopy passes options through, so each solver's own names for the relative gap and the seconds.
+_LIMITS = {
+    "cbc": ("ratioGap", "sec"),
+    "copt": ("RelGap", "TimeLimit"),
+    "cplex": ("mip.tolerances.mipgap", "timelimit"),
+    "cuopt": ("mip_relative_gap", "time_limit"),
+    "cupdlpx": ("", "TimeLimit"),
+    "glpk": ("mipgap", "tmlim"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "knitro": ("mip_opt_gap_rel", "maxtime"),
+    "mindopt": ("MIP/GapRel", "MaxTime"),
+    "mosek": ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
+    "scip": ("limits/gap", "limits/time"),
+    "xpress": ("miprelstop", "timelimit"),
+}
+_WHOLE_SECONDS = ("glpk",)
+_SOLVER_INFINITY = 1e19
+
+
+def check_solver(solver: str, method: str) -> None:
+    if solver.lower() == DEFAULT:
+        return
+    if method != "ef":
+        message = f"--solver is for the method ef alone, and '{method}' runs on HiGHS"
+        raise UsageError(Diagnostic(message, hint="add --method ef"))
+    import linopy
+
+    if solver.lower() not in (installed := list(linopy.available_solvers)):
+        hint = f"choose from {', '.join(installed)}, or install it (SCIP: pip install pyscipopt)"
+        raise UsageError(Diagnostic(f"no solver named '{solver}' is installed", hint=hint))
+
+
+def solve_elsewhere(block: Block, run: Run) -> Outcome:
+    run.check()
+    solver, deadline = run.options.solver.lower(), time.time() + run.remaining
+    with (
+        tempfile.TemporaryDirectory(prefix="mesc-") as folder,
+        closing(Processes(partial(replace, block), run.check, 1)) as pool,
+    ):
+        [(_, outcome)] = pool.run(_task, {0: (solver, run.options.gap, deadline, Path(folder))})
+    if isinstance(outcome, str):
+        raise NoScheduleError(Diagnostic(f"{solver} failed ({outcome})", hint="try --solver highs"))
+    return outcome
+
+
+def _task(block: Block, _key: int, solver: str, gap: float, deadline: float, folder: Path) -> Outcome | str:
+    """A string says why the solver failed: often its licence, or a kind of program that it does not take."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    logging.disable()
+    warnings.simplefilter("ignore")
+    try:
+        return _solve(block, solver, gap, deadline, folder)
+    except Exception as error:
+        return str(error) or type(error).__name__
+
+
+def _solve(block: Block, solver: str, gap: float, deadline: float, folder: Path) -> Outcome:
+    if (block.lower > block.upper + 1e-9).any() or _has_broken_empty_row(block):
+        return Outcome(Status.INFEASIBLE)
+    model, labels = _linopy_model(block, folder)
+    model.solve(solver, progress=False, **_limits(solver, gap, deadline - time.time(), block))
+    verdict = str(model.termination_condition)
+    if verdict == "infeasible":
+        return Outcome(Status.INFEASIBLE)
+    if "unb" in verdict and block.cost.any():
+        # A ray proves nothing until a point is known.
+        point = _solve(replace(block, cost=np.zeros_like(block.cost)), solver, gap, deadline, folder)
+        return Outcome(point.status if point.solution is None else Status.UNBOUNDED)
+    if "unb" in verdict:
+        return Outcome(Status.INFEASIBLE)
+    outcome = Outcome(
+        Status.SOLVED if verdict == "optimal" else Status.STOPPED,
+        _solution(model, labels),
+        bound=_bound(model, solver, proven=verdict == "optimal" and not block.integer.any()),
+    )
+    return highs.polished(block, outcome)
+
+
+def _has_broken_empty_row(block: Block) -> bool:
+    empty = abs(block.matrix).sum(axis=1) == 0
+    return bool(((block.row_lower[empty] > 1e-9) | (block.row_upper[empty] < -1e-9)).any())
+
+
+def _limits(solver: str, gap: float, seconds: float, block: Block) -> dict[str, float]:
+    gap_name, seconds_name = _LIMITS.get(solver, ("", ""))
+    limits = {gap_name: gap} if gap_name else {}
+    if seconds_name and seconds < math.inf:
+        # The solver's clock leaves out writing and reading its files.
+        seconds = max(0.9 * seconds - 0.3 - 5e-6 * block.matrix.nnz, 0.1)
+        limits[seconds_name] = math.ceil(seconds) if solver in _WHOLE_SECONDS else seconds
+    return limits
+
+
+def _linopy_model(block: Block, folder: Path) -> tuple[Any, Ints]:
+    """The model, and the label of each column."""
+    import linopy
+    import xarray as xr
+
+    model, labels = linopy.Model(solver_dir=str(folder)), np.zeros(len(block.cost), dtype=np.int64)
+    for name, columns in (("real", ~block.integer), ("whole", block.integer)):
+        if columns.any():
+            lower, upper = (xr.DataArray(end[columns], dims=name) for end in (block.lower, block.upper))
+            added = model.add_variables(lower, upper, name=name, integer=name == "whole")
+            labels[columns] = added.labels.to_numpy()
+    equal = block.row_lower == block.row_upper
+    for sign, right, wanted in (
+        ("=", block.row_upper, equal),
+        ("<=", block.row_upper, ~equal),
+        (">=", block.row_lower, ~equal),
+    ):
+        for rows in _of_like_length(block.matrix, wanted & np.isfinite(right)):
+            left = _expression(model, block.matrix[rows], labels)
+            model.add_constraints(left, sign, xr.DataArray(right[rows], dims="row"))
+    # The constant is a column, so that the solver's gap and bound include it.
+    one = model.add_variables(1, 1, name="one")
+    model.add_constraints(one == 1)
+    cost = _expression(model, sparse.csr_array(block.cost[None]), labels).sum()
+    model.add_objective(cost + (block.offset * one))
+    return model, labels
+
+
+def _of_like_length(matrix: sparse.csr_array, wanted: np.ndarray) -> list[Ints]:
+    """linopy pads rows to the longest, so one long row must not stand among many short ones."""
+    sizes = np.diff(matrix.indptr)
+    order = np.where(wanted & (sizes > 0), np.frexp(sizes)[1], 0)
+    return [np.flatnonzero(order == n) for n in np.unique(order) if n]
+
+
+def _expression(model: Any, matrix: sparse.csr_array, labels: Ints) -> Any:
+    import linopy
+    import xarray as xr
+
+    sizes = np.diff(matrix.indptr)
+    used = np.arange(max(sizes.max(), 1)) < sizes[:, None]
+    variables, coefficients = np.full(used.shape, -1), np.zeros(used.shape)
+    variables[used], coefficients[used] = labels[matrix.indices], matrix.data
+    dimensions = ("row", "_term")
+    terms = xr.Dataset({"vars": (dimensions, variables), "coeffs": (dimensions, coefficients)})
+    return linopy.LinearExpression(terms, model)
+
+
+def _solution(model: Any, labels: Ints) -> Floats | None:
+    if model.status != "ok" or "solution" not in model.variables["one"].data:
+        return None
+    values = np.concatenate([model.variables[name].solution.to_numpy().ravel() for name in model.variables])
+    return None if np.isnan(values).all() else np.nan_to_num(values[labels])
+
+
+def _bound(model: Any, solver: str, proven: bool) -> float:
+    """The optimum of a linear program, or the dual bound of a search where the solver tells it."""
+    if proven:
+        return float(model.objective.value)
+    if not len(model.integers):
+        return -math.inf
+    if solver == "scip":
+        bound = model.solver_model.getDualbound()
+    else:
+        bound = getattr(model.solver.report, "dual_bound", None)
+    return float(bound) if bound is not None and abs(bound) < _SOLVER_INFINITY else -math.inf

@@ -1,0 +1,237 @@
+"""`--vss`: the value of the stochastic solution, and of perfect information.
+
+Each is a difference of two optima that are known only to a gap, so each comes as a range.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.methods import auto
+from mesdsl.methods.protocol import CLOSED, Halt, Run
+from mesdsl.methods.scenarios.team import Team, with_team
+from mesdsl.program.highs import Status
+from mesdsl.program.program import Program, Varying
+
+_NOISE = 1e-7  # how far a solver may leave a value outside its bounds
+_VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
+
+
+@dataclass(frozen=True)
+class Range:
+    """A proven range. For a cost, `upper` is that of the best schedule found."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def to_json(self) -> list[float | None]:
+        return [_finite(self.lower), _finite(self.upper)]
+
+
+@dataclass(frozen=True)
+class Saving:
+    """What one optimum saves against another."""
+
+    estimate: float | None  # between the best schedules found; None if one is missing
+    proven: Range
+
+    @classmethod
+    def between(cls, dearer: Range, cheaper: Range) -> "Saving":
+        if dearer.lower == math.inf or cheaper.upper == -math.inf:
+            return cls(math.inf, Range(math.inf, math.inf))
+        estimate = _positive(dearer.upper - cheaper.upper)
+        proven = Range(_positive(dearer.lower - cheaper.upper), _positive(dearer.upper - cheaper.lower))
+        return cls(_finite(estimate) if cheaper.upper < math.inf else None, proven)
+
+    def describe(self, money: str) -> str:
+        if self.estimate is None:
+            return "unknown"
+        if self.estimate == math.inf:
+            return "infinite"
+        lower, upper = _amount(self.proven.lower), _amount(self.proven.upper)
+        if lower == upper:
+            return lower + money
+        proof = f"at least {lower}" if self.proven.upper == math.inf else f"{lower} to {upper}"
+        return f"about {_amount(self.estimate)}{money} (proven: {proof})"
+
+
+@dataclass(frozen=True)
+class StochasticValue:
+    vss: Saving  # of planning for all scenarios, against taking the first stage from their mean
+    evpi: Saving  # of knowing the scenario beforehand
+    notes: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "vss": _finite(self.vss.estimate),
+            "vss_range": self.vss.proven.to_json(),
+            "evpi": _finite(self.evpi.estimate),
+            "evpi_range": self.evpi.proven.to_json(),
+            "vss_notes": list(self.notes),
+        }
+
+    def describe(self, money_suffix: str) -> list[str]:
+        return [
+            f"Value of the stochastic solution: {self.vss.describe(money_suffix)}",
+            f"Value of perfect information: {self.evpi.describe(money_suffix)}",
+            *(f"  note: {note}" for note in self.notes),
+        ]
+
+
+def stochastic_value(program: Program, run: Run) -> StochasticValue:
+    """Works within what is left of the run's time, and leaves its schedule and bound as they are."""
+    if not len(program.shared):
+        nothing = Saving(0.0, Range(0.0, 0.0))
+        return StochasticValue(nothing, nothing, ("no decision is shared between scenarios",))
+    study = _Study(program, run)
+    try:
+        study.follow_the_mean()
+        study.foresee()
+    except KeyboardInterrupt:
+        study.notes.append("interrupted before both values were found")
+    except Halt:
+        study.notes.append("the time limit was reached before both values were found")
+    except NoScheduleError as error:
+        study.notes.append(error.diagnostics[0].message)
+    return study.value()
+
+
+class _Study:
+    def __init__(self, program: Program, run: Run) -> None:
+        assert run.schedule is not None
+        self._program, self._run = program, run
+        self._main_decision = run.schedule[0, program.first_stage]
+        self._least_costs = program.costs(run.schedule)  # of each scenario, in any schedule seen
+        self._mean_decision, self._foresight = Range(), Range()
+        self.notes: list[str] = []
+
+    def follow_the_mean(self) -> None:
+        program = self._program
+        try:
+            mean = self._solve(_mean_program(program), "mean scenario")
+        except (InfeasibleError, UnboundedError) as error:
+            verdict = "infeasible" if isinstance(error, InfeasibleError) else "unbounded"
+            self.notes.append(f"the mean scenario is {verdict}, so it gives no decision to compare with")
+            return
+        assert mean.schedule is not None
+        if mean.gap > 1e-6:
+            self.notes.append(f"the mean scenario's decision comes from a solve to a gap of {mean.gap:.2%}")
+        if len(program.first_stage) < len(program.shared):
+            self.notes.append(
+                "the mean scenario sets the first stage; later stages are optimised on the tree"
+            )
+        self._mean_decision = self._cost_of(mean.schedule[0, program.first_stage])
+
+    def foresee(self) -> None:
+        program = self._program
+        try:
+            apart = self._solve(_unshared(program, program.shared), "perfect foresight")
+        except UnboundedError:
+            self._foresight = Range(-math.inf, -math.inf)
+            self.notes.append("with foresight, a scenario's cost can fall without limit")
+            return
+        self._foresight = Range(apart.bound, float(program.probabilities @ self._remember(apart)))
+
+    def value(self) -> StochasticValue:
+        """Foresight costs no more than the optimum, and that no more than the mean's decision."""
+        upper = min(self._run.cost, self._mean_decision.upper)
+        optimum = Range(min(max(self._run.bound, self._foresight.lower), upper), upper)
+        return StochasticValue(
+            Saving.between(self._mean_decision, optimum),
+            Saving.between(optimum, self._foresight),
+            tuple(self.notes),
+        )
+
+    def _cost_of(self, decision: Floats) -> Range:
+        try:
+            fixed = self._solve(_with_first_stage(self._program, decision), "mean scenario's decision")
+        except InfeasibleError:
+            self.notes.append("the mean scenario's decision is infeasible in at least one scenario")
+            return Range(math.inf, math.inf)
+        self._remember(fixed)
+        same = np.allclose(decision, self._main_decision, rtol=1e-9, atol=1e-9)
+        upper = min(fixed.cost, self._run.cost) if same else fixed.cost
+        return Range(min(fixed.bound, upper), upper)
+
+    def _remember(self, solved: Run) -> Floats:
+        assert solved.schedule is not None
+        self._least_costs = np.minimum(self._least_costs, self._program.costs(solved.schedule))
+        return self._least_costs
+
+    def _solve(self, program: Program, phase: str) -> Run:
+        main = self._run
+        main.check()
+        main.report(phase)
+        options = replace(main.options, iterations=None, solver="highs", parameters={})
+        run = Run(program, options, started=main.started, spare=main.spare)
+        if not len(program.shared):
+            with_team(run, _solve_apart)
+        if run.schedule is None:
+            auto.solve(program, run)
+        if run.schedule is None:
+            raise Halt
+        return run
+
+
+def _solve_apart(team: Team) -> None:
+    """One pass over scenarios that share nothing."""
+    answers = team.solve_all(team.full_depth, whole=True)
+    if any(answer.status is Status.INFEASIBLE for answer in answers):
+        raise InfeasibleError
+    if all(answer.solution is not None for answer in answers):
+        team.publish(np.array([answer.solution for answer in answers]))
+    bounds = np.array([answer.bound for answer in answers])
+    if np.isfinite(bounds).all():
+        team.run.raise_bound(float(team.program.probabilities @ bounds))
+
+
+def _mean_program(program: Program) -> Program:
+    """One scenario, in which every number of the program is its expectation."""
+    possible = program.probabilities > 0  # the others would turn an infinite bound into NaN
+
+    def mean(vector: Varying) -> Varying:
+        row = vector.base.copy()
+        row[vector.index] = (program.probabilities[possible, None] * vector.values[possible]).sum(axis=0)
+        return Varying.from_rows(row[None])
+
+    means: dict[str, Any] = {name: mean(getattr(program, name)) for name in _VECTORS}
+    return replace(
+        program,
+        probabilities=np.ones(1),
+        offset=np.array([program.probabilities @ program.offset]),
+        shared=program.shared[:0],
+        leaders=program.leaders[:1, :0],
+        **means,
+    )
+
+
+def _with_first_stage(program: Program, decision: Floats) -> Program:
+    columns, lower, upper = program.first_stage, program.lower.rows(), program.upper.rows()
+    slack = _NOISE * np.maximum(np.abs(decision), 1)
+    if (decision < lower[:, columns] - slack).any() or (decision > upper[:, columns] + slack).any():
+        raise InfeasibleError
+    lower[:, columns] = upper[:, columns] = decision
+    return _unshared(
+        replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper)), columns
+    )
+
+
+def _unshared(program: Program, columns: np.ndarray) -> Program:
+    kept = ~np.isin(program.shared, columns)
+    return replace(program, shared=program.shared[kept], leaders=program.leaders[:, kept])
+
+
+def _positive(difference: float) -> float:
+    return 0.0 if difference < CLOSED else difference
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _amount(value: float) -> str:
+    return f"{value:.4g}" if 0 < value < 1 else f"{value:,.2f}"

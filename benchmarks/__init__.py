@@ -1,0 +1,1 @@
+"""Measurements of the whole `mesc` command. `python -m benchmarks --help` lists them."""

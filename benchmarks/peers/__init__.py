@@ -1,0 +1,1 @@
+"""Scripts that solve the same programs with other tools. They import nothing from mesdsl."""

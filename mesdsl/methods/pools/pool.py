@@ -1,5 +1,7 @@
 """The protocol of a pool of workers, and the pool that is just this process."""
 
+import itertools
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from types import GeneratorType
 from typing import Any, Protocol
@@ -14,12 +16,22 @@ class Pool(Protocol):
     replaced and its unfinished jobs run again, so a task may keep only a cache in the state.
     """
 
+    @property
+    def size(self) -> int:
+        """How many jobs can run at once. Keys that are equal modulo this share a worker."""
+
     def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
         """Call task(state, key, *arguments) for each job, and yield each key with its result as it comes.
 
         A task that is a generator gives a result for each thing that it yields. The pool calls
         its `check` at least every tenth of a second while it waits, and lets that raise.
         """
+
+    def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int:
+        """Start one job without waiting, and return its ticket. Use either this or `run` at a time."""
+
+    def collect(self) -> tuple[int, Any]:
+        """Wait for the next result of a submitted job, with its ticket. After a death, one may come twice."""
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
@@ -33,8 +45,12 @@ def results_of(returned: Any) -> Generator[Any, None, None]:
 
 
 class InProcess:
+    size = 1
+
     def __init__(self, factory: Callable[[], Any], check: Callable[[], None]) -> None:
         self._state, self._check = factory(), check
+        self._tickets = itertools.count()
+        self._submitted: deque[tuple[int, Iterator[tuple[int, Any]]]] = deque()
 
     def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
         for key, arguments in jobs.items():
@@ -42,5 +58,18 @@ class InProcess:
             for result in results_of(task(self._state, key, *arguments)):
                 yield key, result
 
+    def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int:
+        ticket = next(self._tickets)
+        self._submitted.append((ticket, self.run(task, {key: arguments})))
+        return ticket
+
+    def collect(self) -> tuple[int, Any]:
+        while True:
+            ticket, results = self._submitted[0]
+            for _, result in results:
+                return ticket, result
+            self._submitted.popleft()
+
     def close(self) -> None:
+        self._submitted.clear()
         self._state = None

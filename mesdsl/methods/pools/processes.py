@@ -70,11 +70,37 @@ class Processes:
         self._deaths = 0
         self._workers = [_Worker(factory, self._inbox) for _ in range(count)]
 
+    @property
+    def size(self) -> int:
+        return len(self._workers)
+
     def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
-        keys = {next(self._tickets): key for key in jobs}
-        for ticket, key in keys.items():
-            self._workers[key % len(self._workers)].send((ticket, task, key, jobs[key]))
+        keys = {self.submit(task, key, arguments): key for key, arguments in jobs.items()}
         while keys:
+            kind, ticket, content = self._next_message()
+            if kind == "done":
+                keys.pop(ticket, None)
+            elif ticket in keys:
+                yield keys[ticket], content
+
+    def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int:
+        ticket = next(self._tickets)
+        self._workers[key % self.size].send((ticket, task, key, arguments))
+        return ticket
+
+    def collect(self) -> tuple[int, Any]:
+        while True:
+            kind, ticket, content = self._next_message()
+            if kind == "result":
+                return ticket, content
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+
+    def _next_message(self) -> tuple[str, int, Any]:
+        """A job's result, or the word that it is done."""
+        while True:
             self._check()
             try:
                 worker, kind, ticket, content = self._inbox.get(timeout=0.05)
@@ -84,15 +110,10 @@ class Processes:
                 raise RuntimeError(f"a worker failed:\n{content}")
             if kind == "died":
                 self._replace(worker)
-            elif kind == "done":
+                continue
+            if kind == "done":
                 worker.unfinished.pop(ticket)
-                keys.pop(ticket, None)
-            elif ticket in keys:
-                yield keys[ticket], content
-
-    def close(self) -> None:
-        for worker in self._workers:
-            worker.kill()
+            return kind, ticket, content
 
     def _replace(self, dead: _Worker) -> None:
         dead.kill()

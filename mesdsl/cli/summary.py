@@ -1,9 +1,11 @@
 """What `compile` and `solve` print for a person."""
 
+import math
 from collections.abc import Sequence
 
 from mesdsl.compiled import Model
 from mesdsl.plant.expr import Variable
+from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
 
 _MOST_ROWS = 60
@@ -58,9 +60,36 @@ def describe_result(result: Result) -> str:
     if result.emissions:
         totals = [(name, f"{_amount(sum(parts.values()))} kg") for name, parts in result.emissions.items()]
         lines += ["", "Emissions", *_table(totals, "<>")]
+    if result.prices:
+        lines += _describe_trade(result, result.prices)
     if result.stochastic_value:
         lines += ["", *result.stochastic_value.describe(money)]
     return "\n".join(lines)
+
+
+def _describe_trade(result: Result, prices: Prices) -> list[str]:
+    def price(value: float, unit: str) -> str:
+        return "unknown" if math.isnan(value) else f"{_amount(value)} {result.currency or 'money'}/{unit}"
+
+    borders = [
+        (
+            border.port,
+            border.bus,
+            f"{_amount(border.imported)} kWh",
+            f"{_amount(border.exported)} kWh",
+            price(expectation(result.probabilities, prices.buses[border.bus].mean(axis=1)), "MWh"),
+        )
+        for border in result.borders
+    ]
+    limits = [
+        (name, f"{_amount(limit.kilograms)} kg", f"at {price(limit.expected_price, 't')}")
+        for name, limit in prices.limits.items()
+    ]
+    heading = ("port", "bus", "into the bus", "out of it", "mean price")
+    return [
+        *(["", "Borders", *_table([heading, *borders], "<<>>>")] if borders else []),
+        *(["", "Limits", *_table(limits, "<><")] if limits else []),
+    ]
 
 
 def _kind(variable: Variable) -> str:

@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesdsl.errors import Span, fault
+from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
+from mesdsl.results.prices import Prices, known
 
 if TYPE_CHECKING:
     from mesdsl.results.result import Result
 
 NAMES = ("summary.json", "schedule.csv", "first_stage.csv", "costs.csv", "schedule.nc")
+PRICES = "prices.csv"  # only for a plant with sites or a limit
 
 
 def check_folder(folder: Path) -> None:
@@ -27,24 +29,30 @@ def check_folder(folder: Path) -> None:
         raise fault("cannot write results here: it is not a folder", Span(str(nearest)))
     present = [folder / name for name in NAMES if (folder / name).exists()]
     if present and not _is_summary(folder / NAMES[0]):
-        raise fault(
-            "this file is not from an earlier result, so it is left alone",
-            Span(str(present[0])),
-            "choose another folder",
-        )
+        raise _foreign(present[0])
 
 
-def _is_summary(path: Path) -> bool:
+def _foreign(path: Path) -> InputError:
+    message = "this file is not from an earlier result, so it is left alone"
+    return fault(message, Span(str(path)), "choose another folder")
+
+
+def _is_summary(path: Path, *keys: str) -> bool:
     try:
-        return {"format", "objective", "first_stage"} <= set(json.loads(path.read_text("utf-8")))
+        return {"format", "objective", "first_stage", *keys} <= set(json.loads(path.read_text("utf-8")))
     except (OSError, ValueError, TypeError):
         return False
 
 
 def write_results(result: Result, folder: Path) -> list[Path]:
     check_folder(folder)
-    paths = [folder / name for name in NAMES]
-    with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf):
+    had_prices = _is_summary(folder / NAMES[0], "prices")
+    if result.prices and not had_prices and (folder / PRICES).exists():
+        raise _foreign(folder / PRICES)
+    paths = [folder / name for name in (*NAMES, *([PRICES] if result.prices else []))]
+    with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf, *optional):
+        if result.prices:
+            _write_csv(optional[0], _price_rows(result, result.prices))
         summary.write_text(json.dumps(result.to_json(values=False), indent=1, ensure_ascii=False), "utf-8")
         _write_csv(schedule, _schedule_rows(result))
         _write_csv(first_stage, _first_stage_rows(result))
@@ -53,6 +61,8 @@ def write_results(result: Result, folder: Path) -> list[Path]:
         # SMPS names may hold characters that NetCDF forbids.
         legal = {name: re.sub(r"^\W|/", "_", str(name)) for name in result.values.data_vars}
         result.values.rename(legal).to_netcdf(netcdf)
+    if had_prices and not result.prices:
+        (folder / PRICES).unlink(missing_ok=True)
     return paths
 
 
@@ -77,6 +87,20 @@ def _schedule_rows(result: Result) -> Iterator[list[Any]]:
         solution = result.schedule[scenario : scenario + 1]
         columns = [np.broadcast_to(entry.of(solution)[0], len(times)) for entry in result.entries]
         for time, values in zip(times, np.column_stack(columns).tolist(), strict=True):
+            yield [scenario + 1, probability, time, *values]
+
+
+def _price_rows(result: Result, prices: Prices) -> Iterator[list[Any]]:
+    money, times = result.currency or "money", result.time
+    columns = {
+        **{_header(border.port, "kW"): border.flow for border in result.borders},
+        **{_header(bus, f"{money}/MWh"): price for bus, price in prices.buses.items()},
+        **{_header(name, f"{money}/t"): limit.price[:, None] for name, limit in prices.limits.items()},
+    }
+    yield ["scenario", "probability", "time", *columns]
+    for scenario, probability in enumerate(result.probabilities.tolist()):
+        series = [known(np.broadcast_to(values[scenario], len(times))) for values in columns.values()]
+        for time, *values in zip(times, *series, strict=True):
             yield [scenario + 1, probability, time, *values]
 
 

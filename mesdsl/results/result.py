@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
@@ -15,8 +16,10 @@ from mesdsl.methods.protocol import Progress, relative_gap
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Program
 from mesdsl.results.audit import Audit
+from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import write_results
+from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, read_prices
 from mesdsl.series.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -53,6 +56,7 @@ class Result:
     )  # expected kg, by emission and instance
     warnings: tuple[Diagnostic, ...] = ()
     stochastic_value: StochasticValue | None = None
+    pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
 
     @property
     def gap(self) -> float | None:
@@ -97,6 +101,21 @@ class Result:
         summary = {key: value for key, value in self._headline().items() if value is not None}
         return xr.Dataset(arrays, coordinates, summary)
 
+    @cached_property
+    def borders(self) -> tuple[Border, ...]:
+        """The flows between sites."""
+        return find_borders(self.plant, self.program, self.schedule) if self.plant else ()
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        """For a plant with sites or a limit. Where the method gave no duals, this solves a linear program."""
+        if not self.plant or not has_prices(self.plant):
+            return None
+        duals = self.duals
+        if duals is None:
+            duals = duals_with_integers_fixed(self.program, self.schedule, self.pricing_seconds)
+        return read_prices(self.plant, self.program, duals)
+
     def to_json(self, values: bool = True) -> dict[str, Any]:
         """The object that `mesc solve --json` prints."""
         return {
@@ -113,6 +132,7 @@ class Result:
             "scenario_costs": self.scenario_costs.tolist(),
             "costs": self.costs,
             "emissions": self.emissions,
+            **self._trade(),
             "audit": self.audit.to_json(),
             "warnings": [warning.to_json() for warning in self.warnings],
             "history": [asdict(progress) for progress in self.history],
@@ -122,6 +142,12 @@ class Result:
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Save the result as JSON, CSV and NetCDF."""
         return write_results(self, Path(folder))
+
+    def _trade(self) -> dict[str, Any]:
+        if not self.prices:
+            return {}
+        borders = {border.port: border.to_json() for border in self.borders}
+        return {"borders": borders, "prices": self.prices.to_json(self.currency)}
 
     def _headline(self) -> dict[str, Any]:
         return {

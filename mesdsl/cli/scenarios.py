@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mesdsl.cli.commands import AsJson, Data, File, _plant_file, _tell
+from mesdsl.cli.common import AsJson, Data, File, plant_file, tell
 from mesdsl.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def scenarios(
     from mesdsl.plant.situation import Situation
     from mesdsl.series.fan_files import write_fan
 
-    source = PlantFile(_plant_file(file), data)
+    source = PlantFile(plant_file(file), data)
     situation = Situation(start=None if at is None else source.instant(at))
     fan = source.fan(situation)
     written = write_fan(fan, _picture(source, situation, fan), out)
@@ -65,7 +65,7 @@ def _backtest(source: PlantFile, situation: Situation, count: int) -> Backtest |
     try:
         return source.backtest(count, situation.start)
     except InputError as error:
-        _tell(replace(diagnostic, severity="warning") for diagnostic in error.diagnostics)
+        tell(replace(diagnostic, severity="warning") for diagnostic in error.diagnostics)
         return None
 
 

@@ -53,7 +53,7 @@ def assemble(scope: PlantScope) -> Assembly:
         return Assembly(None, report.diagnostics)
     titles = definitions.of_type(tree.Title)
     plant = Plant(
-        name=titles[0].name.text if titles else path.stem,
+        name=titles[0].name.text if titles else path.stem.encode(errors="replace").decode(),
         path=path,
         timeline=timeline,
         scenarios=scenarios,

@@ -1,6 +1,7 @@
 """Makes an instance from its component, its wires and its parameter values."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from mesdsl import limits
 from mesdsl.errors import Diagnostic, fault, suggest
@@ -84,7 +85,18 @@ def _wire(
                 hint = f"add {name} {ARROWS[port.direction.text]} BUS"
                 raise fault(f"the port '{name}' of '{node.name.text}' is not wired", node.span, hint)
     plant.miswired |= len(ports.wired) < len(ports.declared)
+    _check_links(ports, report)
     return ports
+
+
+def _check_links(ports: Ports, report: Report) -> None:
+    """Two-way ports of any carrier pass energy on as it is, so they cannot turn fuel into power."""
+    wired = (port for port in ports.wired.values() if port.direction == "inout")
+    ends = [port for port in wired if ports.declared[port.name].carrier.text == "Any"]
+    for one, other in pairwise(ends):
+        if one.bus.carrier != other.bus.carrier:
+            message = f"'{one.name}' is on {one.bus.carrier}, but '{other.name}' on {other.bus.carrier}"
+            report.error(f"wrong carrier: {message}", other.span, "wire both to buses of one carrier")
 
 
 def _check_settings(node: tree.Instance, scope: ComponentScope) -> None:

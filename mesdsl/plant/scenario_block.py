@@ -50,7 +50,9 @@ def read_recipe(given: Settings, scope: Evaluator) -> Recipe:
         ("samples", samples, limits.LIST_VALUES),
     ):
         if size * steps > limit:
-            raise Mistake(f"steps times {name} is {size * steps:,}, more than the limit of {limit:,}")
+            place = next((given[key].span for key in (name, "branching", "count") if key in given), None)
+            message = f"steps times {name} is {size * steps:,}, more than the limit of {limit:,}"
+            raise fault(message, place) if place else Mistake(message)
     method = text_of("reduce", given["reduce"]) if "reduce" in given else METHODS[0]
     if method not in METHODS:
         raise fault(f"unknown reduction '{method}'", given["reduce"].span, 'write "k-means" or "k-medoids"')

@@ -134,10 +134,15 @@ def _split_at_spaces(lines: list[str]) -> list[tuple[int, list[str]]]:
 
 def _records(file: str, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty, with the line on which it begins."""
-    # A quote in a comment opens nothing. The padding makes any unclosed quote too long a record.
-    fed = [line.replace('"', "") if line.startswith("#") else line for line in lines] + [""] * _LONGEST_RECORD
-    reader = csv.reader((line + "\n" for line in fed), delimiter=delimiter, skipinitialspace=True)
     number = 1
+
+    def fed() -> Iterator[str]:
+        # The padding makes any unclosed quote too long a record.
+        for own, line in enumerate(lines + [""] * _LONGEST_RECORD, start=1):
+            is_comment = own == number and line.startswith("#")  # its quotes open nothing
+            yield (line.replace('"', "") if is_comment else line) + "\n"
+
+    reader = csv.reader(fed(), delimiter=delimiter, skipinitialspace=True)
     with suppress(csv.Error):
         for record in reader:
             if reader.line_num - number >= _LONGEST_RECORD:

@@ -12,7 +12,7 @@ from mesdsl.series.fan import MARK, Fan
 from mesdsl.series.forecast.scores import quantile
 from mesdsl.series.timeline import DAY, Timeline
 
-_WIDTH, _LEFT, _RIGHT = 960, 70, 930
+_WIDTH, _LEFT, _RIGHT = 980, 70, 930
 _HEADER, _PANEL, _PLOT = 64, 290, 215  # heights
 _BLUE, _PALE, _ORANGE, _INK, _GRID = "#2166ac", "#dbe9f6", "#d95f02", "#222222", "#e3e3e3"
 _TICK_SECONDS = (60, 300, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, DAY)

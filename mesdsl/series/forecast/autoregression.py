@@ -51,7 +51,7 @@ def _run(factors: Floats, shocks: Floats, active: Bools, before: Floats | None =
     lead = np.zeros(0) if before is None else before[-len(factors) :]
     errors = np.concatenate([np.repeat(lead[:, None], shocks.shape[1], axis=1), shocks * active[:, None]])
     oldest_first = factors[::-1].copy()
-    for now in len(lead) + np.flatnonzero(active):
+    for now in (len(lead) + np.flatnonzero(active)).tolist():
         reach = min(now, len(factors))
         errors[now] += oldest_first[len(factors) - reach :] @ errors[now - reach : now]
     return errors[len(lead) :]

@@ -11,7 +11,7 @@ from mesdsl.series.forecast.profile import fit_weights, profile, squared_error
 from mesdsl.series.forecast.seasons import Seasons, clock_offsets
 from mesdsl.series.timeline import DAY
 
-_SPREAD_BLUR = 0.6  # hours
+_SPREAD_BLUR = 1.0  # hours
 _NIGHT_DAYS = 14  # a time of day that was dark for so long is night
 _DARK = 0.01  # of the peak; meters show a little noise at night
 _LEAST_NIGHT = 1 / 6  # of the day

@@ -35,9 +35,9 @@ def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
     ]
     daily = min(choices, key=lambda choice: squared_error(measured, choice, weights))
     rest = measured - daily[: len(measured)]
-    weekdays = seasons.weekdays
+    weekdays, first = seasons.weekdays, int(np.argmax(weights > 0))
     weekly = [
-        np.nan_to_num(seasons.earlier_days(rest * (weights > 0), _WEEKLY_HALF_LIFE, _WEEKLY_BLUR, kinds))
+        np.nan_to_num(seasons.earlier_days(rest, _WEEKLY_HALF_LIFE, _WEEKLY_BLUR, kinds, first))
         for kinds in (weekdays // 5, weekdays)
     ]
     return daily + _explained(rest, np.array(weekly), weights, signed=False)

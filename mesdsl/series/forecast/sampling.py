@@ -26,10 +26,11 @@ def draw_shocks(
     steps = np.arange(timeline.steps)
     block = (steps + random.integers(length, size=(samples, 1))) // length
     shape = (samples, block.max() + 1)
-    days_back = random.integers(1, max(1, available // per_day), size=shape, endpoint=True)
+    days = max(1, int(available // per_day))
+    days_back = random.integers(1, days + 1, size=shape)
     back = np.round(days_back * per_day).astype(np.int64) + random.integers(-jitter, jitter + 1, size=shape)
-    whole_days = round(max(1, available // per_day) * per_day)
+    usable = min(round(days * per_day), available)
     # Counted from the end of the history, where all series meet.
-    index = (steps - np.take_along_axis(back, block, axis=1)) % min(whole_days, available)
-    drawn = [forecast.shocks[-min(whole_days, available) :][index] for forecast in forecasts]
+    index = (steps - np.take_along_axis(back, block, axis=1)) % usable
+    drawn = [forecast.shocks[-usable:][index] for forecast in forecasts]
     return [shocks - shocks.mean(axis=0) for shocks in drawn]

@@ -31,17 +31,20 @@ class Seasons:
         return (self.dates + 3) % 7
 
     def earlier_days(
-        self, values: Floats, half_life: float, blur: float = 0, kinds: Ints | None = None
+        self, values: Floats, half_life: float, blur: float = 0, kinds: Ints | None = None, first: int = 0
     ) -> Floats:
         """For every step, the mean of the first steps' `values` at its time on earlier days; NaN if none.
 
         No step sees its own day, so the differences from `values` are true forecast errors. Weights halve
         in `half_life` days. `blur` is in hours. With `kinds`, one a date, only days of the same kind count.
+        Steps before `first` are passed over.
         """
-        cells = (self.day * self.slots + self.slot)[: len(values)]
+        cells = (self.day * self.slots + self.slot)[first : len(values)]
         days = len(self.dates)
-        tables = [np.bincount(cells, each, days * self.slots) for each in (values, np.ones(len(values)))]
-        daily = self._blurred(np.reshape(tables, (2, days, self.slots)), blur).swapaxes(0, 1)
+        tables = [
+            np.bincount(cells, each, days * self.slots) for each in (values[first:], np.ones(len(cells)))
+        ]
+        daily = self._blurred(np.array(tables, dtype=float).reshape(2, days, -1), blur).swapaxes(0, 1)
         kinds = np.zeros(days, dtype=np.int64) if kinds is None else kinds
         running = np.zeros((kinds.max() + 1, 2, self.slots))
         before, last, fading = np.empty_like(daily), self.day[len(values) - 1], 0.5 ** (1 / half_life)

@@ -53,14 +53,16 @@ def charge_emissions(instance: Instance, prices: dict[str, Expr]) -> Instance:
     return replace(instance, costs=(*instance.costs, *charges))
 
 
+def _possible_emissions(scope: PlantScope) -> set[str]:
+    components = [*library().values(), *scope.definitions.components.values()]
+    return {n.name.text for component in components for n in component.walk() if isinstance(n, tree.Emits)}
+
+
 def check_emission_names(instances: list[Instance], scope: PlantScope) -> None:
     emitted = {emission.name for instance in instances for emission in instance.emissions}
-    components = [*library().values(), *scope.definitions.components.values()]
-    possible = {
-        n.name.text for component in components for n in component.walk() if isinstance(n, tree.Emits)
-    }
     for node in scope.definitions.statements:
         if isinstance(node, tree.Limit | tree.Price) and (name := node.name.text) not in emitted:
+            possible = _possible_emissions(scope)
             if name in possible:
                 scope.report.warn(
                     f"nothing emits {name}", node.name.span, f"give a source or a unit its {name}"

@@ -58,7 +58,9 @@ class Seasons:
 
     def mean_by_slot(self, values: Floats, weights: Floats, blur: float) -> Floats:
         slot = self.slot[: len(values)]
-        tables = np.array([np.bincount(slot, each, self.slots) for each in (values * weights, weights)])
+        tables = np.array(
+            [np.bincount(slot, each, self.slots) for each in (values * weights, weights)], float
+        )
         sums, totals = self._blurred(tables, blur)
         return sums / np.maximum(totals, 1e-300)
 

@@ -3,8 +3,8 @@
 Every rank works on the hub's subproblems, since two cores have no room for spokes. The proximal terms
 are linearised, as HiGHS solves no MIQP. RHO is a number, or `cost` for mpi-sppy's CoeffRho. A
 subproblem gets a quarter of the gap, as in mesdsl, and so much time that four passes fit the limit.
-No pass starts after half of it. The consensus is then fixed and priced; if it is infeasible, the
-scenarios' own proposals are tried in turn.
+No pass starts after half of it. The consensus is then fixed and priced in the time that is left; if it
+is infeasible, the scenarios' own proposals are tried in turn.
 """
 
 import json
@@ -88,9 +88,10 @@ def main(path: str, gap: float, seconds: float, rho: str) -> None:
     )
     _, _, bound = hedging.ph_main(finalize=False)
     pricing, cost = Xhat_Eval(dict(settings), names, scenario_model, **given), None
-    pricing.current_solver_options = settings["solver_options"]
     pricing._lazy_create_solvers()
     for values in candidates(hedging, data["integer"][data["shared"]]):
+        share = max(deadline - time.monotonic(), seconds / 4) / len(pricing.local_scenarios)
+        pricing.current_solver_options = settings["solver_options"] | {"time_limit": share}
         pricing._fix_nonants({"ROOT": values})
         cost = pricing.calculate_incumbent(fix_nonants=False)
         if cost is not None or any(WORLD.allgather(time.monotonic() > deadline)):

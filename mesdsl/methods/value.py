@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mesdsl.arrays import Floats
+from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.methods import auto
 from mesdsl.methods.protocol import CLOSED, Halt, Run
@@ -89,8 +89,8 @@ def stochastic_value(program: Program, run: Run) -> StochasticValue:
         return StochasticValue(nothing, nothing, ("no decision is shared between scenarios",))
     study = _Study(program, run)
     try:
-        study.follow_the_mean()
         study.foresee()
+        study.follow_the_mean()
     except KeyboardInterrupt:
         study.notes.append("interrupted before both values were found")
     except Halt:
@@ -105,7 +105,7 @@ class _Study:
         assert run.schedule is not None
         self._program, self._run = program, run
         self._main_decision = run.schedule[0, program.first_stage]
-        self._least_costs = program.costs(run.schedule)  # of each scenario, in any schedule seen
+        self._main_costs = program.costs(run.schedule)
         self._mean_decision, self._foresight = Range(), Range()
         self.notes: list[str] = []
 
@@ -134,7 +134,9 @@ class _Study:
             self._foresight = Range(-math.inf, -math.inf)
             self.notes.append("with foresight, a scenario's cost can fall without limit")
             return
-        self._foresight = Range(apart.bound, float(program.probabilities @ self._remember(apart)))
+        assert apart.schedule is not None
+        costs = np.minimum(self._main_costs, program.costs(apart.schedule))
+        self._foresight = Range(apart.bound, float(program.probabilities @ costs))
 
     def value(self) -> StochasticValue:
         """Foresight costs no more than the optimum, and that no more than the mean's decision."""
@@ -147,20 +149,14 @@ class _Study:
         )
 
     def _cost_of(self, decision: Floats) -> Range:
+        if np.allclose(decision, self._main_decision, rtol=1e-9, atol=1e-9):
+            return Range(self._run.bound, self._run.cost)
         try:
             fixed = self._solve(_with_first_stage(self._program, decision), "mean scenario's decision")
         except InfeasibleError:
             self.notes.append("the mean scenario's decision is infeasible in at least one scenario")
             return Range(math.inf, math.inf)
-        self._remember(fixed)
-        same = np.allclose(decision, self._main_decision, rtol=1e-9, atol=1e-9)
-        upper = min(fixed.cost, self._run.cost) if same else fixed.cost
-        return Range(min(fixed.bound, upper), upper)
-
-    def _remember(self, solved: Run) -> Floats:
-        assert solved.schedule is not None
-        self._least_costs = np.minimum(self._least_costs, self._program.costs(solved.schedule))
-        return self._least_costs
+        return Range(fixed.bound, fixed.cost)
 
     def _solve(self, program: Program, phase: str) -> Run:
         main = self._run
@@ -220,7 +216,7 @@ def _with_first_stage(program: Program, decision: Floats) -> Program:
     )
 
 
-def _unshared(program: Program, columns: np.ndarray) -> Program:
+def _unshared(program: Program, columns: Ints) -> Program:
     kept = ~np.isin(program.shared, columns)
     return replace(program, shared=program.shared[kept], leaders=program.leaders[:, kept])
 

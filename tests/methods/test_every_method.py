@@ -12,6 +12,10 @@ SOLVED = {
     "two stages": (newsvendor(), 5),
     "three stages": (three_stages(), 6.5),
     "a constant in the cost": (newsvendor(offset=[4, -20, 0]), 5 + 1 - 10),
+    "costs under a solver's tolerance": (
+        newsvendor(cost=[1e-8, 3e-8], rows=[([1e8, 2e8, 6e8], [1, 1], INF)]),
+        5,
+    ),
     "one scenario": (dense([1], [1, 3], [(2, [1, 1], INF)], nodes={}), 2),
     "no shared column": (newsvendor(nodes={}), 2.75),
     "every column shared": (newsvendor(nodes={0: [0] * 3, 1: [0] * 3}), 6),
@@ -81,7 +85,7 @@ def over_methods(cases):
     return pytest.mark.parametrize(("name", "method"), [(n, m) for n in cases for m in methods(cases[n])])
 
 
-@pytest.mark.parametrize("name", SOLVED)
+@pytest.mark.parametrize("name", [name for name in SOLVED if "tolerance" not in name])
 def test_the_independent_formulation_agrees_with_the_hand(name):
     case, optimum = SOLVED[name]
     assert case.optimum() == pytest.approx(optimum)

@@ -35,9 +35,3 @@ def test_scip_proves_infeasibility():
     case = dense([0.5, 0.5], [1, 0], [([0, 1], [1, -2], [0, 1])], upper=7, integer=[0, 1])
     with pytest.raises(mesdsl.InfeasibleError):
         mesdsl.solve(case.program(), "ef", solver="scip")
-
-
-def test_costs_under_the_solvers_tolerance_still_count():
-    case = newsvendor(cost=[1e-8, 3e-8], rows=[([1e8, 2e8, 6e8], [1, 1], INF)])
-    result = mesdsl.solve(case.program(), "ef")
-    assert (result.objective, result.bound) == pytest.approx((5, 5))

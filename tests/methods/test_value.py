@@ -72,6 +72,11 @@ def test_an_impossible_scenario_counts_for_nothing():
     assert (found["vss"], found["evpi"]) == pytest.approx((0.25, 0.5))
 
 
+def test_a_mean_decision_that_is_the_optimal_one():
+    found, _ = value_of(newsvendor(rows=[([1, 2, 3], [1, 1], INF)]))
+    assert (found["vss"], found["vss_range"], found["evpi"]) == (0, [0, 0], pytest.approx(0.75))
+
+
 def test_nothing_shared_is_worth_nothing():
     found, _ = value_of(newsvendor(nodes={}))
     assert (found["vss"], found["evpi"]) == (0, 0)
@@ -103,11 +108,11 @@ def test_the_time_limit_leaves_the_values_unknown():
 
 def test_ctrl_c_keeps_the_result_and_the_value_already_found():
     def interrupt(progress):
-        if progress.phase == "perfect foresight":
+        if progress.phase == "mean scenario":
             raise KeyboardInterrupt
 
     found, text = value_of(newsvendor(), progress=interrupt)
-    assert (found["objective"], found["vss"], found["evpi"]) == pytest.approx((5, 0.1875, None))
+    assert (found["objective"], found["vss"], found["evpi"]) == pytest.approx((5, None, 2.25))
     assert "interrupted" in text
 
 

@@ -66,7 +66,8 @@ class Model:
 
     def sliced(self, changes: ModelData) -> tuple[Program, dict[str, Account]]:
         """The program and the accounts that the same module gives with these arrays replaced."""
-        data = ModelData(self._data.arrays | changes.arrays, changes.coordinates).to_xarray()
+        timeless = {key: array for key, array in self._data.arrays.items() if "step" not in array[0]}
+        data = ModelData(timeless | changes.arrays, changes.coordinates).to_xarray()
         module = self._run_source()
         if "in_day" in data:
             module.__dict__["day_sum"] = lambda x, before, data: (x * data.in_day).sum("step") + before

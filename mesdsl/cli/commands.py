@@ -8,6 +8,7 @@ import typer
 
 import mesdsl
 from mesdsl.cli.common import AsJson, Data, File, load_plant, load_problem, plant_file, tell
+from mesdsl.cli.scenarios import scenarios
 from mesdsl.cli.simulate import simulate
 from mesdsl.cli.solve import solve
 from mesdsl.errors import Diagnostic, UsageError
@@ -70,6 +71,7 @@ def compile(
 
 app.command()(solve)
 app.command()(simulate)
+app.command()(scenarios)
 
 
 @app.command()

@@ -87,7 +87,7 @@ def simulate(
 def _describe(simulation: "mesdsl.Simulation") -> str:
     timeline, money = simulation.timeline, simulation.currency or "money"
     days = timeline.steps * timeline.hours / 24
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             "controller",
             f"cost [{money}]",

@@ -59,6 +59,14 @@ class ModelData:
             scenarios = len(self.coordinates["scenario"])
             self.put("in_day", ("scenario", "day", "step"), np.tile(inside * 1.0, (scenarios, 1, 1)))
 
+    def pad_steps(self, steps: int) -> None:
+        """Lengthen the horizon by repeating the last step's values."""
+        places = np.minimum(np.arange(steps), len(self.coordinates["step"]) - 1)
+        self.coordinates["step"] = np.arange(steps)
+        for key, (dimensions, values) in self.arrays.items():
+            if "step" in dimensions:
+                self.put(key, dimensions, values.take(places, dimensions.index("step")))
+
     def add_axis(self, name: str, size: int) -> str:
         self.coordinates[name] = np.arange(1, size + 1)
         return name

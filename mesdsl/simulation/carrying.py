@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named
+from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.evaluation import Evaluator
@@ -138,11 +138,14 @@ class _Rewriter:
         inside = None if outside else factor
         if expr in self._tallies:
             inside = _times(inside, Expr(Op.DATA, known=np.full((1, 1, 1, 1), 1 / self._horizons)))
+        if expr.op is Op.AT_STEP:  # as a total, it does not depend on the window's length
+            chosen = np.arange(self._timeline.steps) == expr.count % self._timeline.steps
+            expr, inside = replace(expr, op=Op.TOTAL), _times(inside, series(chosen))
         source = self._terms(expr.args[-1], inside)
         if source is None:
             return None
-        clock, axes = ("", source.axes) if ends_clock else (source.clock, expr.axes)
-        return self._scaled(replace(expr, args=(*expr.args[:-1], source), clock=clock, axes=axes), outside)
+        shaped = replace(expr, axes=source.axes) if ends_clock else replace(expr, clock=source.clock)
+        return self._scaled(replace(shaped, args=(*expr.args[:-1], source)), outside)
 
     def _scaled(self, terms: Expr, factor: Expr | None) -> Expr:
         return _combined(Op.MULTIPLY, self._moving(factor.value, factor), terms) if factor else terms

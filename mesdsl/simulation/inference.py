@@ -39,7 +39,7 @@ class _Rules:
             block = self._block(given, anchors, rows)
             if (solution := solve_block(block).solution) is not None:
                 values = solution[: len(anchors)].round(12) + 0.0
-                loose = [n for n in np.flatnonzero(np.isnan(anchors)) if not _is_forced(block, n)]
+                loose = [n for n in np.flatnonzero(np.isnan(anchors)) if not _is_forced(block, int(n))]
                 values[loose] = np.nan
                 return values
         return None

@@ -16,8 +16,9 @@ from mesdsl.results.result import Result
 from mesdsl.simulation.advancing import FirstStep
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser
+from mesdsl.simulation.outline import times_of
 from mesdsl.simulation.planning import LastPlan, plan
-from mesdsl.simulation.recalling import recall, times_of
+from mesdsl.simulation.recalling import recall
 from mesdsl.simulation.state_file import FORMAT, State, load_state, save_state, stamp, state_of
 from mesdsl.simulation.windows import Windows
 from mesdsl.solving import explained, result_of, with_accounts

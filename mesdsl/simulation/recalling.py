@@ -1,83 +1,36 @@
 """Turns a state, as a person or an earlier solve wrote it, into a memory."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic, InputError, Span, suggest
+from mesdsl.errors import Diagnostic, Span, suggest
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.horizon import instant
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import parse_unit, show
-from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.inference import completed
 from mesdsl.simulation.memory import Memory, last_steps, name_of, reaches
+from mesdsl.simulation.outline import Faults
 from mesdsl.simulation.slots import Slot, in_base_units, tally_slots, variable_slots
-from mesdsl.simulation.state_file import FORMAT, State
+from mesdsl.simulation.state_file import State
 
-_TIMES = ("time", "origin", "counted_from")
-_SECTIONS = ("values", "since", "today", "committed", "totals", "emitted")
 _JUST_OUTSIDE = 0.1  # of a range; further out, a slip of units is likelier than a measurement
 Entries = dict[str, list[float]]  # by label
-
-
-def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, int]:
-    """Checks a state's outline, and reads the instants that it gives."""
-    faults, times = _Faults(span), {}
-    with faults.about("format"):
-        if (version := state.get("format")) not in (FORMAT, str(FORMAT)):
-            newer = isinstance(version, int) and version > FORMAT
-            message = "it is missing" if version is None else f"format {version!r} is unknown to this version"
-            raise Mistake(message, "upgrade mesdsl" if newer else f'write "format": {FORMAT}')
-    faults.stop()
-    for key, entry in state.items():
-        with faults.about(key):
-            if key in _TIMES and entry is not None:
-                times[key] = instant(str(entry).strip(), horizon.zone)
-            elif key in _SECTIONS and not isinstance(entry, Mapping):
-                raise Mistake("this takes names with their values", 'write it like {"tank.level": 800}')
-            elif key not in ("format", *_TIMES, *_SECTIONS):
-                hint = suggest(key, _TIMES + _SECTIONS) or 'a variable goes under "values"'
-                raise Mistake("a state has no such entry", hint)
-    faults.stop()
-    return times
 
 
 def recall(
     state: State, measured: State, plant: Plant, blank: Memory, span: Span | None
 ) -> tuple[Memory, list[Diagnostic]]:
     """`measured` holds values of the last step, which replace the state's. Returns warnings too."""
-    reader = _Reader(plant, blank, _Faults(span))
+    reader = _Reader(plant, blank, Faults(span))
     return reader.read(state, measured), reader.faults.warnings
 
 
-class _Faults:
-    def __init__(self, span: Span | None) -> None:
-        self._span, self._errors, self.warnings = span, list[Diagnostic](), list[Diagnostic]()
-
-    @contextmanager
-    def about(self, subject: str) -> Iterator[None]:
-        try:
-            yield
-        except Mistake as mistake:
-            self._errors.append(Diagnostic(f"{subject}: {mistake.message}", self._span, mistake.hint))
-        except InputError as error:
-            self._errors += [replace(diagnostic, span=self._span) for diagnostic in error.diagnostics]
-
-    def warn(self, message: str, hint: str = "") -> None:
-        self.warnings.append(Diagnostic(message, self._span, hint, "warning"))
-
-    def stop(self) -> None:
-        if self._errors:
-            raise InputError(*self._errors)
-
-
 class _Reader:
-    def __init__(self, plant: Plant, blank: Memory, faults: _Faults) -> None:
+    def __init__(self, plant: Plant, blank: Memory, faults: Faults) -> None:
         self._plant, self._blank, self.faults = plant, blank, faults
         self._slots = variable_slots(plant)
         self._reaches = {name_of(i, v): reach for i in plant.instances for v, reach in reaches(i).items()}

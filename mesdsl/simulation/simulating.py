@@ -20,11 +20,11 @@ from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.folder import Checkpoint, check_folder
 from mesdsl.simulation.live import Time, opening_memory
 from mesdsl.simulation.loop import Course, Loop
-from mesdsl.simulation.memory import Memory
+from mesdsl.simulation.memory import Memory, walk
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.record import Simulation, Step, Trace
 from mesdsl.simulation.slots import in_base_units
-from mesdsl.simulation.state_file import State, stamp, state_of
+from mesdsl.simulation.state_file import State, state_of
 from mesdsl.simulation.windows import Window, Windows
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}
@@ -74,7 +74,8 @@ def simulate(
     course = Course(windows, optimiser, timeline, ahead, every, reach)
     first = windows.open(memory, course.steps_from(memory.time), "scenarios")
     names = list(dict.fromkeys(controllers or list(CONTROLLERS)[first.program.scenarios == 1 :]))
-    checkpoints = _checkpoints(Path(out), names, course, first, resume) if out is not None else {}
+    fingerprint = _fingerprint(course, first, whole)
+    checkpoints = _checkpoints(Path(out), names, fingerprint, steps, resume) if out is not None else {}
     traces = {name: _run(name, course, memory, checkpoints.get(name), resume, progress) for name in names}
     units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
     notes += [*_pacing_notes(whole, horizon), *_event_warnings(traces)]
@@ -128,26 +129,26 @@ def _steps(what: str, duration: Duration | None, horizon: Timeline, default: int
     return round(steps)
 
 
-def _checkpoints(
-    folder: Path, names: list[str], course: Course, first: Window, resume: bool
-) -> dict[str, Checkpoint]:
-    """The first program stands for the plant and its data. Limits on the solver may change on resuming."""
+def _fingerprint(course: Course, first: Window, whole: Plant) -> str:
+    """Of the first program, the measured data and the run's outline. The solver's options may change."""
     program, digest = first.program, hashlib.sha256()
-    for vector in (
-        program.cost,
-        program.lower,
-        program.upper,
-        program.entries,
-        program.row_lower,
-        program.row_upper,
-    ):
-        digest.update(vector.base.astype("f4").tobytes() + vector.values.astype("f4").tobytes())
-    facts = (stamp(course.timeline.end), course.window, course.replan, course.reach == course.timeline.end)
+    vectors = (program.cost, program.upper, program.entries, program.row_lower, program.row_upper)
+    roots = [side for i in whole.instances for c in i.constraints for side in (c.left, c.right)]
+    roots += [amount.expr for instance in whole.instances for amount in instance.costs]
+    data = [expr.known for expr in walk(*roots) if expr.known is not None]
+    for numbers in (*(vector.rows() for vector in vectors), *data):
+        digest.update(numbers.astype("f4").tobytes())
+    facts = (course.timeline.end, course.window, course.replan, course.reach == course.timeline.end)
     digest.update(repr((facts, state_of(first.memory, first.plant))).encode())
+    return digest.hexdigest()
+
+
+def _checkpoints(
+    folder: Path, names: list[str], fingerprint: str, steps: int, resume: bool
+) -> dict[str, Checkpoint]:
     check_folder(folder, names)
     checkpoints = {
-        name: Checkpoint(folder / f"{name}.checkpoint.jsonl", digest.hexdigest(), course.timeline.steps)
-        for name in names
+        name: Checkpoint(folder / f"{name}.checkpoint.jsonl", fingerprint, steps) for name in names
     }
     for checkpoint in checkpoints.values():
         checkpoint.check(resume)

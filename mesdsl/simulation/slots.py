@@ -71,8 +71,10 @@ def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> floa
 
 def _split(written: object) -> tuple[float, Unit | None]:
     number, unit = math.nan, None
-    if isinstance(written, int | float | np.number | np.bool_):
+    if isinstance(written, int):
         number = float(written) if abs(written) < 1e15 else math.nan
+    elif isinstance(written, float | np.integer | np.floating | np.bool_):
+        number = float(written)
     elif isinstance(written, str) and written.strip().lower() in _WORDS:
         number = _WORDS[written.strip().lower()]
     elif isinstance(written, str) and (match := _QUANTITY.fullmatch(written)):

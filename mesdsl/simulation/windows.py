@@ -48,19 +48,21 @@ class Windows:
     def __init__(self, file: PlantFile) -> None:
         self.file, self.horizon = file, file.horizon
         self.builds = 0  # how often linopy has had to run
+        self._longest = 0  # a shorter window is cut from the longest, which spares it a build
         self._stencils: dict[Hashable, Stencil | None] = {}
 
     def open(self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1) -> Window:
         """`known` first steps are measured already, and the controls of `applied` steps are first stage."""
         plant = self.file.plant(Situation(memory.time, memory.origin, steps, view, known), checked=False)
-        program, accounts = self._program(carried(plant, memory, self.horizon))
+        program, accounts = _cut(*self._program(carried(plant, memory, self.horizon)), steps)
         window = Window(plant, memory, program, accounts)
         return replace(window, program=_linked(window, applied))
 
     def _program(self, plant: Plant) -> tuple[Program, dict[str, Account]]:
         probabilities = plant.scenarios.probabilities
         plant = replace(plant, scenarios=ScenarioSet(probabilities), decisions=())
-        data, structure = _written(plant)
+        self._longest = max(self._longest, plant.timeline.steps)
+        data, structure = _written(plant, self._longest)
         if structure not in self._stencils:
             if len(self._stencils) >= _MOST_STENCILS:
                 del self._stencils[next(iter(self._stencils))]
@@ -72,7 +74,7 @@ class Windows:
         return Model(plant).sliced(data)
 
 
-def _written(plant: Plant) -> tuple[ModelData, Hashable]:
+def _written(plant: Plant, steps: int) -> tuple[ModelData, Hashable]:
     """The module's data, and all that must stay the same for a stencil to fit."""
     data = ModelData.of(plant)
     functions = [FunctionWriter(instance, "", plant.timeline, data).write() for instance in plant.instances]
@@ -81,6 +83,7 @@ def _written(plant: Plant) -> tuple[ModelData, Hashable]:
         data.put(limit_name(limit.emission), ("scenario",), np.full(count, limit.kilograms))
     data.spread_days()
     del data.arrays["time"]
+    data.pad_steps(steps)
     moving = moving_values(data)
     code = tuple(line.code for f in functions for line in (*f.axes, *f.values, *f.variables, *f.equations))
     arrays = tuple(
@@ -90,6 +93,18 @@ def _written(plant: Plant) -> tuple[ModelData, Hashable]:
     sizes = tuple(len(axis) for name, axis in data.coordinates.items() if name != "scenario")
     buses = tuple(tuple(bus.properties.values()) for bus in plant.buses)
     return data, (code, arrays, sizes, buses)
+
+
+def _cut(program: Program, accounts: dict[str, Account], steps: int) -> tuple[Program, dict[str, Account]]:
+    """The first steps alone. No equation looks ahead, and the constants of totals are for these steps."""
+    kept = program.columns.step < steps
+    if kept.all():
+        return program, accounts
+    place = np.cumsum(kept) - 1
+    return program.restricted(np.flatnonzero(program.rows.step < steps), np.flatnonzero(kept)), {
+        name: Account(place[account.columns], account.coefficients * kept[account.columns], account.constant)
+        for name, account in accounts.items()
+    }
 
 
 def _infinities(values: Floats) -> bytes:

@@ -1,0 +1,57 @@
+"""Checks the outline of a state, and gathers all that is wrong with one."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from mesdsl.errors import Diagnostic, InputError, Span, suggest
+from mesdsl.plant.horizon import instant
+from mesdsl.plant.report import Mistake
+from mesdsl.series.timeline import Timeline
+from mesdsl.simulation.state_file import FORMAT, State
+
+_TIMES = ("time", "origin", "counted_from")
+_SECTIONS = ("values", "since", "today", "committed", "totals", "emitted")
+
+
+class Faults:
+    def __init__(self, span: Span | None) -> None:
+        self._span, self._errors, self.warnings = span, list[Diagnostic](), list[Diagnostic]()
+
+    @contextmanager
+    def about(self, subject: str) -> Iterator[None]:
+        try:
+            yield
+        except Mistake as mistake:
+            self._errors.append(Diagnostic(f"{subject}: {mistake.message}", self._span, mistake.hint))
+        except InputError as error:
+            self._errors += [replace(diagnostic, span=self._span) for diagnostic in error.diagnostics]
+
+    def warn(self, message: str, hint: str = "") -> None:
+        self.warnings.append(Diagnostic(message, self._span, hint, "warning"))
+
+    def stop(self) -> None:
+        if self._errors:
+            raise InputError(*self._errors)
+
+
+def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, int]:
+    """Checks a state's outline, and reads the instants that it gives."""
+    faults, times = Faults(span), {}
+    with faults.about("format"):
+        if (version := state.get("format")) not in (FORMAT, str(FORMAT)):
+            newer = isinstance(version, int) and version > FORMAT
+            message = "it is missing" if version is None else f"format {version!r} is unknown to this version"
+            raise Mistake(message, "upgrade mesdsl" if newer else f'write "format": {FORMAT}')
+    faults.stop()
+    for key, entry in state.items():
+        with faults.about(key):
+            if key in _TIMES and entry is not None:
+                times[key] = instant(str(entry).strip(), horizon.zone)
+            elif key in _SECTIONS and not isinstance(entry, Mapping):
+                raise Mistake("this takes names with their values", 'write it like {"tank.level": 800}')
+            elif key not in ("format", *_TIMES, *_SECTIONS):
+                hint = suggest(key, _TIMES + _SECTIONS) or 'a variable goes under "values"'
+                raise Mistake("a state has no such entry", hint)
+    faults.stop()
+    return times

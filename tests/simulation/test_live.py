@@ -1,0 +1,92 @@
+"""The next action from a measured state."""
+
+import json
+
+import pytest
+from support import ROOT, mesc, row, write_plant
+
+import mesdsl
+
+PLANT = """
+horizon { length = 3 h, step = 1 h }
+bus power: Electricity
+grid: Source { output -> power, price = 2 EUR/kWh }
+unit[2]: Generator {
+  power -> power, power_max = 4 kW, price = daily([1, 5] EUR/kWh), min_load = 25 %
+  min_up = 3 h, max_starts_per_day = 2, ramp_down = 25 %/h
+}
+store: Battery { power <-> power, capacity = 10 kWh, max_power = 0.1 kW }
+home: Demand { input <- power, load = 20 kW }
+"""
+OFF = {"store.level": 0, "unit[1].on": False, "unit[2].on": False}
+MORNING, EVENING = "2024-05-01 06:00", "2024-05-01 18:00"
+
+
+@pytest.fixture(scope="module")
+def controller(tmp_path_factory):
+    return mesdsl.Controller(write_plant(tmp_path_factory.mktemp("live"), PLANT), method="ef", gap=1e-7)
+
+
+def state(values=(), **sections):
+    return {"format": 1, "values": OFF | dict(values), **sections}
+
+
+def test_time_in_state_and_last_dispatch_bind(controller):
+    values = {"unit[1].on": True, "unit[1].dispatch": "100 %", "unit[2].dispatch": 0}
+    action = controller.act(EVENING, state(values, since={"unit[1].on": "1 h"}))
+    assert row(action.result, "unit[1].power") == [3, 2, 0]
+    assert row(action.result, "unit[2].power") == [0, 0, 0]
+    assert action.result.objective == pytest.approx(5 * 5 + 55 * 2)
+    assert row(controller.act(state=action.next_state).result, "unit[1].power") == [2, 0, 0]
+
+
+def test_starts_used_today_count(controller):
+    values = {"unit[1].dispatch": 1, "unit[2].dispatch": 1}
+    action = controller.act(MORNING, state(values, today={"unit[1].start": 2, "unit[2].start": 1}))
+    assert (action.first_stage["unit[1].on"], action.first_stage["unit[2].on"]) == ([0], [1])
+    assert action.next_state["today"] == {"unit[1].start": 2, "unit[2].start": 2}
+    # The start was ordered, but the unit did not come on.
+    again = controller.act(state=action.next_state, measured={"unit[2].on": False})
+    assert again.first_stage["unit[2].on"] == [1]
+    assert again.next_state["today"]["unit[2].start"] == 2
+
+
+def test_a_level_just_outside_is_recovered_from(controller):
+    values = {"store.level": "10250 Wh", "unit[1].dispatch": 1, "unit[2].dispatch": 1}
+    result = controller.act(EVENING, state(values)).result
+    assert row(result, "store.level") == [10.15, 10.05, 9.95]
+    assert any("above its limit of 10 kWh" in warning.message for warning in result.warnings)
+    assert result.audit.passed
+
+
+@pytest.mark.parametrize(
+    ("faulty", "words"),
+    [
+        ({"values": OFF}, "format: it is missing"),
+        ({"format": 2}, "upgrade"),
+        ({"format": 1}, "store.level in values: it is missing"),
+        (state(time="2024-05-01 17:00"), "this state is for"),
+        (state(valuse={}), "did you mean 'values'"),
+        (state({"store.levle": 1}), "did you mean 'store.level'"),
+        (state({"store.level": "3 kW"}), "is a power"),
+        (state({"store.level": "2,5"}), "cannot read"),
+        (state({"store.level": 5000}), "far outside"),
+        (state({"unit[1].on": 0.5}), "not a whole number"),
+        (state({"unit[1].dispatch": 1}), "for every unit"),
+        (state(since={"unit[1].on": 30}), "needs a unit"),
+        (state(today={"unit[1].start": -1}), "cannot be negative"),
+    ],
+)
+def test_faults_in_a_state(controller, faulty, words):
+    with pytest.raises(mesdsl.InputError, match=words):
+        controller.act(EVENING, faulty)
+
+
+def test_the_command_writes_the_next_state(tmp_path):
+    example, after = ROOT / "examples" / "closed_loop", tmp_path / "next.json"
+    done = mesc("solve", "--state", "state.json", "--next-state", after, "--json", cwd=example)
+    assert done.returncode == 0, done.stderr
+    action, written = json.loads(done.stdout)["first_stage"], json.loads(after.read_text())
+    assert written["time"] == "2024-03-16T19:00:00Z"
+    level = 5.5 + action["store.charge"][0] - action["store.discharge"][0]
+    assert written["values"]["store.level"] == pytest.approx(level)

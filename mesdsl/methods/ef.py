@@ -26,7 +26,6 @@ from mesdsl.program.program import Block, Program
 
 # HiGHS can overrun its limit by seconds on a large program, so that one gets a process that can be killed.
 _OWN_PROCESS_ENTRIES = 50_000
-_SMALL_COST, _LARGE_COST = 1e-4, 1e6
 
 
 def solve(program: Program, run: Run) -> None:
@@ -36,9 +35,9 @@ def solve(program: Program, run: Run) -> None:
         solve_whole(program, run)
     else:
         form = extensive_form(program)
-        scale = cost_scale(form.block.cost)
-        outcome = solvers.solve_elsewhere(_scaled(form.block, scale), run)
-        _follow([_unscaled(outcome, scale)], form, run, lambda: False)
+        scale = highs.cost_scale(form.block.cost)
+        outcome = solvers.solve_elsewhere(highs.scaled(form.block, scale), run)
+        _follow([outcome.unscaled(scale)], form, run, lambda: False)
 
 
 def solve_whole(program: Program, run: Run, give_up: Callable[[], bool] = lambda: False) -> None:
@@ -67,29 +66,13 @@ def search(block: Block, start: Floats | None, run: Run, nodes: int | None = Non
     """Each better solution and bound as the solver finds it, and last its verdict."""
     run.check()
     large = block.matrix.nnz > _OWN_PROCESS_ENTRIES
-    scale = cost_scale(block.cost)
-    factory = partial(replace, _scaled(block, scale))
+    scale = highs.cost_scale(block.cost)
+    factory = partial(replace, highs.scaled(block, scale))
     pool: Pool = Processes(factory, run.check, 1) if large else InProcess(factory, run.check)
     with closing(pool):
         job = (start, run.options.gap, run.remaining, run.options.seed, nodes)
         for _, outcome in pool.run(_search, {0: job}):
-            yield _unscaled(outcome, scale)
-
-
-def cost_scale(cost: Floats) -> float:
-    """A power of 2 that lifts tiny costs, which a solver would take for 0 and so prove a false optimum."""
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes) or (typical := np.median(sizes)) >= _SMALL_COST:
-        return 1.0
-    return 2.0 ** max(math.floor(math.log2(min(1 / typical, _LARGE_COST / sizes.max()))), 0)
-
-
-def _scaled(block: Block, scale: float) -> Block:
-    return replace(block, cost=block.cost * scale, offset=block.offset * scale)
-
-
-def _unscaled(outcome: Outcome, scale: float) -> Outcome:
-    return replace(outcome, objective=outcome.objective / scale, bound=outcome.bound / scale)
+            yield outcome.unscaled(scale)
 
 
 def _search(

@@ -109,7 +109,9 @@ def solve_block(
     if strict:
         solver.setOptionValue("mip_feasibility_tolerance", 1e-10)
     if start is not None and block.integer.any():
-        set_start(solver, start)
+        # The solver completes these, so a start serves even after the real columns' bounds have moved.
+        whole = np.flatnonzero(block.integer).astype(np.int32)
+        solver.setSolution(len(whole), whole, start[whole].round())
     solver.run()
     return outcome_of(solver, block, seconds).unscaled(scale)
 

@@ -1,6 +1,6 @@
 """Runs the iteration, and beside it the finders of bounds and of schedules."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from mesdsl.arrays import Floats
 from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.ph.iteration import Hedging
 from mesdsl.methods.ph.penalties import Penalty
-from mesdsl.methods.ph.settings import ITERATIONS, Settings
+from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.ph.subproblem import Pull, solve_penalised
 from mesdsl.methods.scenarios import bounds, crossover
 from mesdsl.methods.scenarios.bench import Answer
@@ -18,99 +18,117 @@ from mesdsl.methods.scenarios.sampling import ensure_schedule, improve_by_sampli
 from mesdsl.methods.scenarios.team import Team
 
 _BOUND_EVERY = 5
-_LOOSENINGS = 2
-_THRIFT = 2
 _EARLY_RECOMBINATIONS = (5, 15)  # so that a run which is cut short has a good schedule too
+_LOOSENINGS = 2
+_FIRST_GAP = 8  # times the gap asked for; early subproblems need only point the way
 
 
-def hedge(team: Team, penalty: Penalty, settings: Settings) -> None:
-    Driver(team, penalty, settings).solve(team.run.options.iterations or ITERATIONS)
+@dataclass(frozen=True)
+class Effort:
+    iterations: int
+    stall: int  # how many iterations in a row may find nothing better
+    thrifty: bool = False  # skips what can save only a little of the gap
 
 
-class Driver:
-    def __init__(self, team: Team, penalty: Penalty, settings: Settings, thrifty: bool = False) -> None:
-        """A `thrifty` driver skips what can save only a little of the gap."""
+THOROUGH = Effort(iterations=40, stall=10)
+BRIEF = Effort(iterations=8, stall=2, thrifty=True)
+
+
+def hedge(team: Team, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> None:
+    if iterations := team.run.options.iterations:
+        effort = Effort(iterations, iterations, effort.thrifty)
+    _Driver(team, penalty, settings, effort).solve()
+
+
+class _Driver:
+    def __init__(self, team: Team, penalty: Penalty, settings: Settings, effort: Effort) -> None:
         self._team, self._run = team, team.run
-        self._penalty, self._settings, self._thrifty = penalty, settings, thrifty
+        self._penalty, self._settings, self._effort = penalty, settings, effort
         self._incumbents = Incumbents(team)
-        self._closing_seconds = 0.0
         self._recombines = bool(settings.polish) and not team.rounds and crossover.affordable(team.program)
+        self._alone = np.zeros(team.program.scenarios)  # each scenario's cost with foresight
 
-    def solve(self, iterations: int) -> None:
-        team, incumbents = self._team, self._incumbents
-        answers = bounds.wait_and_see(team, whole=self._recombines)
-        self._run.iterations += 1
+    def solve(self) -> None:
+        run, incumbents = self._run, self._incumbents
+        answers = bounds.wait_and_see(self._team, whole=self._recombines)
+        run.iterations += 1
         if any(answer.shared is None for answer in answers):
             # One scenario alone can be unbounded where the shared columns bound the whole.
-            self._run.check()
-            self._run.warn("a scenario has no solution by itself, so the extensive form is solved instead")
-            solve_whole(self._run.program, self._run)
+            run.check()
+            run.warn("a scenario has no solution by itself, so the extensive form is solved instead")
+            solve_whole(run.program, run)
             return
-        alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)
+        self._alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)
+        began = run.seconds
         incumbents.consider_consensus(proposals)
-        began = self._run.seconds
-        ensure_schedule(incumbents, alone)
-        self._closing_seconds = 1.5 * (self._run.seconds - began)
-        self._iterate(proposals, alone, iterations)
-        if self._settings.polish and self._has_room(alone):
-            improve_by_sampling(incumbents, alone, worthwhile(team))
+        ensure_schedule(incumbents, self._alone)
+        self._iterate(proposals, closing_seconds=1.5 * (run.seconds - began))
+        self._finish(np.array([answer.bound for answer in answers]))
+
+    def _finish(self, floors: Floats) -> None:
+        """The final solve with the first stage fixed, between the finders that polish."""
+        incumbents, least = self._incumbents, worthwhile(self._team)
+        if self._settings.polish and self._has_room():
+            improve_by_sampling(incumbents, self._alone, least)
         if not self._run.closed:
-            incumbents.complete(worthwhile(team) / (1 if self._thrifty else 10))
+            incumbents.complete(least if self._effort.thrifty else least / 10)
         if self._recombines:
             crossover.recombine(incumbents)
         if self._settings.polish:
-            polish(incumbents, np.array([answer.bound for answer in answers]), timed=self._thrifty)
+            polish(incumbents, floors, timed=self._effort.thrifty)
 
-    def _has_room(self, alone: Floats) -> bool:
-        """Whether another first stage could save enough to be worth looking for."""
-        return not self._run.closed and self._regret(alone) > worthwhile(self._team)
-
-    def _regret(self, alone: Floats) -> float:
+    def _regret(self) -> float:
+        """What the best first stage so far costs beyond perfect foresight."""
         best = self._incumbents.best
-        return (best.expected if best else self._run.cost) - float(self._team.program.probabilities @ alone)
+        cost = best.expected if best else self._run.cost
+        return cost - float(self._team.program.probabilities @ self._alone)
 
-    def _iterate(self, proposals: Floats, alone: Floats, iterations: int) -> None:
-        run, team = self._run, self._team
-        hedging = Hedging(team.program, self._penalty, self._settings, proposals, run.options.seed)
+    def _has_room(self) -> bool:
+        """Whether another first stage could save enough to be worth looking for."""
+        return not self._run.closed and self._regret() > worthwhile(self._team)
+
+    def _iterate(self, proposals: Floats, closing_seconds: float) -> None:
+        run, effort = self._run, self._effort
+        hedging = Hedging(self._team.program, self._penalty, self._settings, proposals, run.options.seed)
         run.report("hedging", hedging.primal, hedging.dual)
-        if not hedging.primal > 1e-9:
+        if hedging.primal < 1e-9 or run.schedule is None:
             return
-        regret = self._regret(alone)
-        hedging.begin(max(regret, 1e-6 * abs(run.cost), 1e-9) if math.isfinite(regret) else 1.0)
-        fruitless = loosened = 0  # iterations, and loosenings, since the best candidate last improved
-        for iteration in range(2, iterations + 1):
-            if run.closed or (self._thrifty and (fruitless >= _THRIFT or not self._has_room(alone))):
+        hedging.begin(max(self._regret(), 1e-6 * abs(run.cost), 1e-9))
+        fruitless = loosened = 0  # iterations, and loosenings, since the best first stage last improved
+        for iteration in range(2, effort.iterations + 1):
+            if run.closed or fruitless >= effort.stall or (effort.thrifty and not self._has_room()):
                 return
-            if run.remaining < self._closing_seconds:
+            if run.remaining < closing_seconds:
                 run.warn("the iterations were cut short to leave time for the final solve")
                 return
-            before = self._regret(alone)
-            self._step(hedging, last=iteration == iterations)
-            improved = self._regret(alone) < before - 1e-6 * abs(run.cost)
+            before = self._regret()
+            self._step(hedging, last=iteration == effort.iterations)
+            improved = self._regret() < before - 1e-5 * abs(run.cost)
             fruitless, loosened = (0, 0) if improved else (fruitless + 1, loosened)
             if hedging.converged:
-                if not self._settings.polish or team.rounds or loosened >= _LOOSENINGS:
+                if not self._settings.polish or self._team.rounds or loosened >= _LOOSENINGS:
                     return
                 hedging.loosen()
-                loosened += 1
+                fruitless, loosened = 0, loosened + 1
 
     def _step(self, hedging: Hedging, last: bool) -> None:
         run = self._run
         hedging.update(self._respond(hedging))
         run.iterations += 1
         self._incumbents.consider_consensus(hedging.proposals, hedging.prices)
-        if not run.closed and (hedging.converged or last or run.iterations % _BOUND_EVERY == 0):
-            bounds.lagrangian(self._team, hedging.prices)
         if self._recombines and run.iterations in _EARLY_RECOMBINATIONS:
             crossover.recombine(self._incumbents)
+        if not run.closed and (hedging.converged or last or run.iterations % _BOUND_EVERY == 0):
+            bounds.lagrangian(self._team, hedging.prices)
         run.report("hedging", hedging.primal, hedging.dual)
 
     def _respond(self, hedging: Hedging) -> Floats:
         """The scenarios' new proposals. One whose subproblem ends without a solution repeats its last."""
         team, prices = self._team, hedging.prices
+        gap = self._run.options.gap * max(_FIRST_GAP / self._run.iterations, 0.25)
         jobs = {
             s: (
-                team.request(team.quick_depth, prices=prices[s], whole=self._recombines),
+                team.request(team.quick_depth, prices=prices[s], whole=self._recombines, gap=gap),
                 Pull(self._penalty, hedging.scale, centre, hedging.rho),
             )
             for s, centre in enumerate(hedging.centre)
@@ -119,9 +137,8 @@ class Driver:
         answers = [by_scenario[scenario] for scenario in jobs]
         if all(answer.shared is not None for answer in answers):
             return self._proposals(answers)
-        return np.array(
-            [old if a.shared is None else a.shared for a, old in zip(answers, hedging.proposals, strict=True)]
-        )
+        pairs = zip(answers, hedging.proposals, strict=True)
+        return np.array([old if answer.shared is None else answer.shared for answer, old in pairs])
 
     def _proposals(self, answers: list[Answer]) -> Floats:
         if self._recombines:

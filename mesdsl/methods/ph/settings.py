@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from mesdsl.methods.parameters import parameter
 
-ITERATIONS = 40
-
 
 @dataclass(frozen=True)
 class Settings:

@@ -66,6 +66,7 @@ class Station:
         self.program = program
         self.solver = LiveSolver(program)
         self._bases: dict[int, Any] = {}
+        self._solutions: dict[int, Floats] = {}
         near = np.isin(np.arange(len(program.columns)), program.shared) | (program.columns.step <= 0)
         self._orders: dict[Depth, list[Sweep]] = {
             Depth.RELAXED: [],
@@ -100,7 +101,7 @@ class Station:
             solution = solver.solution()
             if np.allclose(solution[block.integer], solution[block.integer].round(), rtol=0, atol=1e-9):
                 return Outcome(Status.SOLVED, solution, relaxed, relaxed)
-            outcome = _branch_and_bound(block, request)
+            outcome = self._search(scenario, block, request)
             return replace(outcome, bound=max(outcome.bound, relaxed))
         rounding = Rounding(solver, relaxed, request.style)
         if rounding.run(self._orders[request.depth]):
@@ -110,6 +111,15 @@ class Station:
         # Rounding has met a dead end, which only a search can tell from infeasibility.
         outcome = _branch_and_bound(block, replace(request, gap=max(request.gap, 0.02), nodes=None))
         return replace(outcome, bound=max(outcome.bound, relaxed))
+
+    def _search(self, scenario: int, block: Block, request: Request) -> Outcome:
+        """Starts from the scenario's last solution, unless fixed columns rule that out."""
+        if request.fixed is not None or request.start is not None:
+            return _branch_and_bound(block, request)
+        outcome = _branch_and_bound(block, replace(request, start=self._solutions.get(scenario)))
+        if outcome.solution is not None:
+            self._solutions[scenario] = outcome.solution
+        return outcome
 
     def answer(self, outcome: Outcome, request: Request, width: int) -> Answer:
         """`width` is the number of the scenario's own columns."""
@@ -127,8 +137,7 @@ class Station:
 
 
 def _branch_and_bound(block: Block, request: Request) -> Outcome:
-    start = request.start if request.start is not None and len(request.start) == len(block.cost) else None
-    search = partial(highs.solve_block, block, request.gap, request.seconds, start, request.nodes)
+    search = partial(highs.solve_block, block, request.gap, request.seconds, request.start, request.nodes)
     found = search()
     exact = highs.polished(block, found)
     if found.solution is not None and block.integer.any() and _leans_on_tolerance(found, exact):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.methods.protocol import Run
 from mesdsl.methods.scenarios.bench import Depth
 from mesdsl.methods.scenarios.bounds import raise_to_mean
 from mesdsl.methods.scenarios.incumbents import Incumbents
@@ -25,22 +26,28 @@ def worthwhile(team: Team) -> float:
     return max(team.run.options.gap / 5, 1e-7) * abs(team.run.cost)
 
 
+def wants_tight_gap(run: Run) -> bool:
+    return run.options.gap <= _TIGHT_GAP
+
+
 def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
     """`floors` are the scenarios' own lower bounds.
 
     Rounding in another style takes a tenth of a second a scenario, and branch and bound some
-    seconds. So that is kept for a small program or a tight gap. If the result may be `timed`, and so
-    differ from run to run, a schedule that rounding has served badly also gets a brief search.
+    seconds. So that is kept for a tight gap or a small program. If the result may be `timed`, and so
+    differ from run to run, the search is brief, and a schedule that rounding served badly gets it too.
     """
     team, run = incumbents.team, incumbents.team.run
     if not team.rounds:
         return
     for style in _OTHER_STYLES:
         _revisit(incumbents, Depth.ROUNDED, style=style)
-    if _is_small(team) or run.options.gap <= _TIGHT_GAP:
+    if timed and team.program.scenarios == 1:
+        return  # the extensive form, which follows, is the same search
+    if wants_tight_gap(run) or (_is_small(team) and not timed):
         _revisit(incumbents, Depth.EXACT, nodes=_SEARCH_NODES)
         _raise_floors(incumbents, floors.copy())
-    elif timed and run.gap > _POOR_GAP:
+    elif timed and (_is_small(team) or run.gap > _POOR_GAP):
         _revisit(incumbents, Depth.EXACT, seconds=min(_BRIEF_SECONDS, run.remaining))
 
 

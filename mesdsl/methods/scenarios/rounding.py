@@ -19,6 +19,7 @@ _ROUND_UP_FROM = 0.1  # leaving a unit off tends to cost more than running it to
 _NEGLIGIBLE = 2e-4  # a rise in cost, as a share, for which the other direction is not tried
 _STRIDE = 4  # how many steps a unit is held on at one try
 _MOST_RETREATS = 40
+_MOST_CHOICES = 8  # for each column
 
 _Ends = tuple[float, float]
 
@@ -88,7 +89,8 @@ class Rounding:
         np.maximum.at(units, sweep.series, self._solver.block.upper[sweep.columns])
         patience = _Patience(sweep, share * self._scale / units)
         settled = 0
-        while True:
+        # Integers without bounds could be branched on for ever.
+        for _ in range(_MOST_CHOICES * len(sweep.columns) + 1):
             values = self.solution[sweep.columns]
             whole = values.round()
             fractional, falling = np.abs(values - whole) > _WHOLE, values < whole[sweep.before] - _WHOLE
@@ -107,6 +109,8 @@ class Rounding:
                 self._hold(sweep, position, whole[sweep.before[position]], patience)
             elif not self._branch(sweep.columns[now[np.argmax(values[now] % 1)]]):
                 return False
+        self._retreats.clear()
+        return False
 
     def _hold(self, sweep: Sweep, position: int, level: float, patience: _Patience) -> None:
         """Keep a series from falling below `level` for a stride of steps, if its patience covers that."""

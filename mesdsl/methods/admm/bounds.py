@@ -7,7 +7,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.methods.admm.exchange import Exchange
 from mesdsl.methods.admm.linear import Effort, Quote
-from mesdsl.methods.admm.network import HOME, Network
+from mesdsl.methods.admm.network import Network
 from mesdsl.methods.admm.tasks import quote
 
 _CORRECTIONS = 6
@@ -27,18 +27,16 @@ def proves_infeasible(network: Network, exchange: Exchange, drift: Floats) -> bo
     if not largest > 0:
         return False
     direction = np.where(np.abs(drift) > 1e-4 * largest, drift / largest, 0.0)
-    return (
-        _least_cost(network, exchange, direction, 0.0, None) > _PROOF * np.abs(direction) @ network.flow_scale
-    )
+    noise = _PROOF * float(np.abs(direction) @ network.flow_scale)
+    return _least_cost(network, exchange, direction, 0.0, None) > noise
 
 
 def _least_cost(
     network: Network, exchange: Exchange, prices: Floats, weight: float, effort: Effort | None
 ) -> float:
     """One end pays what the other gets, so any prices give a bound. Where it is infinite, they are moved."""
-    signs = [np.where(member.sides == HOME, 1.0, -1.0) for member in network.members]
     for _ in range(_CORRECTIONS):
-        jobs = {k: (signs[k] * prices[m.links], weight, effort) for k, m in enumerate(network.members)}
+        jobs = {k: (m.signs * prices[m.links], weight, effort) for k, m in enumerate(network.members)}
         quotes: dict[int, Quote] = exchange.ask(quote, jobs)
         values = [each.value for each in quotes.values()]
         if math.inf in values:
@@ -48,7 +46,8 @@ def _least_cost(
         # All links of a row move together, or its home could buy from one guest and sell to another.
         rise, fall = np.zeros((2, network.row.max() + 1))
         for cluster, each in quotes.items():
-            rows, change = network.row[network.members[cluster].links], -signs[cluster] * each.excess
+            member = network.members[cluster]
+            rows, change = network.row[member.links], -member.signs * each.excess
             np.maximum.at(rise, rows, change)
             np.minimum.at(fall, rows, change)
         prices = prices + (rise + fall)[network.row]

@@ -19,7 +19,8 @@ from mesdsl.methods.protocol import Run, relative_gap
 
 MakeRounds = Callable[[Network, Consensus, Exchange], Rounds]
 _FIRST_REVIEW = 10  # iterations
-_SWEEPS = 30
+_SWEEPS = 20  # of an early repair, which is given up quickly
+_MOST_SWEEPS = 400
 _TIGHTENING = 3.0
 _FINEST = 1e-9  # residuals below this are the solvers' noise
 
@@ -51,7 +52,9 @@ class Coordinator:
             converged = primal <= tightness * settings.eps_primal and dual <= tightness * settings.eps_dual
             over = False
             if converged or iteration in (due, iterations):
-                self._review()
+                self._review(
+                    _MOST_SWEEPS if converged or iteration == iterations else _SWEEPS + iteration // 4
+                )
                 over = reviewed() or self._is_over(primal, dual)
                 due = iteration + max(_FIRST_REVIEW, iteration // 3)
                 tightness /= _TIGHTENING if converged else 1
@@ -78,12 +81,12 @@ class Coordinator:
         converged = primal <= self._settings.eps_primal and dual <= self._settings.eps_dual
         return (converged and gap <= self._run.options.gap) or max(primal, dual) < _FINEST
 
-    def _review(self) -> None:
+    def _review(self, sweeps: int) -> None:
         network, exchange = self.network, self.exchange
         agreed, prices = self.consensus.agreed.copy(), self.consensus.prices()
         drift, self.prices = prices - self.prices, prices
         self._take_bound(lagrangian_bound(network, exchange, prices))
-        repaired = repair(network, exchange, agreed, prices, _SWEEPS)
+        repaired = repair(network, exchange, agreed, prices, sweeps)
         if repaired.solution is not None and repaired.matched:
             block = network.form.block
             self.cost = min(self.cost, float(block.cost @ repaired.solution) + block.offset)

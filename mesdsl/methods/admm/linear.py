@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -36,15 +37,12 @@ class Trader:
 
     def __init__(self, block: Block, least: Floats, most: Floats) -> None:
         first = self._first = len(block.cost) - len(least)
-        self._open_below, self._open_above = np.isinf(least), np.isinf(most)
-        lower = np.concatenate(
-            [block.lower[:first], np.where(self._open_below, np.minimum(most, 0) - _FAR, least)]
-        )
-        upper = np.concatenate(
-            [block.upper[:first], np.where(self._open_above, np.maximum(least, 0) + _FAR, most)]
-        )
+        self._least, self._most = least, most
+        lower, upper = block.lower.copy(), block.upper.copy()
+        lower[first:] = np.where(np.isinf(least), np.minimum(most, 0) - _FAR, least)
+        upper[first:] = np.where(np.isinf(most), np.maximum(least, 0) + _FAR, most)
         self._block = replace(block, lower=lower, upper=upper)
-        self._highs = highs.load(self._block, relaxed=True)
+        self._highs: Any = highs.load(self._block, relaxed=True)
 
     def quote(self, prices: Floats, weight: float, effort: Effort | None) -> Quote:
         """Its own costs count `weight` times. With an `effort`, its integers count too."""
@@ -55,10 +53,14 @@ class Trader:
         outcome = _rerun(self._highs, highs.relaxation(block))
         if outcome.status is not Status.SOLVED:
             return Quote(outcome.bound, np.zeros(len(prices)))
-        reduced = np.array(self._highs.getSolution().col_dual)[self._first :]
-        endless = np.where(reduced > 0, self._open_below, self._open_above) & (np.abs(reduced) > _FLAT)
-        value = -math.inf if endless.any() else outcome.bound
-        if effort and block.integer.any() and not (self._open_below | self._open_above).any():
+        solution = self._highs.getSolution()
+        flows, reduced = (np.array(part)[self._first :] for part in (solution.col_value, solution.col_dual))
+        best = np.where(reduced > 0, self._least, self._most)
+        endless = np.isinf(best) & (np.abs(reduced) > _FLAT)
+        # Over so wide a range, even a reduced cost within the solver's tolerance would falsify the value.
+        best = np.where(np.isinf(best), np.clip(0.0, self._least, self._most), best)
+        value = -math.inf if endless.any() else outcome.bound + float(reduced @ (best - flows))
+        if effort and block.integer.any() and np.isfinite([self._least, self._most]).all():
             value = max(value, highs.solve_block(block, effort.gap, effort.seconds, nodes=_NODES).bound)
         return Quote(value, reduced * endless)
 
@@ -66,16 +68,21 @@ class Trader:
 class Follower:
     """Keeps its flows at given targets, unless leaving them saves more than a fine on each unit."""
 
-    def __init__(self, block: Block, links: int) -> None:
+    def __init__(self, block: Block, least: Floats, most: Floats) -> None:
+        """It never asks for a flow outside its range, which no neighbour could meet."""
+        links = len(least)
+        first = len(block.cost) - links
         self._width, self._height = len(block.cost), len(block.row_lower)
         self._links, zeros = links, np.zeros(2 * links)
-        flows = sparse.eye_array(self._width, format="csr")[self._width - links :]
+        flows = sparse.eye_array(self._width, format="csr")[first:]
         identity = sparse.eye_array(links, format="csr")
         self._block = Block(
             cost=np.concatenate([block.cost, zeros]),
             offset=0.0,
-            lower=np.concatenate([block.lower, zeros]),
-            upper=np.concatenate([block.upper, zeros + np.inf]),
+            lower=np.concatenate([block.lower[:first], np.maximum(block.lower[first:], least), zeros]),
+            upper=np.concatenate(
+                [block.upper[:first], np.minimum(block.upper[first:], most), zeros + np.inf]
+            ),
             matrix=sparse.block_array(
                 [[block.matrix, None, None], [flows, -identity, identity]], format="csr"
             ),
@@ -83,12 +90,12 @@ class Follower:
             row_upper=np.concatenate([block.row_upper, zeros[:links]]),
             integer=np.concatenate([block.integer, zeros.astype(bool)]),
         )
-        self._highs = highs.load(self._block, relaxed=True)
+        self._highs: Any = highs.load(self._block, relaxed=True)
 
     def follow(self, targets: Floats, prices: Floats, fines: Floats, effort: Effort | None) -> Outcome:
-        """With an `effort`, its integers are whole."""
+        """`fines` has a row for above the targets and one for below. An `effort` makes integers whole."""
         block, width, height = self._block, self._width, self._height
-        block.cost[width:] = np.concatenate([fines + prices, fines - prices])
+        block.cost[width:] = np.concatenate([fines[0] + prices, fines[1] - prices])
         block.row_lower[height:] = block.row_upper[height:] = targets
         if effort and block.integer.any():
             outcome = highs.solve_block(block, effort.gap, effort.seconds, nodes=_NODES)

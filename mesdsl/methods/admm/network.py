@@ -53,6 +53,11 @@ class Member:
         """Its entries in an array of side x link."""
         return self.sides, self.links
 
+    @property
+    def signs(self) -> Floats:
+        """A home pays the price of a link, and its guest receives it."""
+        return np.where(self.sides == HOME, 1.0, -1.0)
+
 
 @dataclass(frozen=True)
 class Network:
@@ -99,7 +104,9 @@ def divide(form: ExtensiveForm, partition: Partition, probabilities: Floats) -> 
     sums = sparse.csr_array((entries.data[foreign], (link, columns)), shape=(len(keys), len(of_column)))
     cluster = np.array([guest, of_row[row]])
     members = tuple(
-        Member(name, np.flatnonzero(of_column == k), np.flatnonzero(of_row == k), *np.nonzero((cluster == k).T))
+        Member(
+            name, np.flatnonzero(of_column == k), np.flatnonzero(of_row == k), *np.nonzero((cluster == k).T)
+        )
         for k, name in enumerate(partition.names)
     )
     least, most = implied_ranges(block, sums)

@@ -23,7 +23,8 @@ def implied_ranges(block: Block, sums: sparse.csr_array) -> tuple[Floats, Floats
         np.minimum.at(upper, columns, high + _MARGIN * np.abs(high))
     rows, columns, values = _entries(sums)
     least, most = _terms(values, lower[columns], upper[columns])
-    return np.bincount(rows, least, sums.shape[0]), np.bincount(rows, most, sums.shape[0])
+    count = sums.shape[0]
+    return np.bincount(rows, least, count).astype(float), np.bincount(rows, most, count).astype(float)
 
 
 def _entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:

@@ -11,12 +11,13 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.methods.admm.exchange import Exchange
 from mesdsl.methods.admm.linear import Effort
-from mesdsl.methods.admm.network import HOME, Network
+from mesdsl.methods.admm.network import Member, Network
 from mesdsl.methods.admm.tasks import Plan, follow
 from mesdsl.program.highs import Status
 
 _FIRST_FINE = 0.3  # of the link's price
-_GROWTH = 3.0
+_GROWTH = 2.0
+_REFUSAL = 4.0
 _HIGHEST_FINE = 1e7  # times the first
 _MATCH = 2e-7  # a relative mismatch that the feasibility check lets pass
 
@@ -25,6 +26,29 @@ _MATCH = 2e-7  # a relative mismatch that the feasibility check lets pass
 class Repaired:
     solution: Floats | None  # of the extensive form, if every cluster has a plan
     matched: bool
+
+
+class _Fines:
+    def __init__(self, first: Floats) -> None:
+        self._first = first
+        self._factors = np.ones((2, 2, len(first)))  # above or below the target x side x link
+        self._last = np.zeros(len(first))  # the sign of the mismatch that was just left on each link
+
+    def of(self, member: Member) -> Floats:
+        return self._first[member.links] * np.minimum(self._factors[:, *member.ends], _HIGHEST_FINE)
+
+    def charge(self, member: Member, mismatch: Floats) -> None:
+        """A mismatch that comes straight back shows a dead end, so its sender's fine grows the more."""
+        sides, links, signs = member.sides, member.links, np.sign(mismatch)
+        way, refused = (signs < 0).astype(int), signs * self._last[links] < 0
+        self._factors[way, sides, links] *= np.where(signs, _GROWTH, 1)
+        self._factors[1 - way, 1 - sides, links] *= np.where(refused, _REFUSAL, 1)
+        self._last[links] = signs
+
+    def raise_all(self, member: Member) -> bool:
+        """Returns whether any could still grow."""
+        self._factors[:, *member.ends] *= _REFUSAL
+        return bool((self._factors[:, *member.ends] < _REFUSAL * _HIGHEST_FINE).any())
 
 
 def repair(
@@ -37,30 +61,29 @@ def repair(
     strictness: float = 1.0,
 ) -> Repaired:
     """With an `effort`, integers are whole. `strictness` multiplies the first fines."""
-    first = strictness * _FIRST_FINE * np.maximum(np.abs(prices), network.price_scale)
-    fines, targets = first.copy(), agreed.copy()
+    fines = _Fines(strictness * _FIRST_FINE * np.maximum(np.abs(prices), network.price_scale))
+    targets = agreed.copy()
     solutions: dict[int, Floats] = {}
-    unsettled, groups = set(range(len(network.members))), _independent_groups(network)
+    unsettled = set(range(len(network.members)))
 
-    def job(cluster: int) -> tuple[Floats, Floats, Floats, Effort | None]:
-        links, sides = network.members[cluster].links, network.members[cluster].sides
-        return targets[links], np.where(sides == HOME, 1, -1) * prices[links], fines[links], effort
+    def job(member: Member) -> tuple[Floats, Floats, Floats, Effort | None]:
+        return targets[member.links], member.signs * prices[member.links], fines.of(member), effort
 
-    for group in groups * sweeps:
-        plans: dict[int, Plan] = exchange.ask(follow, {k: job(k) for k in group if k in unsettled})
+    for group in _independent_groups(network) * sweeps:
+        jobs = {cluster: job(network.members[cluster]) for cluster in group if cluster in unsettled}
+        plans: dict[int, Plan] = exchange.ask(follow, jobs)
         for cluster, plan in plans.items():
             member = network.members[cluster]
-            if plan.status is Status.UNBOUNDED and (fines < _HIGHEST_FINE * first)[member.links].any():
-                fines[member.links] *= _GROWTH  # its prices are off by more than its fines
-                continue
+            if plan.status is Status.UNBOUNDED and fines.raise_all(member):
+                continue  # its prices are off by more than its fines
             if plan.solution is None:
                 return Repaired(None, False)
             solutions[cluster], flows = plan.solution, plan.solution[len(member.columns) :]
-            missed = np.abs(flows - targets[member.links]) > _MATCH * np.maximum(np.abs(flows), 1)
-            links = member.links[missed]
-            targets[links] = flows[missed]
-            fines[links] = np.minimum(_GROWTH * fines[links], _HIGHEST_FINE * first[links])
-            unsettled.update(network.cluster[:, links].ravel().tolist())
+            mismatch = flows - targets[member.links]
+            mismatch[np.abs(mismatch) <= _MATCH * np.maximum(np.abs(flows), 1)] = 0
+            fines.charge(member, mismatch)
+            targets[member.links] += mismatch
+            unsettled.update(network.cluster[:, member.links[mismatch != 0]].ravel().tolist())
             unsettled.remove(cluster)
         if not unsettled:
             break

@@ -32,7 +32,7 @@ class Solvers:
 
     @cached_property
     def follower(self) -> Follower:
-        return Follower(self._block, self.links)
+        return Follower(self._block, self.part.least, self.part.most)
 
 
 class Workshop:

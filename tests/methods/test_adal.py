@@ -109,6 +109,11 @@ def test_two_demanding_scenarios_are_both_served_at_once():
     assert case.checked_cost(mesdsl.solve(case.program(), "adal", iterations=1).schedule) == pytest.approx(10)
 
 
+def test_a_program_that_shares_nothing_can_be_unbounded():
+    with pytest.raises(mesdsl.UnboundedError):
+        mesdsl.solve(newsvendor(cost=[-1, 3], nodes={}).program(), "adal")
+
+
 def test_ctrl_c_leaves_a_schedule():
     def interrupt(progress):
         if progress.iteration == 2:

@@ -17,7 +17,7 @@ from mesdsl.methods.adal.subproblems import Subproblems, subproblems
 from mesdsl.methods.adal.ties import Ties
 from mesdsl.methods.protocol import Run
 
-_FIRST_HARVEST = 40  # the iteration; each later one comes after twice as many
+_FIRST_HARVEST = 40  # the iteration; each later one comes after half as many again
 _FINEST_TOLERANCE = 1e-7  # that of the linear solver
 _PRICE_SHARES = (1.0, 0.999, 0.9)
 
@@ -69,7 +69,7 @@ class Driver:
             last_chance = not hurried and run.remaining < 2 * self._harvest_seconds
             if converged or last_chance or count == limit or (count >= due and not run.closed):
                 self._harvest(iteration)
-                due, hurried = 2 * count, hurried or last_chance
+                due, hurried = 3 * count // 2, hurried or last_chance
             run.report("adal", violation, iteration.movement)
             if converged and (run.closed or tolerance <= _FINEST_TOLERANCE):
                 return

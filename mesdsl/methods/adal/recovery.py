@@ -84,7 +84,7 @@ class Recovery:
         free = np.isnan(settled)
         centre = np.where(free, consensus.values[members], settled)
         prices, decides = consensus.prices[members], (free & tied).any()
-        for width in _WIDTHS if decides else _WIDTHS[:1]:
+        for width in _WIDTHS if decides else (_WIDTHS[0], math.inf):
             self._run.check()
             reach = np.where(free, np.where(tied, width * self._sizes, math.inf), 0.0)
             solve = self._solve_one if len(members) == 1 and width < math.inf else self._solve_together

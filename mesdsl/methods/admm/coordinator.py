@@ -21,6 +21,7 @@ MakeRounds = Callable[[Network, Consensus, Exchange], Rounds]
 _FIRST_REVIEW = 10  # iterations
 _SWEEPS = 20  # of an early repair, which is given up quickly
 _MOST_SWEEPS = 400
+_PATIENCE = 50  # iterations
 _TIGHTENING = 3.0
 _FINEST = 1e-9  # residuals below this are the solvers' noise
 
@@ -35,6 +36,7 @@ class Coordinator:
         self._rounds = make_rounds(network, self.consensus, self.exchange)
         self.cost, self.bound = math.inf, -math.inf
         self.prices = np.zeros(len(network.row))  # those of the last review
+        self._proven_at = math.inf  # the iteration in which the gap was first proven
 
     def close(self) -> None:
         self.exchange.close()
@@ -55,7 +57,7 @@ class Coordinator:
                 self._review(
                     _MOST_SWEEPS if converged or iteration == iterations else _SWEEPS + iteration // 4
                 )
-                over = reviewed() or self._is_over(primal, dual)
+                over = reviewed() or self._is_over(iteration, primal, dual)
                 due = iteration + max(_FIRST_REVIEW, iteration // 3)
                 tightness /= _TIGHTENING if converged else 1
             run.report(phase, *(size if math.isfinite(size) else None for size in (primal, dual)))
@@ -75,11 +77,17 @@ class Coordinator:
         duals[network.row] = self.prices
         return duals.reshape(len(probabilities), -1) / np.where(probabilities, probabilities, np.nan)[:, None]
 
-    def _is_over(self, primal: float, dual: float) -> bool:
-        """The gap alone would not do: a cost can be right while the prices are still off."""
+    def _is_over(self, iteration: int, primal: float, dual: float) -> bool:
+        """A cost can be right while the prices are still off, so the residuals count too.
+
+        But flows can creep for long between equally cheap schedules, so they are not awaited for ever.
+        """
         gap = relative_gap(self.cost, self.bound) if self.cost < math.inf else math.inf
         converged = primal <= self._settings.eps_primal and dual <= self._settings.eps_dual
-        return (converged and gap <= self._run.options.gap) or max(primal, dual) < _FINEST
+        if gap > self._run.options.gap:
+            return max(primal, dual) < _FINEST
+        self._proven_at = min(self._proven_at, iteration)
+        return converged or iteration >= 2 * self._proven_at + _PATIENCE
 
     def _review(self, sweeps: int) -> None:
         network, exchange = self.network, self.exchange

@@ -1,5 +1,7 @@
 """`auto`: a schedule first, then a better one and a better bound, for as long as that pays."""
 
+from dataclasses import replace
+
 from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.ph.driver import BRIEF, hedge
@@ -9,22 +11,37 @@ from mesdsl.methods.protocol import Run
 from mesdsl.methods.scenarios.bench import suits_rounding
 from mesdsl.methods.scenarios.polishing import wants_tight_gap
 from mesdsl.methods.scenarios.team import Team, with_team
+from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program
 
 _WHOLE_INTEGERS = 2_000  # up to this many in all scenarios, branch and bound copes with the extensive form
 _WHOLE_INTEGERS_WITHOUT_TIME = 10_000
-_PATIENCE, _BRIEF_PATIENCE = 10.0, 2.0  # seconds
+_PATIENCE, _BRIEF_PATIENCE = 10.0, 3.0  # seconds
+_LARGE_ENTRIES = 200_000
 
 
 def solve(program: Program, run: Run) -> None:
     read_parameters(NoParameters, run)
     integers = program.scenarios * int(program.integer.sum())
-    by_scenario = suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME
-    if by_scenario:
+    if suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
         with_team(run, _hedge_briefly)
-    if not run.closed and (not by_scenario or integers <= _WHOLE_INTEGERS or program.scenarios == 1):
-        brief = by_scenario and not wants_tight_gap(run)
-        solve_whole(program, run, give_up=_Stall(run, _BRIEF_PATIENCE if brief else _PATIENCE))
+        if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
+            solve_whole(program, run, _Stall(run, brief=not wants_tight_gap(run)))
+    elif not integers and program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES:
+        _solve_presolved(program, run)
+    else:
+        solve_whole(program, run, _Stall(run, brief=False))
+
+
+def _solve_presolved(program: Program, run: Run) -> None:
+    """Shrinking one scenario for all is quicker than a solver's presolve of the extensive form."""
+    presolved = reduce(program)
+    inner = replace(run, program=presolved.program, history=[], listener=None)
+    run.report("extensive form")
+    solve_whole(inner.program, inner)
+    run.raise_bound(inner.bound)
+    if inner.schedule is None or not run.offer(presolved.restore(inner.schedule)):
+        solve_whole(program, run)
 
 
 def _hedge_briefly(team: Team) -> None:
@@ -33,14 +50,14 @@ def _hedge_briefly(team: Team) -> None:
 
 
 class _Stall:
-    """Whether the gap has not shrunk by a tenth for as long as it took to get there."""
+    """Whether the gap has gone too long without shrinking by a tenth."""
 
-    def __init__(self, run: Run, least: float) -> None:
-        self._least = least
-        self._run, self._gap, self._since = run, run.gap, run.seconds
+    def __init__(self, run: Run, brief: bool) -> None:
+        self._run, self._brief = run, brief
+        self._gap, self._since = run.gap, run.seconds
 
     def __call__(self) -> bool:
         run = self._run
         if run.schedule is None or run.gap < 0.9 * self._gap:
             self._gap, self._since = run.gap, run.seconds
-        return run.seconds - self._since > max(self._since, self._least)
+        return run.seconds - self._since > (_BRIEF_PATIENCE if self._brief else max(self._since, _PATIENCE))

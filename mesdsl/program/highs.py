@@ -1,6 +1,7 @@
 """Blocks in HiGHS."""
 
 import math
+import threading
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -112,8 +113,30 @@ def solve_block(
         # The solver completes these, so a start serves even after the real columns' bounds have moved.
         whole = np.flatnonzero(block.integer).astype(np.int32)
         solver.setSolution(len(whole), whole, start[whole].round())
-    solver.run()
+    if block.integer.any():
+        _search_interruptibly(solver)
+    else:
+        solver.run()
     return outcome_of(solver, block, seconds).unscaled(scale)
+
+
+def _search_interruptibly(solver: highspy.Highs) -> None:
+    """Python sees Ctrl-C only between calls, so the search runs in a thread of its own."""
+    abandoned, ended = threading.Event(), threading.Event()
+
+    def search() -> None:
+        try:
+            solver.run()
+        finally:
+            ended.set()
+
+    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(abandoned.is_set()))
+    threading.Thread(target=search).start()
+    try:
+        ended.wait()
+    finally:
+        abandoned.set()
+        ended.wait()
 
 
 def cost_scale(cost: Floats) -> float:

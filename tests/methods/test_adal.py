@@ -13,8 +13,8 @@ from support import ROOT, solve_text
 import mesdsl
 from mesdsl.methods.adal import batched
 from mesdsl.methods.adal.iteration import Iteration
-from mesdsl.methods.adal.reduction import reduce
 from mesdsl.methods.adal.ties import Ties
+from mesdsl.program.presolve.ties import reduce
 
 EXAMPLE = ROOT / "examples" / "microgrid"
 

@@ -10,12 +10,12 @@ from mesdsl.methods.adal.apart import Apart, has_ray
 from mesdsl.methods.adal.iteration import Iteration
 from mesdsl.methods.adal.penalty import Penalty
 from mesdsl.methods.adal.recovery import Consensus, Recovery
-from mesdsl.methods.adal.reduction import reduce
 from mesdsl.methods.adal.scaling import column_sizes, cost_size
 from mesdsl.methods.adal.settings import ITERATIONS, Settings
 from mesdsl.methods.adal.subproblems import Subproblems, subproblems
 from mesdsl.methods.adal.ties import Ties
 from mesdsl.methods.protocol import Run
+from mesdsl.program.presolve.ties import reduce
 
 _FIRST_HARVEST = 40  # the iteration; each later one comes after half as many again
 _FINEST_TOLERANCE = 1e-7  # that of the linear solver

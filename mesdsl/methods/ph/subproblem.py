@@ -16,7 +16,7 @@ from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Program
 from mesdsl.program.quadratic import solve_quadratic
 
-_TANGENT_ERROR = 1e-6  # how far the tangents may lie under h^2 / 2, in all
+_TANGENT_ERROR = 1e-6  # how far the tangents may lie under h^2 / 2 in all, even at a gap of 0
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ def solve_penalised(bench: Bench, scenario: int, request: Request, pull: Pull) -
             break
         landed = np.abs(outcome.solution[program.shared] - pull.centre) / pull.scale
         errors = ((slopes - landed[:, None]) ** 2).min(axis=1) / 2
-        if errors.sum() <= _TANGENT_ERROR or spare == SPARE_TANGENTS:
+        tolerance = max(_TANGENT_ERROR, request.gap / 10 * abs(outcome.objective) / pull.rho)
+        if errors.sum() <= tolerance or spare == SPARE_TANGENTS:
             break
         slopes[np.arange(len(slopes)), (slopes == 1).argmax(axis=1)] = landed
         widths, slopes = tangent_pieces(np.sort(slopes, axis=1))

@@ -48,7 +48,7 @@ def with_team(run: Run, work: Callable[["Team"], None], merge: bool = True, seco
 
 
 def _is_light(program: Program) -> bool:
-    """Whether starting processes would take longer than the work, and no search can block Ctrl-C for long."""
+    """Whether starting processes would take longer than the work, and no search can outlast a limit."""
     integers = int(program.integer.sum())
     entries = program.scenarios * (len(program.entry_columns) + 200 + 20 * integers)
     return entries < _LIGHT_ENTRIES and integers <= _LIGHT_INTEGERS
@@ -65,7 +65,8 @@ class Team:
         self.quick_depth = Depth.NEAR if self.rounds else Depth.EXACT
         self._published: tuple[Floats, Floats] | None = None  # the last schedule, shrunk and in full
         bench = partial(Bench, program, run.program if merged.groups else None, merged.groups)
-        self._pool = open_pool(bench, run, program.scenarios, _is_light(program))
+        alone = run.options.workers == 1 and run.options.time_limit is None  # nothing need be killed
+        self._pool = open_pool(bench, run, program.scenarios, alone or _is_light(program))
 
     def close(self) -> None:
         self._pool.close()

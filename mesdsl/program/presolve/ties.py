@@ -1,4 +1,4 @@
-"""Shrinks a program for ADAL, where every shared column costs a tie between scenarios."""
+"""Presolve for a tree, where nearly every column is shared, and each costs a tie between scenarios."""
 
 from dataclasses import replace
 

@@ -31,7 +31,7 @@ uncertain sun = forecast(panels * 4 / 1.04, history = HISTORY d, known = dt)
 bus power: Electricity
 grid: Source { output -> power, max = 3 kW, price = daily([0.10, 0.20, 0.20, 0.20] EUR/kWh) }
 roof: PV { output -> power, available = sun }
-store: Battery { power <-> power, capacity = 8 kWh, max_power = 20 kW, initial = 50 % }
+store: Battery { power <-> power, capacity = 8 kWh, max_power = 20 kW, initial = 50 %, final = 50 % }
 home: Demand { input <- power, load = use, shortfall_price = 1 EUR/kWh }
 """
 
@@ -116,7 +116,7 @@ def check_district(trace: mesdsl.Trace, data: Path) -> Checks:
 
 
 CASES = {
-    "home": (HOME, check_home, "store.level", {"count": 10, "history": 28, "length": "30d", "replan": None}),
+    "home": (HOME, check_home, "store.level", {"count": 10, "history": 60, "length": "30d", "replan": None}),
     "district": (
         DISTRICT,
         check_district,

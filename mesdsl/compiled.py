@@ -57,9 +57,10 @@ class Model:
             raise fault("the model is a Python file, so its name must end in .py", Span(str(module)))
         paths = [module, module.with_suffix(".data.nc")]
         with replacing(*paths) as (module_draft, data_draft):
-            if module.exists() and not module.read_bytes().startswith(SIGNATURE.encode()):
-                hint = "move it away, or choose another name with -o"
-                raise fault("this file was not written by mesc, so it is left alone", Span(str(module)), hint)
+            is_ours = module.exists() and module.read_bytes().startswith(SIGNATURE.encode())
+            if not is_ours and (present := [path for path in paths if path.exists()]):
+                message = "this file was not written by mesc, so it is left alone"
+                raise fault(message, Span(str(present[0])), "move it away, or choose another name with -o")
             module_draft.write_text(self.source, "utf-8")
             self.data.to_netcdf(data_draft)
         return paths

@@ -144,6 +144,7 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         plant=plant,
         program=program,
         duals=run.duals,
+        pricing_seconds=run.remaining + run.spare / 2,
         history=tuple(run.history),
         timeline=plant.timeline if plant else None,
         currency=plant.currency if plant else "",

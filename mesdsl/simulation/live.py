@@ -50,7 +50,7 @@ class Controller:
     def __init__(
         self, path: PathText, data: PathText | None = None, method: str = "auto", **options: Any
     ) -> None:
-        self._optimiser = Optimiser(method, Options(**options))
+        self._optimiser = Optimiser(method, Options(**options), is_live=True)
         self._windows = Windows(PlantFile(path, data))
         self._last: LastPlan | None = None
 

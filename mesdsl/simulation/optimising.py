@@ -23,6 +23,7 @@ _KEEPING = 1e-4  # what a unit of a state is worth to break ties, over the small
 class Optimiser:
     method: str = "auto"
     options: Options = field(default_factory=Options)
+    is_live: bool = False  # then Ctrl-C keeps the best schedule so far, and does not end a whole run
 
     def __post_init__(self) -> None:
         find_method(self.method)
@@ -32,13 +33,20 @@ class Optimiser:
         """The run's best schedule. `start` need not be feasible. Raises a bare MesError if there is none."""
         program = run.program
         is_plain = self.method == "auto" and not self.options.parameters
-        with suppress(Halt):
+        try:
             if is_plain and not program.integer.any():
                 _solve_linear(run)
             else:
                 if start is not None and not run.offer(start):
                     _complete(run, start)
                 find_method(self.method)(program, run)
+        except Halt:
+            if not run.closed:
+                run.warn("the time limit was reached; this is the best schedule so far")
+        except KeyboardInterrupt:
+            if not self.is_live or run.schedule is None:
+                raise
+            run.warn("interrupted; this is the best schedule so far")
         if run.schedule is None:
             hint = "raise --time-limit or --iterations, or try another --method"
             raise NoScheduleError(Diagnostic("a limit was reached before any schedule was found", hint=hint))

@@ -1,7 +1,10 @@
 """Small runs whose outcomes are worked out by hand."""
 
+import json
+
+import numpy as np
 import pytest
-from support import write_plant
+from support import ROOT, mesc, write_plant
 
 import mesdsl
 from mesdsl.simulation import loop
@@ -165,3 +168,17 @@ def test_a_design_is_held_and_charged_once(tmp_path):
 def test_wrong_options(tmp_path, options, words):
     with pytest.raises(mesdsl.UsageError, match=words):
         run(tmp_path, STORE, **options)
+
+
+def test_the_command_runs_three_controllers_on_the_measured_data(tmp_path):
+    example = ROOT / "examples" / "closed_loop"
+    done = mesc("simulate", "--length", "8h", "--replan", "2h", "--json", "--out", tmp_path, cwd=example)
+    assert done.returncode == 0, done.stderr
+    load = np.loadtxt(example / "meter.csv", delimiter=",", usecols=1, skiprows=1 + 14 * 24, max_rows=8)
+    controllers = json.loads(done.stdout)["controllers"]
+    assert list(controllers) == ["stochastic", "deterministic", "perfect"]
+    for name, outcome in controllers.items():
+        bought, sun = (np.array(outcome["values"][key]) for key in ("grid.output", "roof.output"))
+        assert outcome["values"]["store.level"] == pytest.approx(2 + np.cumsum(bought + sun - load), abs=1e-5)
+        assert outcome["cost"] == pytest.approx(bought @ ([0.15] * 6 + [0.3] * 2))
+        assert (outcome["plans"], (tmp_path / f"{name}.csv").exists()) == (4, True)

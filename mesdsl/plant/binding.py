@@ -8,7 +8,7 @@ from mesdsl.errors import Span, fault
 from mesdsl.plant import algebra, temperatures
 from mesdsl.plant.expr import Expr, Op
 from mesdsl.plant.report import Mistake
-from mesdsl.plant.units import RATIO, TEMPERATURE, Dimension, Unit, show
+from mesdsl.plant.units import RATIO, TEMPERATURE, TIME, Dimension, Unit, show
 from mesdsl.series.timeline import Timeline
 
 WHOLE_KINDS = ("binary", "bool", "integer")
@@ -49,6 +49,9 @@ def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: 
         hint = f"write it with a unit, such as {example}" if due != RATIO else "leave the unit out"
         if value.dimension == RATIO and value.op is not Op.NUMBER:
             hint += f'; read() takes unit = "{example}"'
+        if value.dimension.in_money() == due * TIME and value.clock:
+            hint = 'if a file holds amounts for each row, read it with values = "per-interval"'
+            hint += ', or "cumulative" for a meter; divide other amounts for each step by dt'
         raise Mistake(f"{what} must be {expected}, but this is {algebra.describe(value)}", hint)
     if due == TEMPERATURE and value.scale == ("difference" if unit.offset else "absolute"):
         kinds = ("a temperature", "a difference of temperatures")[:: 1 if unit.offset else -1]

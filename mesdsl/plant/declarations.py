@@ -123,10 +123,12 @@ class Declarations:
         name, plant = node.name.text, self._scope.plant
         if name not in self.given and node.value:
             return self._known(name, node.value, self._unit(node))
+        _refuse_bare_percentage(name, self.given[name].value, self._unit(node))
         value = plant.evaluate(self.given[name].value)
         return fit_dimension(name, value, self._unit(node), plant.currency, self._place(node))
 
     def _known(self, what: str, node: tree.Expression, unit: Unit) -> Expr:
+        _refuse_bare_percentage(what, node, unit)
         value = self._scope.evaluate(node)
         with located(node.span):
             if value.known is None:
@@ -204,3 +206,12 @@ class Declarations:
             if len(value.axes) > position:
                 return Axis(axis, value.axes[position].size)
         return Axis(axis, 1)
+
+
+def _refuse_bare_percentage(what: str, node: tree.Expression, unit: Unit) -> None:
+    """Under a declaration in %, a bare 50 would be 5000 %, which nobody means."""
+    if unit.text == "%":
+        for item in node.items if isinstance(node, tree.List) and not node.unit else (node,):
+            if isinstance(item, tree.Quantity) and not item.unit and abs(item.number) > 1:
+                message = f"{what} is in %, but a bare {item.number:g} is {item.number * 100:g} %"
+                raise fault(message, item.span, f"for a percentage, write {item.number:g} %")

@@ -46,7 +46,7 @@ class PlantScope(Evaluator):
         )
         self.miswired = False  # some port has not reached its bus
         self.uncertain: dict[str, Expr] = {}
-        self._files = DataFiles(shelf, self)
+        self._files = DataFiles(shelf, self, definitions.path.parent)
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
         self._window: Once[Window] = Once(self.report)

@@ -37,7 +37,8 @@ class Shelf:
 
 
 class DataFiles:
-    def __init__(self, shelf: Shelf, scope: Evaluator) -> None:
+    def __init__(self, shelf: Shelf, scope: Evaluator, plant_folder: Path) -> None:
+        self._plant_folder = plant_folder
         self._shelf, self._folder, self._scope, self._report = shelf, shelf.folder, scope, scope.report
         self._scenario_names: tuple[str, ...] = ()
 
@@ -48,7 +49,9 @@ class DataFiles:
             raise fault(
                 "read needs a file", call.span, 'write read("load.csv", column = "heat", unit = "kW")'
             )
-        path = (self._folder or Path(call.span.file).parent) / options.pop("file").replace("\\", "/")
+        name = options.pop("file").replace("\\", "/")
+        folders = [self._folder] if self._folder else [Path(call.span.file).parent, self._plant_folder]
+        path = next((folder / name for folder in folders if _exists(folder / name)), folders[0] / name)
         _check_options(options, given)
         if not _exists(path):
             start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"

@@ -19,6 +19,7 @@ _ACCOUNTS = {
     "stores": ((ENERGY, MASS), "an energy or a mass"),
     "exchanges": ((POWER, MASS_FLOW), "a power or a mass flow"),
 }
+_PLAIN = {Op.NUMBER, Op.NAMED, Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE, Op.VARIABLE}
 
 
 @dataclass
@@ -113,6 +114,13 @@ class Statements:
             raise Mistake(
                 f"{what} is {dimension.describe()}, or that per time, but this is {algebra.describe(amount)}"
             )
+        if _is_for_one_step(amount):
+            if amount.known is None:
+                raise Mistake(
+                    f"{what} that counts once (a design variable) cannot depend on the step length",
+                    "leave out dt: an amount per time is integrated over the horizon",
+                )
+            return algebra.multiply(named("steps", number(timeline.steps)), amount)
         if amount.clock and amount.timeless_part:
             raise Mistake(
                 f"this mixes {what} that counts once (a design variable) with one that counts in each step",
@@ -128,6 +136,19 @@ class Statements:
         if amount.axes or amount.clock == "day":
             raise Mistake(f"{node.kind} takes one value for each step", "add a list's items with sum(...)")
         self.accounts.append(Amount(node.kind, amount, node.span))
+
+
+def _is_for_one_step(amount: Expr) -> bool:
+    """Whether it is arithmetic on `dt`, numbers and design variables alone, with nothing summed."""
+    stack, seen = [amount], set()
+    while stack:
+        expr = stack.pop()
+        if expr.clock or expr.op not in _PLAIN:
+            return False
+        if expr not in seen:
+            seen.add(expr)
+            stack += expr.args
+    return any(expr.op is Op.NAMED and expr.name == "dt" and expr.span is None for expr in seen)
 
 
 def _affine(amount: Expr, what: str) -> Expr:

@@ -69,7 +69,15 @@ class Builder(Transformer_NonRecursive):
     def arguments(self, meta: Meta, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 
-    body = axes = range = arguments
+    body = axes = arguments
+
+    def range(self, meta: Meta, parts: list[Any]) -> tuple[tree.Expression, ...]:
+        """A unit after the bracket goes to the ends that are bare numbers."""
+        *ends, unit = parts
+        return tuple(
+            replace(end, unit=unit) if isinstance(end, tree.Quantity) and not end.unit else end
+            for end in ends
+        )
 
     def setting(self, meta: Meta, parts: list[Any]) -> tree.Setting:
         return tree.Setting(self._span(meta), *parts)

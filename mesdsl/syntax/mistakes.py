@@ -37,6 +37,7 @@ _CAUSES = (
     (r"\0[\u2212\u2013\u2014]", "write a minus sign as -"),
     (r"\d(,\0|\0,)\d", "write decimals with a point, and no thousands separators: 1234.5"),
     (r"\d \0\d", "write a number without spaces, and part a list's values by commas"),
+    (r"^\s*(decide|limit) +\0[^\W\d]", "this statement goes outside all braces, those of a site too"),
     (r"\0;", "part entries by commas or new lines"),
     (r"/\0/|\0//", "a comment starts with #"),
     (r"\*\0\*", "write a power as x^2"),

@@ -103,6 +103,26 @@ def test_a_list_with_decimal_commas_is_suspect(values, warnings):
     assert len(load_text(HORIZON + TOWN.replace("2 kW", f"daily({values} kW)")).warnings) == warnings
 
 
+def test_a_used_file_reads_data_beside_itself_or_else_beside_the_plant(tmp_path):
+    (tmp_path / "parts").mkdir()
+    write_plant(tmp_path / "parts", TOWN.replace("2 kW", 'read("load.csv")'), "town.mes")
+    path = write_plant(tmp_path, f'{HORIZON}use "parts/town.mes"')
+    for folder, load in ((tmp_path, 3), (tmp_path / "parts", 5)):
+        (folder / "load.csv").write_text(f"load [kW]\n{load}\n{load}\n")
+        assert mesdsl.solve(mesdsl.load(path), "ef").objective == pytest.approx(2 * load)
+
+
+def test_energy_in_a_file_is_not_to_be_relabelled_as_power(tmp_path):
+    (tmp_path / "load.csv").write_text("load [kWh]\n3\n3\n")
+    [error] = mesdsl.check(write_plant(tmp_path, HORIZON + TOWN.replace("2 kW", 'read("load.csv")')))
+    assert 'values = "per-interval"' in error.hint
+
+
+def test_decide_in_a_site_is_sent_outside():
+    errors = check_text(f"{HORIZON}site north {{\n{TOWN}decide grid.output ahead 1 h\n}}")
+    assert "outside all braces" in errors[0].hint
+
+
 def test_a_used_file_is_read_once_and_its_paths_start_at_itself(tmp_path):
     (tmp_path / "parts").mkdir()
     write_plant(tmp_path / "parts", TOWN + "let spare = 1", "town.mes")

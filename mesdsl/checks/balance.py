@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from mesdsl.checks.affine import BeyondOneStep, Term
 from mesdsl.checks.conservation import Ledger, is_mass, readings
+from mesdsl.checks.passage import check_passage
 from mesdsl.checks.proof import Point, Undecided, find_gain
 from mesdsl.checks.step import StepModel
 from mesdsl.checks.wording import item_name, listing, quantity, quoted, when
@@ -17,7 +18,8 @@ SECONDS = 10.0  # for one instance
 
 def check_balance(model: StepModel, timeline: Timeline) -> list[Diagnostic]:
     try:
-        return _breaches(model, timeline, time.monotonic() + SECONDS)
+        deadline = time.monotonic() + SECONDS
+        return _breaches(model, timeline, deadline) or check_passage(model, deadline)
     except BeyondOneStep:
         reason = "what it stores or exchanges is not a value of one step"
         hint = "write stores and exchanges without total, at_start, at_end or a very long sum_last"

@@ -10,6 +10,7 @@ import numpy as np
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.plant import algebra
 from mesdsl.plant.binding import WHOLE_KINDS, check_kind, check_range, describe_place, fit_dimension
+from mesdsl.plant.definitions import in_library
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Axis, Clock, Expr, Variable, data
 from mesdsl.plant.report import Mistake, Once, Skipped, located
 from mesdsl.plant.units import Unit, parse_unit
@@ -73,6 +74,8 @@ class Declarations:
         integer = node.unit.text in WHOLE_KINDS
         clock: Clock = "" if node.role == "design" else "step"
         initial = self._initial(node, unit, axes)
+        if initial and node.value and node.role == "state" and not in_library(node.span):
+            self._warn_if_outside(node.name.text, initial, low, high, node.value.span)
         return Variable(
             node.name.text,
             node.role,
@@ -86,6 +89,11 @@ class Declarations:
             bool(node.value),
             initial,
         )
+
+    def _warn_if_outside(self, name: str, initial: Expr, low: Expr, high: Expr, span: Span) -> None:
+        if algebra.compare("<", initial, low).value.all() or algebra.compare(">", initial, high).value.all():
+            hint = "the range holds from the end of the first step"
+            self._scope.report.warn(f"'{name}' starts outside its range", span, hint)
 
     def _initial(self, node: tree.Declaration, unit: Unit, axes: tuple[Axis, ...]) -> Expr | None:
         if node.value is None:
@@ -136,7 +144,9 @@ class Declarations:
             return fit_dimension(what, value, unit, self._scope.plant.currency, node.span)
 
     def _unit(self, node: tree.Declaration) -> Unit:
-        return parse_unit("ratio") if node.unit.text in WHOLE_KINDS else self._scope.unit(node.unit)
+        return (
+            parse_unit("ratio") if node.unit.text in (*WHOLE_KINDS, "real") else self._scope.unit(node.unit)
+        )
 
     def _range(self, node: tree.Declaration, unit: Unit) -> tuple[Expr, Expr]:
         binary = node.unit.text in ("binary", "bool")

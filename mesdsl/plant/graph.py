@@ -31,6 +31,7 @@ class Port:
     energy: Variable  # positive into the bus; on water, the hot flow times the bus's heat content
     cold: Variable | None  # the cold flow; absent if it is simply the opposite of the hot one
     span: Span
+    by_mass: bool = False  # whether its component speaks of the hot or the cold flow
 
 
 @dataclass(frozen=True)

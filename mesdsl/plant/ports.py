@@ -46,11 +46,12 @@ class Ports:
             return use(port.energy)
         if path == "cold":
             cold = Variable(f"{name}.cold", "port", parse_unit("kg/s"), MINUS_INFINITY, INFINITY, span)
-            self.wired[name] = replace(port, cold=cold)
+            self.wired[name] = replace(port, cold=cold, by_mass=True)
             return use(cold)
         if path == "mass":
             return named(label, algebra.divide(use(port.energy), self.attribute(name, "bus.hhv")), span)
         if path == "hot":
+            self.wired[name] = replace(port, by_mass=True)
             content = named(f"{name}_content", number(bus.heat_content, ENERGY / MASS), bus.span)
             return named(label, algebra.divide(use(port.energy), content), span)
         key = path.removeprefix("bus.")

@@ -228,3 +228,35 @@ def test_a_mass_is_one_substance():
 def test_fuel_passed_to_a_richer_bus():
     body = "port a: in Fuel\nport b: out Fuel\nb.mass == -a.mass\nb.mass <= 2 kg/h"
     assert "create 10 kW" in accusation("Own { a <- gas, b -> rich }", body).message
+
+
+HOT_PIPE = "port a: in Water\nport b: out Water\nvar f: kg/s in [0, 1 kg/s]\na.hot == -f\nb.hot == f\n"
+
+
+@pytest.mark.parametrize("returning", ["", "a.cold == f\nb.cold == -f"])
+@pytest.mark.parametrize(
+    ("wires", "says"),
+    [
+        (
+            "a <- warm, b -> hot",
+            "hot water: it takes it from 'warm' at 70 degC and gives it to 'hot' at 90 degC",
+        ),
+        (
+            "a <- hot, b -> warm",
+            "cold water: it takes it from 'warm' at 40 degC and gives it to 'hot' at 60 degC",
+        ),
+    ],
+)
+def test_a_pipe_cannot_warm_its_water_though_the_energies_add_up(wires, says, returning):
+    assert says in accusation(f"Own {{ {wires} }}", HOT_PIPE + returning).message
+
+
+def test_a_pipe_may_cool_its_water_both_ways():
+    far = "bus far: Water { hot = 85 degC, cold = 65 degC }\nend: Sink { input <- far }"
+    assert findings("Own { a <- hot, b -> far }", HOT_PIPE, more=far) == ()
+
+
+def test_a_state_that_starts_outside_its_range_gets_a_warning():
+    body = "state x: real in [0, 10] = 20\nnext(x) == x - 10"
+    (found,) = findings("Own", body)
+    assert (found.severity, found.message) == ("warning", "'x' starts outside its range")

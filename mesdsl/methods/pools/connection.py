@@ -16,7 +16,7 @@ def connect(address: str, check: Callable[[], None]) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        hint = "install it with: pip install 'mesdsl[cluster]'"
+        hint = "in the checkout of mesdsl, run: pip install '.[cluster]'"
         raise UsageError(Diagnostic("--scheduler needs dask.distributed", hint=hint)) from None
     try:
         client = Client(address, timeout=PATIENCE, set_as_default=False, name="mesc")

@@ -37,6 +37,10 @@ def _listen(stream: BinaryIO, orders: "queue.SimpleQueue[Any]") -> None:
     try:
         while True:
             orders.put(pickle.load(stream))
+    except (EOFError, OSError, pickle.UnpicklingError):
+        pass
+    except Exception:
+        traceback.print_exc()  # an order that does not load, such as a task from a module that is missing
     finally:
         os._exit(0)
 

@@ -20,6 +20,10 @@ class Candidate:
     expected: float
 
 
+def _key(values: Floats) -> bytes:
+    return (values.round(9) + 0.0).tobytes()
+
+
 class Incumbents:
     def __init__(self, team: Team) -> None:
         self.team, self.program = team, team.program
@@ -42,11 +46,13 @@ class Incumbents:
                     return
                 proposals = np.array([answer.shared for answer in answers])
             values[:, stage] = self._majority(proposals, stage)
+        if len(self._stages) == 1 and self._is_known(values):
+            values = self._untried(proposals, values)
         self.consider(values)
 
     def consider(self, values: Floats) -> Candidate:
         values = np.where(self.program.integer[self.program.shared], values.round(), values)
-        key = (values.round(9) + 0.0).tobytes()
+        key = _key(values)
         if key not in self._seen:
             team = self.team
             answers = team.solve_all(team.quick_depth, fixed=values, whole=not team.rounds)
@@ -94,6 +100,18 @@ class Incumbents:
         self.schedule, self.cost, self.basis = schedule, cost, basis or self.basis
         self.team.run.report("schedule")
         return True
+
+    def _is_known(self, values: Floats) -> bool:
+        return _key(values) in self._seen
+
+    def _untried(self, proposals: Floats, otherwise: Floats) -> Floats:
+        """The scenario's proposal nearest to the mean that has not been priced yet."""
+        spread = np.maximum(np.ptp(proposals, axis=0), 1e-9)
+        distances = np.abs((proposals - self.program.probabilities @ proposals) / spread).sum(axis=1)
+        choices = (
+            np.broadcast_to(proposals[s], proposals.shape) for s in np.argsort(distances, kind="stable")
+        )
+        return next((values for values in choices if not self._is_known(values)), otherwise)
 
     def _candidate(self, values: Floats, answers: list[Answer]) -> Candidate:
         costs = np.array([answer.cost for answer in answers])

@@ -91,7 +91,9 @@ class Model:
     def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
         import linopy
 
-        with linopy.options:
+        from mesdsl.program.shortcuts import shortcuts
+
+        with linopy.options, shortcuts():
             return slice_model(module.build(data, linked=False), self._facts(module, data))
 
     def _facts(self, module: ModuleType, data: xr.Dataset) -> ModelFacts:

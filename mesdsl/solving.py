@@ -11,6 +11,7 @@ from mesdsl.codegen.function import account_name
 from mesdsl.compiled import Model
 from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.loading import load
+from mesdsl.methods.pools.processes import standing_by
 from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
 from mesdsl.methods.registry import find_method
 from mesdsl.methods.solvers import check_solver
@@ -26,6 +27,7 @@ from mesdsl.results.result import Result
 Problem = Model | Plant | Program | str | PathLike[str]
 SMPS_SUFFIXES = (".cor", ".core")
 _EXPLAINING_SECONDS = 20.0
+_MANY_STEPS = 200  # over all scenarios
 _SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
 
 
@@ -61,11 +63,15 @@ def solve(
     back_end = find_method(method)
     check_solver(solver, method)
     notes: list[Diagnostic] = []
-    model, program = prepare(problem, notes.append)
-    plant = model.plant if model else None
-    spare = 0.15 + _SECONDS_PER_VALUE * program.scenarios * len(program.columns)
-    run = Run(program, options, progress, started, min(spare, 0.2 * (time_limit or math.inf)), notes=notes)
-    finished = _run(back_end, run, plant)
+    with standing_by(_workers_likely(problem, method, options)):
+        model, program = prepare(problem, notes.append)
+        plant = model.plant if model else None
+        spare = min(
+            0.15 + _SECONDS_PER_VALUE * program.scenarios * len(program.columns),
+            0.2 * (time_limit or math.inf),
+        )
+        run = Run(program, options, progress, started, spare, notes=notes)
+        finished = _run(back_end, run, plant)
     value = None
     if vss and finished:
         from mesdsl.methods.value import stochastic_value
@@ -75,6 +81,15 @@ def solve(
         run.warn("--vss was skipped, as the solve was cut short")
     result = replace(result_of(run, method, plant), stochastic_value=value)
     return with_accounts(result, model.plant, model.accounts) if model else result
+
+
+def _workers_likely(problem: Problem, method: str, options: Options) -> int:
+    """How many to start while a plant is compiled. A wrong guess costs only time."""
+    if not isinstance(problem, Plant) or method == "ef" or options.scheduler or options.processes == 1:
+        return 0
+    whole = any(variable.integer for instance in problem.instances for variable in instance.variables)
+    large = len(problem.scenarios) * problem.timeline.steps >= _MANY_STEPS
+    return min(options.processes, len(problem.scenarios)) if whole and large else 0
 
 
 def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model | None, Program]:

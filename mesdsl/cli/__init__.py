@@ -1,5 +1,6 @@
 """The `mesc` command."""
 
+import gc
 import os
 import sys
 
@@ -11,6 +12,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     try:
         app(prog_name="mesc")
     except MesError as error:
@@ -23,3 +25,5 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    finally:
+        gc.freeze()  # so that the interpreter does not sweep them all on its way out

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from mesdsl.errors import Diagnostic, NoScheduleError
@@ -20,18 +20,44 @@ from mesdsl.methods.pools.pool import Jobs
 
 _MOST_DEATHS = 8
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_START = "import sys; sys.path[:] = sys.argv[1:]; from mesdsl.methods.pools.worker import main; main()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; {}from mesdsl.methods.pools.worker import main; main()"
+
+
+_STANDING_BY: "queue.SimpleQueue[subprocess.Popen[bytes]]" = queue.SimpleQueue()
+
+
+@contextmanager
+def standing_by(count: int) -> Iterator[None]:
+    """Start workers early, so that they load their libraries while the caller builds its model."""
+    for _ in range(count):
+        _STANDING_BY.put(_start("import mesdsl.methods.ph.subproblem; "))
+    try:
+        yield
+    finally:
+        while process := _take_standing():
+            process.kill()
+            process.communicate()
+
+
+def _take_standing() -> "subprocess.Popen[bytes] | None":
+    with suppress(queue.Empty):
+        return _STANDING_BY.get_nowait()
+    return None
+
+
+def _start(preamble: str = "") -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-c", _START.format(preamble), *sys.path],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | _ONE_THREAD,
+        start_new_session=True,
+    )
 
 
 class _Worker:
     def __init__(self, factory: Callable[[], Any], inbox: "queue.SimpleQueue[Any]") -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,
-        )
+        self.process = _take_standing() or _start()
         self.unfinished: dict[int, tuple[Any, ...]] = {}
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._outbox.put(factory)

@@ -262,7 +262,7 @@ def test_a_worker_killed_in_mid_run_does_not_change_the_answer(method, place, re
 
 def test_a_missing_extra_is_a_usage_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(mesdsl.UsageError, match=r"mesdsl\[cluster\]"):
+    with pytest.raises(mesdsl.UsageError, match=r"pip install .\.\[cluster\]"):
         Cluster(dict, carry_on, "tcp://127.0.0.1:0")
 
 

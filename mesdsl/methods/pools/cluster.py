@@ -10,7 +10,7 @@ import queue
 import time
 import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from typing import Any
 
 from mesdsl.errors import Diagnostic, NoScheduleError
 from mesdsl.methods.pools.connection import connect, unfit_workers
-from mesdsl.methods.pools.pool import Jobs
+from mesdsl.methods.pools.pool import Remote
 from mesdsl.methods.pools.resident import Message, Resident, work
 
 GRACE = 30.0  # seconds to wait for a new worker when none is left
@@ -37,7 +37,7 @@ class _Lane:
     orders: list[tuple[Any, ...]] = field(default_factory=list)
 
 
-class Cluster:
+class Cluster(Remote):
     def __init__(self, factory: Callable[[], Any], check: Callable[[], None], address: str) -> None:
         self._factory, self._check = pickle.dumps(factory, pickle.HIGHEST_PROTOCOL), check
         self._client, self._address = connect(address, check), address
@@ -53,25 +53,10 @@ class Cluster:
     def size(self) -> int:
         return len(self._lanes)
 
-    def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
-        keys = {self.submit(task, key, arguments): key for key, arguments in jobs.items()}
-        while keys:
-            kind, ticket, content = self._next_message()
-            if kind == "done":
-                keys.pop(ticket, None)
-            elif ticket in keys:
-                yield keys[ticket], content
-
     def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int:
         ticket = next(self._tickets)
         self._lanes[key % self.size].orders.append((ticket, task, key, arguments))
         return ticket
-
-    def collect(self) -> tuple[int, Any]:
-        while True:
-            kind, ticket, content = self._next_message()
-            if kind == "result":
-                return ticket, content
 
     def close(self) -> None:
         """The scheduler frees all that a client held when it leaves."""

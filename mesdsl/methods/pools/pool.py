@@ -1,6 +1,7 @@
 """The protocol of a pool of workers, and the pool that is just this process."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from types import GeneratorType
@@ -42,6 +43,32 @@ def results_of(returned: Any) -> Generator[Any, None, None]:
         yield from returned
     else:
         yield returned
+
+
+class Remote(ABC):
+    """What pools share whose workers answer by message."""
+
+    @abstractmethod
+    def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int: ...
+
+    @abstractmethod
+    def _next_message(self) -> tuple[str, int, Any]:
+        """The word "result" or "done", a job's ticket, and the result if it is one."""
+
+    def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
+        keys = {self.submit(task, key, arguments): key for key, arguments in jobs.items()}
+        while keys:
+            kind, ticket, content = self._next_message()
+            if kind == "done":
+                keys.pop(ticket, None)
+            elif ticket in keys:
+                yield keys[ticket], content
+
+    def collect(self) -> tuple[int, Any]:
+        while True:
+            kind, ticket, content = self._next_message()
+            if kind == "result":
+                return ticket, content
 
 
 class InProcess:

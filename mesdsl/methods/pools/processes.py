@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from mesdsl.errors import Diagnostic, NoScheduleError
-from mesdsl.methods.pools.pool import Jobs
+from mesdsl.methods.pools.pool import Remote
 
 _MOST_DEATHS = 8
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -88,7 +88,7 @@ class _Worker:
         inbox.put((self, "died", None, None))
 
 
-class Processes:
+class Processes(Remote):
     def __init__(self, factory: Callable[[], Any], check: Callable[[], None], count: int) -> None:
         self._factory, self._check = factory, check
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -100,25 +100,10 @@ class Processes:
     def size(self) -> int:
         return len(self._workers)
 
-    def run(self, task: Callable[..., Any], jobs: Jobs) -> Iterator[tuple[int, Any]]:
-        keys = {self.submit(task, key, arguments): key for key, arguments in jobs.items()}
-        while keys:
-            kind, ticket, content = self._next_message()
-            if kind == "done":
-                keys.pop(ticket, None)
-            elif ticket in keys:
-                yield keys[ticket], content
-
     def submit(self, task: Callable[..., Any], key: int, arguments: tuple[Any, ...]) -> int:
         ticket = next(self._tickets)
         self._workers[key % self.size].send((ticket, task, key, arguments))
         return ticket
-
-    def collect(self) -> tuple[int, Any]:
-        while True:
-            kind, ticket, content = self._next_message()
-            if kind == "result":
-                return ticket, content
 
     def close(self) -> None:
         for worker in self._workers:

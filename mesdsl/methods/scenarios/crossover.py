@@ -1,14 +1,16 @@
 """Recombines what the iterations have seen: one joint solve over the columns that have moved.
 
 A column that kept one value in all of a scenario's solutions is fixed, and an integer stays within
-the values that it took. This settles the last digits, on which a sharp penalty is slow.
+the values that it took. The first stage is free. This settles the last digits, on which a sharp penalty is slow.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
+from mesdsl.methods.scenarios.bench import Depth
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.program import Program, Varying
@@ -32,12 +34,23 @@ def recombine(incumbents: Incumbents) -> None:
         if incumbents.schedule is None or run.gap == 0 or (run.closed and program.integer.any()):
             return
         cost, before = incumbents.cost, incumbents.schedule[:, program.shared]
+        _witness_relaxations(incumbents, before)
         _solve_within_envelope(incumbents)
         if incumbents.cost > cost - _LEAST_GAIN * abs(cost):
             return
         after = incumbents.schedule[:, program.shared]
         for reach in _REACHES:
             incumbents.consider(after + reach * (after - before))
+
+
+def _witness_relaxations(incumbents: Incumbents, shared: Floats) -> None:
+    """An integer on which a relaxation disagrees with the solutions is worth deciding again."""
+    if not incumbents.program.integer.any():
+        return
+    for fixed in (None, shared):
+        answers = incumbents.team.solve_all(Depth.RELAXED, fixed=fixed, whole=True)
+        if all(answer.solution is not None for answer in answers):
+            incumbents.witness(np.array([answer.solution for answer in answers]))
 
 
 def _solve_within_envelope(incumbents: Incumbents) -> None:
@@ -48,6 +61,7 @@ def _solve_within_envelope(incumbents: Incumbents) -> None:
     lower = np.where(program.integer, np.floor(least + 1e-6), least)
     upper = np.where(program.integer, np.ceil(most - 1e-6), most)
     moved = ~program.integer & (upper - lower > 1e-7)
+    moved[:, program.first_stage] = True  # the scenarios may all have overlooked a choice
     own_lower, own_upper = program.lower.rows(), program.upper.rows()
     lower = np.where(moved, own_lower, np.clip(lower, own_lower, own_upper))
     upper = np.where(moved, own_upper, np.clip(upper, own_lower, own_upper))

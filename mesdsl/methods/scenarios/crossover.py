@@ -1,7 +1,8 @@
 """Recombines what the iterations have seen: one joint solve over the columns that have moved.
 
 A column that kept one value in all of a scenario's solutions is fixed, and an integer stays within
-the values that it took. The first stage is free. This settles the last digits, on which a sharp penalty is slow.
+the values that it took. The first stage is free. This settles the last digits, on which a sharp
+penalty is slow.
 """
 
 from dataclasses import replace

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mesdsl.plant.definitions import library
-from mesdsl.syntax import tree
+from mesdsl.syntax import comments, tree
 
 DOCS = Path(__file__).parent
 INTRODUCTION = """\
@@ -20,17 +20,12 @@ plant's currency, and a `ratio` is a fraction or a percentage. `[point]` marks a
 """
 
 
-def comment_above(component: tree.Component) -> str:
-    source = DOCS.parent / "library" / Path(component.span.file).name
-    above = source.read_text("utf-8").splitlines()[: component.span.line - 1]
-    comment: list[str] = []
-    while above and above[-1].startswith("#"):
-        comment.insert(0, above.pop().removeprefix("#").strip())
-    return "\n".join(comment)
+def lines_of(node: tree.Node) -> list[str]:
+    return (DOCS.parent / "library" / Path(node.span.file).name).read_text("utf-8").split("\n")
 
 
 def comment_beside(node: tree.Node) -> str:
-    return node.span.text.partition("#")[2].strip()
+    return comments.comment_beside(lines_of(node), node.span.line)
 
 
 def included(component: tree.Component) -> list[tree.Component]:
@@ -48,10 +43,15 @@ def unit_of(node: tree.Declaration) -> str:
     return f"`{node.unit.text}{axes}`" + (", series" if node.role == "series" else "")
 
 
+def default_of(node: tree.Declaration) -> str:
+    if node.value is None:
+        return "optional" if node.optional else "**required**"
+    return f"`{comments.on_one_line(lines_of(node), node.span.line).partition(' = ')[2]}`"
+
+
 def parameter_row(node: tree.Declaration) -> tuple[str, ...]:
-    default = f"`{node.value.source}`" if node.value else "optional" if node.optional else "**required**"
     ends = " to ".join(end.source for end in node.range).replace(" to infinity", " or more")
-    return f"`{node.name.text}`", unit_of(node), ends, default, comment_beside(node)
+    return f"`{node.name.text}`", unit_of(node), ends, default_of(node), comment_beside(node)
 
 
 def section(component: tree.Component) -> str:
@@ -63,7 +63,7 @@ def section(component: tree.Component) -> str:
     links = ", ".join(f"[{part.name.text}](#{part.name.text.lower()})" for part in parts)
     blocks = [
         f"### {component.name.text}",
-        comment_above(component),
+        comments.comment_above(lines_of(component), component.span.line),
         " ".join(f"{label} {text}." for label, text in (("Ports:", wiring), ("Includes", links)) if text),
         table(
             ("Parameter", "Unit", "Range", "Default", "Meaning"),

@@ -1,1 +1,1 @@
-"""Text to a typed tree with source spans."""
+"""Text to a typed tree with source spans, and the formatter."""

@@ -34,9 +34,16 @@ class _JoinBracketedLines(PostLex):
 
 
 @cache
-def _grammar() -> Lark:
-    text = (resource_folder("grammars") / "mes.lark").read_text("utf-8")
-    return Lark(text, parser="lalr", propagate_positions=True, postlex=_JoinBracketedLines())
+def grammar(concrete: bool = False) -> Lark:
+    """A `concrete` one keeps keywords and punctuation in its trees."""
+    return Lark(
+        (resource_folder("grammars") / "mes.lark").read_text("utf-8"),
+        parser="lalr",
+        postlex=_JoinBracketedLines(),
+        keep_all_tokens=concrete,
+        maybe_placeholders=not concrete,
+        propagate_positions=not concrete,
+    )
 
 
 def parse(text: str, file: str) -> tuple[tree.File, list[Diagnostic]]:
@@ -59,7 +66,7 @@ def parse(text: str, file: str) -> tuple[tree.File, list[Diagnostic]]:
 
 
 def _parse_lines(code: list[str], first: int, end: int, file: str, lines: list[str]) -> tuple[tree.Node, ...]:
-    parsed = _grammar().parse("\n".join(code[first:end]))
+    parsed = grammar().parse("\n".join(code[first:end]))
     return Builder(file, lines, first).transform(parsed).statements
 
 

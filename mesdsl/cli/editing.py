@@ -1,0 +1,90 @@
+"""`mesc fmt` and `mesc lsp`."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mesdsl import limits
+from mesdsl.cli.common import Data, plant_file, tell
+from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+
+_STDIN = Path("-")
+
+
+def fmt(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILES or FOLDERS]...",
+            help="Or - for standard input. Default: plant.mes, or the only .mes file here.",
+            show_default=False,
+        ),
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Write nothing; exit 1 if a file would change.")
+    ] = False,
+    diff: Annotated[bool, typer.Option("--diff", help="Like --check, and print the changes.")] = False,
+) -> None:
+    """Put .mes files in the canonical layout, keeping their comments and meaning."""
+    from mesdsl.syntax.rewriting import mes_files
+
+    paths = paths or [plant_file(None)]
+    if _STDIN in paths and len(paths) > 1:
+        raise UsageError(Diagnostic("- stands for standard input, and cannot be given with files"))
+    failures: list[InputError] = []
+    files: list[Path] = []
+    for path in paths:
+        with _going_on(failures):
+            files += mes_files(path) if path != _STDIN and os.path.isdir(path) else [path]  # noqa: PTH112
+    changed = []
+    for file in dict.fromkeys(files):
+        with _going_on(failures):
+            changed.append(_format(file, check, diff))
+    if not (diff or failures or any(changed) or paths == [_STDIN]):
+        print(f"{files[0]} is formatted" if len(changed) == 1 else f"All {len(changed)} files are formatted")
+    raise typer.Exit(1 if failures or ((check or diff) and any(changed)) else 0)
+
+
+@contextmanager
+def _going_on(failures: list[InputError]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        tell(error.diagnostics)
+        failures.append(error)
+
+
+def _format(file: Path, check: bool, diff: bool) -> bool:
+    """Whether the layout differs."""
+    from mesdsl.syntax.rewriting import format_file, reformat
+
+    if file == _STDIN:
+        result = reformat(sys.stdin.buffer.read(limits.FILE_BYTES + 1), "<stdin>")
+    else:
+        result = format_file(file, write=not (check or diff))
+    if diff or (file == _STDIN and not check):
+        sys.stdout.buffer.write(result.diff() if diff else result.after)
+        sys.stdout.buffer.flush()
+    elif result.changed:
+        print(f"Would reformat {result.file}" if check else f"Reformatted {result.file}")
+    return result.changed
+
+
+def lsp(
+    data: Data = None,
+    stdio: Annotated[bool, typer.Option("--stdio", help="Accepted for editors that pass it.")] = False,
+) -> None:
+    """Serve an editor over standard input and output, by the Language Server Protocol."""
+    if not find_spec("pygls") or not find_spec("pygls.lsp.server"):
+        raise fault("the language server needs pygls 3", hint='run pip install ".[lsp]" in the checkout')
+    if data is not None and not data.is_dir():
+        raise fault(f"there is no data folder '{data}'")
+    from mesdsl.lsp.server import serve
+
+    raise typer.Exit(serve(data))

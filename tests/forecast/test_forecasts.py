@@ -63,6 +63,31 @@ def test_errors_of_an_own_forecast_fade_and_spread_as_their_law_says(site):
     assert spread[12:].mean() == pytest.approx((1 - 0.8**2) ** -0.5, rel=0.15)
 
 
+def by_day(values):
+    """Twelve values a day, from 06:00 to 18:00, and 0 at night."""
+    return np.pad(np.reshape(values, (-1, 12)), [(0, 0), (6, 6)]).ravel()
+
+
+def test_a_dull_evening_tells_of_the_next_morning(site):
+    errors = autoregressive(0.8, 120 * 12)
+    errors[-1] = -3
+    site.measure(use=by_day(50 + errors))
+    file = site.file("uncertain load = forecast(use, history = 120 d, point = daily([0, 50, 50, 0] kW))")
+    assert point(file)[6:10] == pytest.approx(50 - 3 * 0.8 ** np.arange(1, 5), abs=0.5)
+
+
+def test_a_meters_noise_at_night_says_nothing_of_the_morning(site):
+    def morning(last_blip):
+        use = by_day(50 + 5 * autoregressive(0.8, 30 * 12))
+        use[4::24] = np.random.default_rng(1).choice([0, 0.9], 30)
+        use[-20] = last_blip
+        site.measure(use=use)
+        horizon = 'length = 6 h, step = 1 h, start = "2024-01-30 05:00"'
+        return point(site.file("uncertain load = forecast(use, history = 28 d)", horizon))
+
+    assert morning(0.9) == pytest.approx(morning(0), abs=0.05)
+
+
 def test_series_keep_their_correlation(site):
     shared, own = np.random.default_rng(0).normal(size=(2, 30 * 24))
     site.measure(use=20 + shared, pv=20 - 0.8 * shared + 0.6 * own)

@@ -1,4 +1,8 @@
-"""An autoregressive model of forecast errors, with a memory from one step to one day."""
+"""An autoregressive model of forecast errors, with a memory from one step to one day.
+
+Only `linked` steps take part. The others are passed over as if no time went by, so that a dull evening
+still tells of the next morning, and their errors are plain shocks.
+"""
 
 from dataclasses import dataclass
 
@@ -7,34 +11,48 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats
 from mesdsl.series.timeline import DAY
 
-_MEMORIES = (2 * 3600, DAY)  # seconds over which past errors are averaged
+_SHORT_MEMORY = 2 * 3600  # seconds over which past errors are averaged; the long one is a day
 _RIDGE = 5.0  # in observations: a short history earns little memory
 _LARGEST_ECHO = 3.0  # of a unit shock; a model that answers with more is unstable
 
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    factors: Floats  # of the errors 1, 2, ... steps back
+    factors: Floats  # of the errors 1, 2, ... linked steps back
     shocks: Floats  # what the factors leave unexplained of each past error
+    latest: Floats  # the last linked errors, one for each factor, oldest first
 
-    def run(self, shocks: Floats, active: Bools, before: Floats | None = None) -> Floats:
-        """The errors that follow from `shocks` (step x path) and the errors `before`; 0 where not active."""
-        return _run(self.factors, shocks, active, before)
+    def response(self, shocks: Floats, linked: Bools) -> Floats:
+        """The errors that follow from `shocks` (step x path) alone."""
+        errors = shocks.copy()
+        errors[linked] = _run(self.factors, shocks[linked], np.zeros(0))
+        return errors
+
+    def drift(self, linked: Bools) -> Floats:
+        """The errors that follow from the past ones alone."""
+        errors = np.zeros(len(linked))
+        errors[linked] = _run(self.factors, np.zeros((linked.sum(), 1)), self.latest)[:, 0]
+        return errors
 
 
-def fit_autoregression(errors: Floats, weights: Floats, step: int, steps: int) -> Autoregression:
+def fit_autoregression(
+    errors: Floats, weights: Floats, linked: Bools, step: int, steps: int
+) -> Autoregression:
     """Stable for `steps` steps of `step` seconds. Lags share factors, so that there are few to estimate."""
-    spans = sorted({1, 2, 3, *(max(1, seconds // step) for seconds in _MEMORIES)})
-    longest = spans[-1]
-    sums = np.cumsum(np.concatenate([np.zeros(longest + 1), errors[:-1]]))
+    spans = sorted({1, 2, 3, max(1, _SHORT_MEMORY // step), max(1, round(linked.mean() * DAY / step))})
+    longest, chain, weights = spans[-1], errors[linked], weights[linked]
+    padded = np.concatenate([np.zeros(longest + 1), chain])
+    sums = np.cumsum(padded[:-1])
     means = np.array([(sums[longest:] - sums[longest - span : -span]) / span for span in spans])
     gram = (means * weights) @ means.T
     ridge = _RIDGE * np.diag(gram) / max(weights.sum(), 1e-9) + 1e-12
-    shares = np.linalg.solve(gram + np.diag(ridge), (means * weights) @ errors)
+    shares = np.linalg.solve(gram + np.diag(ridge), (means * weights) @ chain)
     lags = np.array([(np.arange(longest) < span) / span for span in spans])
     while not _is_stable(shares @ lags, steps):
         shares *= 0.98
-    return Autoregression(shares @ lags, errors - shares @ means)
+    shocks = errors.copy()
+    shocks[linked] -= shares @ means
+    return Autoregression(shares @ lags, shocks, padded[-longest:])
 
 
 def _is_stable(factors: Floats, steps: int) -> bool:
@@ -42,16 +60,14 @@ def _is_stable(factors: Floats, steps: int) -> bool:
         return True
     if factors.sum() >= 1:
         return False
-    impulse = np.eye(steps, 1)
     with np.errstate(over="ignore", invalid="ignore"):
-        return bool(np.abs(_run(factors, impulse, np.ones(steps, dtype=bool))).max() <= _LARGEST_ECHO)
+        return bool(np.abs(_run(factors, np.eye(steps, 1), np.zeros(0))).max() <= _LARGEST_ECHO)
 
 
-def _run(factors: Floats, shocks: Floats, active: Bools, before: Floats | None = None) -> Floats:
-    lead = np.zeros(0) if before is None else before[-len(factors) :]
-    errors = np.concatenate([np.repeat(lead[:, None], shocks.shape[1], axis=1), shocks * active[:, None]])
+def _run(factors: Floats, shocks: Floats, before: Floats) -> Floats:
+    errors = np.concatenate([np.repeat(before[:, None], shocks.shape[1], axis=1), shocks])
     oldest_first = factors[::-1].copy()
-    for now in (len(lead) + np.flatnonzero(active)).tolist():
+    for now in range(len(before), len(errors)):
         reach = min(now, len(factors))
         errors[now] += oldest_first[len(factors) - reach :] @ errors[now - reach : now]
-    return errors[len(lead) :]
+    return errors[len(before) :]

@@ -11,9 +11,10 @@ from mesdsl.series.forecast.profile import fit_weights, profile, squared_error
 from mesdsl.series.forecast.seasons import Seasons, clock_offsets
 from mesdsl.series.timeline import DAY
 
-_SPREAD_BLUR = 1.0  # hours
+_SPREAD_BLUR = 0.5  # hours
 _NIGHT_DAYS = 14  # a time of day that was dark for so long is night
 _DARK = 0.01  # of the peak; meters show a little noise at night
+_TWILIGHT = 0.1  # of the largest spread; errors below it tell of the meter, and not of the weather
 _LEAST_NIGHT = 1 / 6  # of the day
 _HEADROOM = 1.15  # over the most that a time of day has seen, for a series with a night
 
@@ -27,6 +28,7 @@ class Forecast:
     drift: Floats  # the errors to expect, from the latest ones
     lower: Floats
     upper: Floats
+    linked: Bools  # the steps whose errors carry on to later ones
     residuals: Autoregression
     shocks: Floats  # those of the history that may be drawn again, up to the window's start
 
@@ -43,7 +45,7 @@ class Forecast:
 
     def response(self, shocks: Floats) -> Floats:
         """What shocks (path x step) add to the errors."""
-        return self.residuals.run(shocks.T, self.spread > 0).T
+        return self.residuals.response(shocks.T, self.linked).T
 
 
 def fit(evidence: Evidence) -> Forecast:
@@ -56,18 +58,19 @@ def fit(evidence: Evidence) -> Forecast:
     peak = np.abs(measured).max()
     active = (spread > 1e-9 * peak) & (ceiling > _DARK * peak)
     errors = np.divide(rest, spread[:count], out=np.zeros(count), where=active[:count] & (weights > 0))
-    residuals = fit_autoregression(errors, weights * active[:count], evidence.timeline.step, evidence.steps)
-    ahead = residuals.run(np.zeros((len(expected) - count, 1)), active[count:], errors)[:, 0]
-    active[:count], shocks = False, (residuals.shocks * active[:count])[:history]
+    linked = active & (spread > _TWILIGHT * spread.max() * _has_night(evidence, seasons))
+    residuals = fit_autoregression(errors, weights, linked[:count], evidence.timeline.step, evidence.steps)
+    active[:count] = linked[:count] = False
     lower, upper = _limits(evidence, ceiling[history:])
     return Forecast(
         profile=expected[history:],
         spread=(spread * active)[history:],
-        drift=np.concatenate([np.zeros(evidence.known), ahead]),
+        drift=residuals.drift(linked[history:]),
         lower=lower,
         upper=upper,
+        linked=linked[history:],
         residuals=residuals,
-        shocks=shocks[min(np.argmax(weights > 0), history - 1) :],
+        shocks=residuals.shocks[min(np.argmax(weights > 0), history - 1) : history],
     )
 
 

@@ -8,7 +8,7 @@ from mesdsl.arrays import Floats
 from mesdsl.series.forecast.model import Forecast
 from mesdsl.series.timeline import DAY, Timeline
 
-_BLOCK = 6 * 3600  # seconds of consecutive shocks, which keep what dependence the autoregression missed
+_BLOCK = 12 * 3600  # seconds of consecutive shocks, which keep what dependence the autoregression missed
 _JITTER = 1800  # seconds by which a block may come from another time of day
 
 

@@ -29,14 +29,15 @@ class PlantFile:
     """A plant file that is parsed once and gives its plant for any window.
 
     Data paths start at `data`, or else at the file. A data file is read again only when it has changed.
+    Versions of one plant share what they have read through a `shelf`, made for the same `data`.
     """
 
-    def __init__(self, path: PathText, data: PathText | None = None) -> None:
+    def __init__(self, path: PathText, data: PathText | None = None, *, shelf: Shelf | None = None) -> None:
         if data is not None and not Path(data).is_dir():
             raise fault(f"there is no data folder '{data}'")
         self.path = Path(path)
         self._definitions = Definitions(self.path, Report())
-        self._shelf = Shelf(None if data is None else Path(data))
+        self._shelf = shelf or Shelf(None if data is None else Path(data))
 
     @property
     def horizon(self) -> Timeline:

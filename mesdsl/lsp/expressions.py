@@ -28,7 +28,7 @@ def in_expression(project: Project, cursor: Cursor) -> list[Symbol]:
     component = cursor.container.within(*COMPONENTS)
     within = Definition(project.source, component) if component else None
     if owner := dotted_owner(cursor.before):
-        return _of_port(project.members(within).get(owner[0]), owner[1:])
+        return _of_port(_members(project, within).get(owner[0]), owner[1:])
     shape = _shape(cursor)
     is_declaration = cursor.entry is not None and cursor.entry.kind in (*PARAMETERS, *VARIABLES)
     if is_declaration and _AFTER_A_COLON.search(shape):
@@ -89,11 +89,17 @@ def _options(before: list[Token]) -> list[Symbol]:
     return [replace(each, is_likely=before[-1].text == ",") for each in settings(opened[-1] + ")")]
 
 
-def _values(project: Project, within: Definition | None) -> list[Symbol]:
-    own = project.members(within)
+def _members(project: Project, within: Definition | None) -> Table:
+    """A part may use what its includers define."""
+    members = project.members(within)
     for includer in project.includers(within) if within else ():
-        own = project.members(includer) | own  # a part may use what its includer defines
-    defined = [replace(each, is_likely=True) for each in symbols_of(project.values() | own)]
+        members = project.members(includer) | members
+    return members
+
+
+def _values(project: Project, within: Definition | None) -> list[Symbol]:
+    visible = project.values() | _members(project, within)
+    defined = [replace(each, is_likely=True) for each in symbols_of(visible)]
     constants = glossary("constants", "constant")
     if within:
         constants += glossary("component_constants", "constant")

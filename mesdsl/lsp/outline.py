@@ -93,7 +93,6 @@ class Outline:
         self._places: list[tuple[Entry, Entry | None]] = []  # the container and entry after each token
         self._read()
         for entry in self.file.walk():
-            entry.kind  # noqa: B018 - settled from the outside in, so that deep braces need no recursion
             entry.end = max(entry.end, entry.tokens[-1].end)
 
     def cursor(self, offset: int) -> Cursor:
@@ -143,13 +142,10 @@ def _home(container: Entry, start: list[Token]) -> Entry:
     """Where an entry belongs. One that cannot stand in these braces shows that they were left open."""
     words, keyword = [token.text for token in start], _keyword(start)
     named = words[4:] if words[1:2] == ["["] else words[1:]
-    is_instance = named[:1] == [":"] and (named[2:3] == ["{"] or container.kind in WITH_ARGUMENTS)
+    is_instance = (container.kind in WITH_ARGUMENTS or named[2:3] == ["{"]) and named[:1] == [":"]
     if keyword in _ONLY_AT_TOP or (words[1:2] == ["{"] and words[0] not in ("if", "else")):
         return container.within("file") or container
-    if (
-        is_instance
-        or keyword in ("bus", "uncertain")
-        or (keyword == "let" and not container.within(*COMPONENTS))
-    ):
+    is_plant_value = keyword == "uncertain" or (keyword == "let" and not container.within(*COMPONENTS))
+    if is_instance or is_plant_value or keyword == "bus":
         return container.within("site", "file") or container
     return container

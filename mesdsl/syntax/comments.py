@@ -7,7 +7,8 @@ TEXT_OR_COMMENT = re.compile(r'"[^"\n]*"|#.*')
 
 
 def comments_in(text: str) -> list[str]:
-    return [found.rstrip() for found in TEXT_OR_COMMENT.findall(text) if found.startswith("#")]
+    """A final hard space stays: in a code page that was misread, it is part of a letter."""
+    return [found.rstrip(" \t") for found in TEXT_OR_COMMENT.findall(text) if found.startswith("#")]
 
 
 def comment_above(lines: Sequence[str], line: int) -> str:

@@ -50,7 +50,7 @@ def _line_end(text: str) -> str:
 def _with_spellings_of(original: str, laid_out: str) -> str:
     """Parsing composes accented letters. Texts and comments get their own characters back."""
     spellings = iter(TEXT_OR_COMMENT.findall(original))
-    return TEXT_OR_COMMENT.sub(lambda found: next(spellings, found[0]).rstrip(), laid_out)
+    return TEXT_OR_COMMENT.sub(lambda found: next(spellings, found[0]).rstrip(" \t"), laid_out)
 
 
 def _says_the_same(formatted: str, original: str, parsed: tree.File) -> bool:

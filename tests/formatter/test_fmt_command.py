@@ -92,6 +92,12 @@ def test_encoding_and_line_ends_stay(plant, mark, encoding, line_end):
     assert plant.read_bytes() == (mark + TIDY.replace("\n", line_end)).encode(encoding)
 
 
+def test_a_comment_in_another_code_page_keeps_its_bytes(plant):
+    plant.write_bytes("let a=1 #あ".encode("cp932"))  # its last byte is a hard space in cp1252
+    rewriting.format_file(plant)
+    assert plant.read_bytes() == "let a = 1  #あ\n".encode("cp932")
+
+
 @on_posix
 def test_modes_and_links_stay(plant):
     plant.chmod(0o640)

@@ -1,5 +1,7 @@
 """Each rule of the layout, on a text written by hand."""
 
+import re
+
 import pytest
 from support import ROOT
 
@@ -96,3 +98,9 @@ def test_a_wrapped_declaration_keeps_its_description():
 def test_the_project_is_formatted(folder, mesc_here):
     done = mesc_here("fmt", "--check", ROOT / folder)
     assert done.returncode == 0, f"run: mesc fmt {folder}\n{done.stdout}{done.stderr}"
+
+
+def test_the_manual_shows_what_happens():
+    manual = (ROOT / "docs" / "editors.md").read_text("utf-8")
+    written, canonical = re.findall(r"```text\n(.*?)```", manual, re.DOTALL)
+    assert format_text(written) == canonical

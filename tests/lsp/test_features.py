@@ -83,6 +83,7 @@ def offered(look, text):
         ("part P { optional ‸", "param series"),
         ("part P { port p: in Fuel\n if true { p.‸", "energy bus mass"),
         ("part P { port p: in Fuel\n cost 2 * p.bus.‸", "hhv"),
+        ("component C { port p: in Fuel, include P }\npart P { cost p.‸", "energy bus mass"),
         ("let ‸", ""),
         ("part P { param na‸", ""),
         ("let a = 1 # k‸", ""),

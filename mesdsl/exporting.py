@@ -1,14 +1,34 @@
-"""Writes a plant's program in the formats of other solvers."""
+"""Writes a plant's program for other solvers, and its graph and equations for people."""
 
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
+from mesdsl.codegen.diagrams import SIGNATURE, dot, mermaid
+from mesdsl.codegen.maths.document import markdown
+from mesdsl.compiled import Model
 from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.loading import load
+from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import write_lp, write_mps, write_smps
+from mesdsl.program.program import Program
+from mesdsl.results.signed import write_signed
 from mesdsl.solving import SMPS_SUFFIXES, Problem, prepare
 
-_FORMATS = {".mps": "mps", ".lp": "lp", **dict.fromkeys(SMPS_SUFFIXES, "smps")}
+_SUFFIXES = {  # by format; the first is the usual one
+    "mps": (".mps",),
+    "lp": (".lp",),
+    "smps": SMPS_SUFFIXES,
+    "mermaid": (".mmd",),
+    "dot": (".dot", ".gv"),
+    "markdown": (".md",),
+    "equations": (".md",),
+}
+_DOCUMENTS = {"mermaid": mermaid, "dot": dot, "markdown": markdown, "equations": markdown}
+_HINT = (
+    "end the name in .mps, .lp, .cor, .mmd, .dot or .md, "
+    "or give --format mps, lp, smps, mermaid, dot or markdown"
+)
 
 
 def export(
@@ -17,18 +37,50 @@ def export(
     format: str | None = None,
     warn: Callable[[Diagnostic], None] = lambda _: None,
 ) -> list[Path]:
-    """Write "mps" or "lp" (the extensive form) or "smps". The format defaults to the path's suffix."""
+    """Write the program ("mps", "lp", "smps"), the graph ("mermaid", "dot") or the equations ("markdown").
+
+    The format defaults to the path's suffix.
+    """
     target = Path(path)
-    chosen = (format or _FORMATS.get(target.suffix.lower(), "")).lower()
-    if chosen not in _FORMATS.values():
-        message = f"unknown format '{format}'" if format else f"cannot tell a format from the name '{target}'"
-        raise UsageError(
-            Diagnostic(message, hint="end the name in .mps, .lp or .cor, or give --format mps, lp or smps")
-        )
-    if target.suffix.lower() == ".mes":
+    suffix = target.suffix.lower()
+    chosen = _known(format) if format else next((f for f, ends in _SUFFIXES.items() if suffix in ends), None)
+    if chosen is None:
+        raise UsageError(Diagnostic(f"cannot tell a format from the name '{target}'", hint=_HINT))
+    if suffix == ".mes":
         raise UsageError(Diagnostic(f"an export cannot take the name of a plant file, '{target}'"))
+    if chosen in _DOCUMENTS:
+        write_signed(target, _document(_plant_of(problem), chosen, suffix), SIGNATURE)
+        return [target]
+    if any(suffix in _SUFFIXES[name] for name in _DOCUMENTS) and target.exists():
+        message = f"a program in {chosen.upper()} would replace the document '{target}'"
+        raise UsageError(Diagnostic(message, hint=f"end the name in {usual_suffix(chosen)}"))
     _, program = prepare(problem, warn)
     if chosen == "smps":
         return write_smps(program, target)
     (write_mps if chosen == "mps" else write_lp)(program, target)
     return [target]
+
+
+def usual_suffix(format: str) -> str:
+    return _SUFFIXES[_known(format)][0]
+
+
+def _known(format: str) -> str:
+    if format.lower() not in _SUFFIXES:
+        raise UsageError(Diagnostic(f"unknown format '{format}'", hint=_HINT))
+    return format.lower()
+
+
+def _plant_of(problem: Problem) -> Plant:
+    if isinstance(problem, Model | Plant):
+        return problem.plant if isinstance(problem, Model) else problem
+    if isinstance(problem, Program) or Path(problem).suffix.lower() in SMPS_SUFFIXES:
+        message = "only a plant has a graph and equations, and this is a bare program"
+        raise UsageError(Diagnostic(message, hint="to read it, export it with --format lp"))
+    return load(problem)
+
+
+def _document(plant: Plant, format: str, suffix: str) -> str:
+    """In a Markdown file, a graph stands in a fence, which is how GitHub draws Mermaid."""
+    text = _DOCUMENTS[format](plant)
+    return f"```{format}\n{text}```\n" if suffix == ".md" and format in ("mermaid", "dot") else text

@@ -1,0 +1,1 @@
+"""Writes the model's equations for people, as Markdown with LaTeX."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
+from mesdsl.results.graph import graph_json
 from mesdsl.results.prices import Prices, known
 
 if TYPE_CHECKING:
@@ -53,17 +54,25 @@ def write_results(result: Result, folder: Path) -> list[Path]:
     with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf, *optional):
         if result.prices:
             _write_csv(optional[0], _price_rows(result, result.prices))
-        summary.write_text(json.dumps(result.to_json(values=False), indent=1, ensure_ascii=False), "utf-8")
+        summary.write_text(json.dumps(summary_json(result), indent=1, ensure_ascii=False), "utf-8")
         _write_csv(schedule, _schedule_rows(result))
         _write_csv(first_stage, _first_stage_rows(result))
         cost_rows = ([_as_text(name), cost] for name, cost in result.costs.items())
         _write_csv(costs, [["component", _header("expected cost", result.currency)], *cost_rows])
-        # SMPS names may hold characters that NetCDF forbids.
-        legal = {name: re.sub(r"^\W|/", "_", str(name)) for name in result.values.data_vars}
+        legal = {name: netcdf_name(str(name)) for name in result.values.data_vars}
         result.values.rename(legal).to_netcdf(netcdf)
     if had_prices and not result.prices:
         (folder / PRICES).unlink(missing_ok=True)
     return paths
+
+
+def summary_json(result: Result) -> dict[str, Any]:
+    return result.to_json(values=False) | ({"graph": graph_json(result.plant)} if result.plant else {})
+
+
+def netcdf_name(name: str) -> str:
+    """SMPS names may hold characters that NetCDF forbids."""
+    return re.sub(r"^\W|/", "_", name)
 
 
 def _write_csv(path: Path, rows: Iterable[list[Any]]) -> None:

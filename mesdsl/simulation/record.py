@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +85,7 @@ class Trace:
         return {
             "cost": self.cost,
             "costs": self.costs,
+            "step_costs": [sum(step.costs.values()) for step in self.steps],
             "emissions": self.emissions,
             "shortfall_kwh": self.shortfall,
             "plans": len(self.plan_seconds),
@@ -106,6 +107,7 @@ class Simulation:
     units: dict[str, str]
     traces: dict[str, Trace]  # by controller
     warnings: tuple[Diagnostic, ...] = ()
+    graph: dict[str, Any] | None = field(default=None, repr=False)  # as results store it
 
     def to_json(self, values: bool = True) -> dict[str, Any]:
         """The object that `mesc simulate --json` prints."""
@@ -119,6 +121,7 @@ class Simulation:
             "replan_steps": self.replan,
             "time": [stamp(start) for start in self.timeline.edges[:-1].tolist()],
             "units": self.units,
+            "graph": self.graph,
             "controllers": {name: trace.to_json(values) for name, trace in self.traces.items()},
             "warnings": [warning.to_json() for warning in self.warnings],
         }

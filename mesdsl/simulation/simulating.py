@@ -16,6 +16,7 @@ from mesdsl.plant.report import Mistake
 from mesdsl.plant.situation import Situation, View
 from mesdsl.plant.units import parse_unit
 from mesdsl.results.entries import plant_entries
+from mesdsl.results.graph import graph_json
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.folder import Checkpoint, check_folder
 from mesdsl.simulation.live import Time, opening_memory
@@ -79,7 +80,17 @@ def simulate(
     traces = {name: _run(name, course, memory, checkpoints.get(name), resume, progress) for name in names}
     units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
     notes += [*_pacing_notes(whole, horizon), *_event_warnings(traces)]
-    simulation = Simulation(whole.name, timeline, ahead, every, whole.currency, units, traces, tuple(notes))
+    simulation = Simulation(
+        whole.name,
+        timeline,
+        ahead,
+        every,
+        whole.currency,
+        units,
+        traces,
+        tuple(notes),
+        graph_json(first.plant),
+    )
     if out is not None:
         simulation.write(out)
     return simulation

@@ -1,0 +1,63 @@
+"""The prosumer graph as results store it, so that they can be read without the plant file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mesdsl.plant.expr import Expr, Variable
+from mesdsl.plant.graph import Instance, Plant
+
+
+def graph_json(plant: Plant) -> dict[str, Any]:
+    """The value of the key `graph`."""
+    return {
+        "buses": {bus.name: {"carrier": bus.carrier, "site": bus.site} for bus in plant.buses},
+        "instances": {instance.name: _instance(instance) for instance in plant.instances},
+    }
+
+
+def _instance(instance: Instance) -> dict[str, Any]:
+    return {
+        "type": instance.type,
+        "site": instance.site,
+        "count": instance.count,
+        "load": _is_load(instance),
+        "uncertain": any(expr.uncertain for expr in _leaves(instance)),
+        "ports": {port.name: {"bus": port.bus.name, "direction": port.direction} for port in instance.ports},
+        "variables": {
+            variable.name: _variable(variable)
+            for variable in instance.variables
+            if variable.role not in ("port", "helper")
+        },
+    }
+
+
+def _is_load(instance: Instance) -> bool:
+    """It only takes, and an equation says how much: it has nothing to steer or to store."""
+    return (
+        {port.direction for port in instance.ports} == {"in"}
+        and not any(variable.role in ("control", "state") for variable in instance.variables)
+        and any(constraint.relation == "==" for constraint in instance.constraints)
+    )
+
+
+def _variable(variable: Variable) -> dict[str, Any]:
+    low, high = variable.lower.value.min().item(), variable.upper.value.max().item()
+    return {
+        "role": variable.role,
+        "binary": variable.integer and low >= 0 and high <= 1,
+        "fixed": low == high,
+    }
+
+
+def _leaves(instance: Instance) -> Iterator[Expr]:
+    """The known values in its constraints and bounds."""
+    stack = [side for constraint in instance.constraints for side in (constraint.left, constraint.right)]
+    stack += [end for variable in instance.variables for end in (variable.lower, variable.upper)]
+    seen = set()
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen.add(expr)
+            if expr.known is None:
+                stack += expr.args
+            else:
+                yield expr

@@ -1,0 +1,95 @@
+"""The page of a reserve bid's replay against signals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.results.report import evidence, running
+from mesdsl.results.report.blocks import Chart, Charts, Figure, Page, Section, Table, Trace
+from mesdsl.results.report.charts import GREY, INK, spread, value_chart
+from mesdsl.results.report.drawing import plant_section
+from mesdsl.results.report.formats import Replayed
+from mesdsl.results.report.operation import PALETTE, Operation, chosen
+from mesdsl.results.report.reserves import bid_figures, bid_section, worst_case
+from mesdsl.results.report.wording import error, left_out, quantity, shown_unit
+
+_MOST_SIGNALS, _MOST_STATES = 50, 8  # that are shown one by one
+
+
+def replay_page(replayed: Replayed) -> Page:
+    names = [f"signal {number + 1}" for number in range(len(replayed.signals))]
+    timed = {name: rows for name, rows in replayed.values.items() if rows.shape == replayed.signals.shape}
+    weights = np.full(len(names), 1 / len(names))
+    operation = Operation(replayed, timed, weights, {"mean of the signals": weights}, tuple(names), "signal")
+    states = chosen(operation.states, running.MOST_CHARTS)
+    lead = "The signals played, inside what any allowed signal can cause."
+    charts = [_with_worst_case(replayed, value_chart(operation, name, is_state=True)) for name in states]
+    sections = [
+        evidence.warnings(replayed),
+        bid_section(replayed.reserve),
+        _tracking(replayed, operation),
+        running.gallery("Levels", lead, charts, len(operation.states)),
+        _each_signal(replayed, operation),
+        plant_section(operation),
+        running.explorer(operation),
+    ]
+    allowed = replayed.reserve.tolerance * replayed.reserve.capacity
+    figures = [
+        *bid_figures(replayed.reserve, replayed.currency),
+        Figure("Signals", f"{len(names):,}"),
+        Figure(
+            "Worst tracking error",
+            quantity(np.abs(replayed.tracking_error).max()),
+            "kW",
+            f"{quantity(allowed)} kW are allowed",
+        ),
+        Figure("Worst violation", error(replayed.worst_violation)),
+    ]
+    return Page(replayed.plant, "Replay of a reserve bid", replayed.timeline, figures, sections)
+
+
+def _with_worst_case(replayed: Replayed, chart: Chart) -> Chart:
+    return replace(chart, traces=[*worst_case(replayed.reserve, chart.title), *chart.traces])
+
+
+def _tolerance(replayed: Replayed) -> Trace:
+    allowed = np.full(len(replayed.time), replayed.reserve.tolerance * replayed.reserve.capacity)
+    return Trace("allowed", "band", GREY, allowed, -allowed)
+
+
+def _tracking(replayed: Replayed, operation: Operation) -> Section:
+    errors = replayed.tracking_error.round(7)  # or the axis would blow a solver's noise up
+    rows = [
+        (name, *map(quantity, (np.abs(signal).mean(), np.abs(missed).mean(), np.abs(missed).max())))
+        for name, signal, missed in zip(operation.row_names, replayed.signals, errors, strict=True)
+    ]
+    chart = Chart("Tracking error", "kW", [_tolerance(replayed), *spread(operation, errors, PALETTE[0])])
+    table = Table("By signal", ("", "mean size", "mean error [kW]", "worst error [kW]"), rows)
+    return Section(
+        "Tracking", "How far the meter is from what each signal asks.", [Charts({"": [chart]}), table]
+    )
+
+
+def _each_signal(replayed: Replayed, operation: Operation) -> Section:
+    reserve, names = replayed.reserve, operation.row_names[:_MOST_SIGNALS]
+
+    def charts(row: int) -> list[Chart]:
+        asked = reserve.baseline + reserve.capacity * replayed.signals[row]
+        meter = [
+            Trace("baseline", "thin", GREY, reserve.baseline),
+            Trace("metered", "line", PALETTE[0], asked + replayed.tracking_error[row]),
+            Trace("asked", "dash", INK, asked),
+        ]
+        states = [
+            Chart(
+                name,
+                shown_unit(replayed.units.get(name, "")),
+                [Trace(names[row], "line", operation.colour(name), operation.values[name][row])],
+                at_ends=True,
+            )
+            for name in chosen(operation.states, _MOST_STATES)
+        ]
+        return [Chart(reserve.meter, "kW", meter), *(_with_worst_case(replayed, chart) for chart in states)]
+
+    views = Charts({name: charts(row) for row, name in enumerate(names)}, "Show")
+    return Section("Each signal", "", [views], left_out(len(names), len(replayed.signals), "signals"))

@@ -1,0 +1,114 @@
+"""The page of a solve."""
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.results.report import evidence, running
+from mesdsl.results.report.action import action_section
+from mesdsl.results.report.blocks import Chart, Charts, Figure, Page, Section, Table, Trace
+from mesdsl.results.report.charts import bars, mean
+from mesdsl.results.report.drawing import plant_section
+from mesdsl.results.report.formats import Solved
+from mesdsl.results.report.operation import PALETTE, Operation
+from mesdsl.results.report.reserves import bid_figures, bid_sections
+from mesdsl.results.report.trade import price_section, site_section
+from mesdsl.results.report.wording import amount, count, left_out, quantity, shown_unit
+
+_MOST_EMISSIONS = 12
+
+
+def solve_page(solved: Solved) -> Page:
+    timed = {name: rows for name, rows in solved.values.items() if rows.shape[1] == len(solved.time)}
+    operation = Operation(solved, timed, solved.probabilities, _views(solved))
+    sections = [
+        evidence.warnings(solved),
+        action_section(solved, operation),
+        *(bid_sections(solved.reserve, operation) if solved.reserve else ()),
+        plant_section(operation),
+        running.dispatch(operation),
+        running.levels(operation),
+        running.demand(operation),
+        running.uncertain_supply(operation),
+        running.commitment(operation),
+        site_section(solved, operation),
+        price_section(solved, operation),
+        _accounts(solved, operation),
+        evidence.audit(solved.audit),
+        evidence.convergence(solved),
+        running.explorer(operation),
+        _timeless(solved, [name for name in solved.values if name not in timed]),
+    ]
+    kind = "Reserve bid" if solved.reserve else "Schedule" if solved.time else "Stochastic program"
+    return Page(solved.plant, kind, solved.timeline, _figures(solved), sections)
+
+
+def _views(solved: Solved) -> dict[str, Floats]:
+    rows = np.arange(len(solved.probabilities))
+    if len(rows) == 1:
+        return {"": solved.probabilities}
+    ends = {"cheapest": solved.scenario_costs.argmin(), "dearest": solved.scenario_costs.argmax()}
+    return {"expected": solved.probabilities} | {
+        f"{word} scenario ({row + 1})": (rows == row) * 1.0 for word, row in ends.items()
+    }
+
+
+def _figures(solved: Solved) -> list[Figure]:
+    scenarios, passed = len(solved.probabilities), solved.audit.passed
+    proof = "no bound" if solved.bound is None else f"bound {amount(solved.bound)}"
+    proof += "" if solved.gap is None else f", gap {100 * solved.gap:.2f}\N{NO-BREAK SPACE}%"
+    rounds = f"{count(solved.iterations, 'iteration')}, " if solved.iterations else ""
+    label = "Expected cost" if scenarios > 1 else "Objective" if solved.reserve else "Cost"
+    unpriced = solved.reserve and solved.reserve.income is None
+    money = "kW" if unpriced else solved.currency or ""
+    return [
+        *(bid_figures(solved.reserve, solved.currency) if solved.reserve else ()),
+        Figure(label, amount(solved.objective), money, f"over {scenarios:,} scenarios" * (scenarios > 1)),
+        Figure("Status", solved.status, "", proof, "good" if solved.status == "optimal" else ""),
+        Figure("Method", solved.method, "", f"{rounds}{solved.seconds:.1f} s"),
+        Figure("Audit", "passed" if passed else "failed", tone="good" if passed else "bad"),
+        *(
+            Figure(f"Emitted {name}", quantity(sum(parts.values())), "kg", "expected" * (scenarios > 1))
+            for name, parts in list(solved.emissions.items())[:2]
+        ),
+    ]
+
+
+def _accounts(solved: Solved, operation: Operation) -> Section:
+    money, uncertain = solved.currency or "", len(solved.probabilities) > 1
+    blocks: list[object] = [bars("Cost by component", solved.costs, money, operation)] if solved.costs else []
+    emissions = list(solved.emissions.items())[:_MOST_EMISSIONS]
+    blocks += [bars(f"{name} by component", parts, "kg", operation) for name, parts in emissions]
+    if uncertain:
+        order = solved.scenario_costs.argsort()
+        chances = 100 * solved.probabilities[order].cumsum()
+        notes = [f"scenario {row + 1}" for row in order.tolist()]
+        trace = Trace(
+            "at most this cost", "points", PALETTE[0], chances, None, solved.scenario_costs[order], notes
+        )
+        axis = f"cost [{money}]" if money else "cost"
+        blocks.append(Charts({"": [Chart("Probability of a cost or less", "%", [trace], x_title=axis)]}))
+    if solved.vss_range and solved.evpi_range:
+        rows = [
+            ("the stochastic solution", *map(amount, (solved.vss, *solved.vss_range))),
+            ("perfect information", *map(amount, (solved.evpi, *solved.evpi_range))),
+        ]
+        blocks.append(
+            Table("What uncertainty is worth", ("value of", "estimate", "at least", "at most"), rows)
+        )
+    lead = "Expected values. " * uncertain + "A negative cost is an income."
+    notes = [*solved.vss_notes[:10], *left_out(len(emissions), len(solved.emissions), "emissions")]
+    return Section("Cost and emissions" if emissions else "Cost", lead, blocks, notes)
+
+
+def _timeless(solved: Solved, names: list[str]) -> Section:
+    rows = [
+        (
+            name,
+            shown_unit(solved.units.get(name, "")),
+            *map(quantity, (mean(solved.probabilities, values)[0], values.min(), values.max())),
+        )
+        for name in names
+        for values in [solved.values[name]]
+    ]
+    table = Table("", ("name", "unit", "expected", "least", "most"), rows, text_columns=2)
+    return Section("Values for the whole horizon" if solved.time else "Columns", "", [table] if rows else [])

@@ -1,0 +1,51 @@
+"""Numbers, times and counts as text for people."""
+
+import math
+
+from mesdsl.series.timeline import Timeline
+
+
+def amount(value: float | None) -> str:
+    """Money and other totals."""
+    if value is None or not math.isfinite(value):
+        return "unknown"
+    return f"{value:.3g}" if 1e-7 < abs(value) < 0.1 else f"{round(value, 2) + 0.0:,.2f}"
+
+
+def quantity(value: float | None) -> str:
+    """Four digits or more, without a solver's noise."""
+    if value is None or not math.isfinite(value):
+        return "unknown"
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{round(value, 7) + 0.0:.4g}"
+
+
+def error(value: float | None) -> str:
+    return "unknown" if value is None else f"{value + 0.0:.2g}"
+
+
+def energy(kilowatt_hours: float) -> str:
+    scale, unit = next(s for s in ((1e6, "GWh"), (1e3, "MWh"), (0, "kWh")) if not abs(kilowatt_hours) < s[0])
+    return f"{quantity(float(f'{kilowatt_hours / (scale or 1):.3g}'))} {unit}"
+
+
+def duration(seconds: float) -> str:
+    whole = ((86_400, "d"), (3600, "h"), (60, "min"))
+    size, unit = next(((n, u) for n, u in whole if seconds % n == 0 and seconds > n * (u == "d")), (1, "s"))
+    return f"{seconds / size:g} {unit}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def shown_unit(unit: str) -> str:
+    return {"ratio": "", "degC": "°C", "degF": "°F"}.get(unit, unit)
+
+
+def period(timeline: Timeline) -> str:
+    steps = f"{count(timeline.steps, 'step')} of {duration(timeline.step)}"
+    return f"{timeline.clock(0)} to {timeline.clock(timeline.steps)} ({timeline.zone}), {steps}"
+
+
+def left_out(shown: int, total: int, what: str) -> list[str]:
+    return [f"{shown:,} of the {total:,} {what} are shown. The result files hold all."] * (total > shown)

@@ -1,0 +1,190 @@
+// Draws the charts that mesdsl/results/report/packing.py describes.
+"use strict";
+
+(() => {
+  const data = JSON.parse(document.getElementById("chart-data").textContent);
+  const clock = makeClock(data);
+  const GRID = "#eceff3";
+  const NUMBER = ",.5~r";
+  const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
+  const timed = new Set(); // the plots over time, which zoom together
+  let range = [0, data.steps];
+
+  // Plotly reads a subset of HTML in labels, and fills in %{...} in hover texts.
+  const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  const faded = (colour, alpha) =>
+    `rgba(${[1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16))},${alpha})`;
+
+  function numbers(base64) {
+    const bytes = Uint8Array.from(atob(base64), (sign) => sign.charCodeAt(0));
+    return Array.from(new Float32Array(bytes.buffer), (value) => (Number.isFinite(value) ? value : null));
+  }
+
+  function overTime(chart, places) {
+    // A value that holds throughout its step is drawn out to both ends of the horizon.
+    const padded = (values) => (chart.atEnds ? values : [values[0], ...values, values.at(-1)]);
+    const x = chart.atEnds ? places : [0, ...places, data.steps];
+    const shape = chart.atEnds ? "linear" : "hvh";
+    const mode = x.length > 1 ? "lines" : "markers";
+    const listed = new Set();
+    return chart.traces.flatMap((trace, n) => {
+      const [name, y, color] = [plain(trace.name), padded(numbers(trace.y)), trace.colour];
+      const hovertemplate = `%{y:${NUMBER}}`;
+      const base = { x, y, name, mode, hovertemplate, legendgroup: name, showlegend: !listed.has(name) };
+      const edge = { shape, color, width: 0 };
+      listed.add(name);
+      if (trace.style === "area") {
+        const stackgroup = y.some((value) => value < 0) ? "taken" : "given";
+        return [{ ...base, stackgroup, line: edge, fillcolor: faded(color, 0.85) }];
+      }
+      if (trace.style === "band") {
+        const low = padded(numbers(trace.low));
+        const hover = { customdata: low, hovertemplate: `%{customdata:${NUMBER}} to ${hovertemplate}` };
+        return [
+          { ...base, y: low, line: edge, showlegend: false, hovertemplate: null, hoverinfo: "skip" },
+          { ...base, ...hover, line: edge, fill: "tonexty", fillcolor: faded(color, 0.18 + 0.12 * n) },
+        ];
+      }
+      const dash = trace.style === "dash" ? "dot" : "solid";
+      return [{ ...base, line: { shape, color, dash, width: trace.style === "line" ? 2 : 1.2 } }];
+    });
+  }
+
+  function asRows(chart) {
+    const x = [];
+    for (let edge = 0; edge < data.steps; edge += chart.merged) x.push(edge);
+    return chart.traces.map((trace, row) => ({
+      type: "heatmap",
+      name: plain(trace.name),
+      x: [...x, data.steps],
+      y: [row - 0.38, row + 0.38],
+      z: [numbers(trace.y)],
+      zmin: 0,
+      zmax: 1,
+      colorscale: [[0, "#f4f6f8"], [1, trace.colour]],
+      showscale: false,
+      hovertemplate: "%{x}<br>on: %{z:.0%}",
+    }));
+  }
+
+  function asPoints(trace) {
+    const x = numbers(trace.x);
+    return {
+      x,
+      y: numbers(trace.y),
+      name: plain(trace.name),
+      text: trace.notes.map(plain),
+      mode: x.length > 60 ? "lines" : "lines+markers",
+      line: { shape: "hv", color: trace.colour, width: 2 },
+      marker: { size: 5 },
+      hovertemplate: `%{y:.6~g} at %{x:${NUMBER}}<br>%{text}`,
+    };
+  }
+
+  const timeAxis = (plot) => ({ range: [...range], ...clock.ticks(range, Math.max(plot.clientWidth / 85, 3)) });
+
+  function figure(chart, plot) {
+    const layout = {
+      height: 260,
+      margin: { l: 48, r: 24, t: 10, b: 40 },
+      font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#5f6b7a" },
+      showlegend: new Set(chart.traces.map((trace) => trace.name)).size > 1,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+      hoverlabel: { namelength: -1 },
+      xaxis: { gridcolor: GRID, zeroline: false, automargin: true },
+      yaxis: { gridcolor: GRID, zerolinecolor: "#9aa4b0", automargin: true, exponentformat: "none" },
+    };
+    if (chart.xTitle) {
+      Object.assign(layout.xaxis, { title: { text: plain(chart.xTitle) }, exponentformat: "none" });
+      if (chart.logarithmic) Object.assign(layout.yaxis, { type: "log", exponentformat: "power" });
+      return [chart.traces.map(asPoints), layout];
+    }
+    const { x, names } = clock.places(chart);
+    Object.assign(layout.xaxis, timeAxis(plot), { hoverformat: ".1f", labelalias: names, tickangle: 0 });
+    layout.xaxis.ticklabeloverflow = "allow";
+    layout.yaxis.fixedrange = true;
+    if (chart.traces[0].style !== "row") return [overTime(chart, x), { ...layout, hovermode: "x unified" }];
+    const rows = chart.traces.length;
+    Object.assign(layout.yaxis, {
+      range: [rows - 0.5, -0.5],
+      tickvals: [...chart.traces.keys()],
+      ticktext: chart.traces.map((trace) => `${plain(trace.name)} `),
+      showgrid: false,
+      zeroline: false,
+    });
+    return [asRows(chart), { ...layout, showlegend: false, height: 56 + rows * (rows > 20 ? 16 : 28) }];
+  }
+
+  function showRange() {
+    for (const plot of timed) {
+      const changes = Object.entries(timeAxis(plot)).map(([key, value]) => [`xaxis.${key}`, value]);
+      Plotly.relayout(plot, Object.fromEntries(changes));
+    }
+  }
+
+  function followZoom(change) {
+    if (change["xaxis.autorange"]) range = [0, data.steps];
+    else if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) {
+      range = range.map((end, n) => change[`xaxis.range[${n}]`] ?? end);
+    } else return;
+    showRange();
+  }
+
+  function add(parent, tag, text = "") {
+    return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
+  }
+
+  function addPanel(view, chart) {
+    const panel = Object.assign(add(view, "div"), { className: "panel" });
+    const heading = add(panel, "h3");
+    if (chart.accent) add(heading, "i").style.background = chart.accent;
+    heading.append(`${chart.title} `);
+    const remarks = [chart.unit, chart.merged > 1 ? `${chart.merged} steps to a point` : ""];
+    add(heading, "small", remarks.filter(Boolean).join(", "));
+    if (!chart.traces.length) return void add(panel, "p", "Nothing flows, or nothing is known.");
+    const plot = add(panel, "div");
+    if (chart.traces[0].style !== "row") plot.style.height = "260px";
+    return plot;
+  }
+
+  // All panels take their places at once. Their plots follow one by one, so that the page stays responsive.
+  function show(view, charts) {
+    for (const plot of view.querySelectorAll(".js-plotly-plot")) {
+      timed.delete(plot);
+      Plotly.purge(plot);
+    }
+    view.replaceChildren();
+    const plots = charts.map((chart) => addPanel(view, chart));
+    return async () => {
+      for (const [n, plot] of plots.entries()) {
+        if (!plot?.isConnected) continue;
+        const [traces, layout] = figure(charts[n], plot);
+        plot.style.height = `${layout.height}px`;
+        await Plotly.newPlot(plot, traces, layout, CONFIG);
+        if (!charts[n].xTitle && plot.isConnected) {
+          plot.on("plotly_relayout", followZoom);
+          timed.add(plot);
+        }
+        await new Promise((resolve) => setTimeout(resolve));
+      }
+    };
+  }
+
+  async function start() {
+    const drawings = [...document.querySelectorAll(".charts")].map((group, n) => {
+      const [view, select] = [group.querySelector(".view"), group.querySelector("select")];
+      const chosen = () => show(view, data.groups[n][select?.selectedIndex ?? 0]);
+      select?.addEventListener("change", () => chosen()());
+      return chosen();
+    });
+    for (const draw of drawings) await draw();
+    let pending;
+    addEventListener("resize", () => {
+      clearTimeout(pending);
+      pending = setTimeout(showRange, 300);
+    });
+    document.body.dataset.drawn = "all";
+  }
+
+  start();
+})();

@@ -21,8 +21,8 @@ def fmt(
     paths: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILES or FOLDERS]...",
-            help="Or - for standard input. Default: plant.mes, or the only .mes file here.",
+            metavar="PATHS",
+            help="Files, folders, or - for standard input. Default: plant.mes, or the only .mes file here.",
             show_default=False,
         ),
     ] = None,

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import solve_text
 
 import mesdsl
 
@@ -18,6 +19,17 @@ def test_the_headline_and_the_action(farm, page_of):
     assert "Expected cost 10.20 EUR" in page.text()  # 0.75 * 9 + 0.2 * 11 + 0.05 * 25
     assert "engine[2] Generator on yes dispatch 1 setpoint 1 power 5 kW" in page.text("apply-now")
     assert "The schedule passed" in page.text("audit")
+
+
+def test_a_large_fleet_has_its_action_in_a_table(page_of):
+    plant = """
+    horizon { length = 1 h, step = 1 h }
+    bus power: Electricity
+    set[7]: Generator { power -> power, power_max = 2 kW }
+    town: Demand { input <- power, load = 14 kW }
+    """
+    rows = "unit dispatch setpoint power [kW] set[1] 1 1 2 set[2] 1 1 2"
+    assert f"set (Generator) {rows}" in page_of(solve_text(plant)).text("apply-now")
 
 
 def test_dispatch_is_stacked_by_bus_and_weighted_by_probability(farm, page_of):

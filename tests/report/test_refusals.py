@@ -32,6 +32,7 @@ def copies(tmp_path, monkeypatch):
         ("solve/summary.json", "UTC+02:00", "Mars/Base", "the zone 'Mars/Base' is not known"),
         ("solve/summary.json", '"objective": ', '"objective": 1', "not of the summary beside it"),
         ("simulation/perfect.csv", "-30.0", "lots", "perfect.csv:2:"),
+        ("simulation/perfect.csv", "T23:00", "T21:00", "not in the order of time"),
         ("simulation/perfect.csv", "link.flow", "other", "no column for 'link.flow'"),
         ("simulation/perfect.csv", "Z,5.0", "Z,7.0", "this trace costs 7, but the simulation beside it 5"),
     ],

@@ -12,6 +12,7 @@ from mesdsl.results.report.wording import left_out, quantity, shown_unit
 
 _TITLE = "Apply now"
 _MOST_SETTINGS = 300
+_MOST_CARDS = 6  # of one fleet
 
 
 def action_section(solved: Solved, operation: Operation) -> Section:
@@ -26,13 +27,35 @@ def action_section(solved: Solved, operation: Operation) -> Section:
     settings = defaultdict(list)
     for name in names:
         settings[name.rpartition(".")[0]].append(name)
-    cards = [_card(owner, owned, solved, operation) for owner, owned in settings.items()]
+    cards, tables = _cards_and_tables(
+        [_card(owner, own, solved, operation) for owner, own in settings.items()]
+    )
     ahead = [_ahead(name, solved, operation) for name in names if len(solved.first_stage[name]) > 1]
     notes += left_out(MOST_CHARTS, len(ahead), "decisions for later steps")
     timeline = solved.timeline
     lead = f"From {timeline.clock(0)} to {timeline.clock(1)} ({timeline.zone})."
     lead += " Below a line are the flows that follow in every scenario." * any(card.flows for card in cards)
-    return Section(_TITLE, lead, [*cards, *([Charts({"": ahead[:MOST_CHARTS]})] if ahead else [])], notes)
+    charts = [Charts({"": ahead[:MOST_CHARTS]})] if ahead else []
+    return Section(_TITLE, lead, [*cards, *tables, *charts], notes)
+
+
+def _cards_and_tables(cards: list[Card]) -> tuple[list[Card], list[Table]]:
+    """A large fleet is easier to read with a row for each unit."""
+    alike = defaultdict(list)
+    for card in cards:
+        columns = [f"{f.label} [{f.unit}]" if f.unit else f.label for f in (*card.settings, *card.flows)]
+        alike[card.title.partition("[")[0], *columns].append(card)
+    tables = [
+        Table(
+            f"{fleet} ({units[0].subtitle})" if units[0].subtitle else fleet,
+            ("unit", *head),
+            [(unit.title, *(figure.value for figure in (*unit.settings, *unit.flows))) for unit in units],
+        )
+        for (fleet, *head), units in alike.items()
+        if len(units) > _MOST_CARDS
+    ]
+    tabled = {row[0] for table in tables for row in table.rows}
+    return [card for card in cards if card.title not in tabled], tables
 
 
 def _is_fixed(name: str, operation: Operation) -> bool:

@@ -70,6 +70,9 @@ def _with_trace(controller: Controller, path: Path, simulated: Simulated) -> Con
     columns = {header.rpartition(" [")[0]: column for column, header in enumerate(table.names)}
     if lost := [name for name in ("cost", *simulated.units) if name not in columns]:
         raise fault(f"this trace has no column for '{lost[0]}'", table.header_span(), _AGAIN)
+    times = table.cells(0)
+    if all(time.endswith("Z") for time in times) and times != sorted(times):
+        raise fault("this trace's rows are not in the order of time", Span(str(path)), _AGAIN)
     costs = _numbers(table, columns["cost"])
     if not abs(costs.sum() - controller.cost) <= 1e-3 * np.abs(costs).sum() + 1e-6:
         message = f"this trace costs {costs.sum():.6g}, but the simulation beside it {controller.cost:.6g}"

@@ -7,11 +7,13 @@ from typing import Annotated
 import typer
 
 import mesdsl
-from mesdsl.cli.common import AsJson, Data, File, load_plant, load_problem, plant_file, tell
+from mesdsl.cli.common import AsJson, Data, File, load_plant, plant_file, tell
+from mesdsl.cli.editing import fmt, lsp
+from mesdsl.cli.export import export
+from mesdsl.cli.report import report
 from mesdsl.cli.scenarios import scenarios
 from mesdsl.cli.simulate import simulate
 from mesdsl.cli.solve import solve
-from mesdsl.errors import Diagnostic, UsageError
 
 app = typer.Typer(
     help="Check, compile, solve and simulate multi-energy plants under uncertainty.",
@@ -72,28 +74,7 @@ def compile(
 app.command()(solve)
 app.command()(simulate)
 app.command()(scenarios)
-
-
-@app.command()
-def export(
-    file: File = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", metavar="FILE", help="Ends in .mps, .lp or .cor. Default: after the plant."
-        ),
-    ] = None,
-    format: Annotated[
-        str | None, typer.Option(help="mps, lp or smps. Default: by the output's name, or mps.")
-    ] = None,
-    data: Data = None,
-) -> None:
-    """Write the program for other solvers: its extensive form as MPS or LP, or its scenarios as SMPS."""
-    path = plant_file(file)
-    target = output or Path(path.name).with_suffix({"smps": ".cor", "lp": ".lp"}.get(format or "", ".mps"))
-    if target.resolve() == path.resolve():
-        raise UsageError(
-            Diagnostic(f"the export would replace its own input, '{path}'", hint="name another with -o")
-        )
-    written = mesdsl.export(load_problem(path, data), target, format, lambda warning: tell([warning]))
-    print(f"Wrote {', '.join(map(str, written))}")
+app.command()(report)
+app.command()(export)
+app.command()(fmt)
+app.command()(lsp)

@@ -60,13 +60,23 @@ def _slots(
 
 def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> float:
     """A bare number is in `unit`. Text may name a unit of its own."""
-    number, own = _split(written)
+    try:
+        number, own = _split(written)
+    except Mistake as mistake:  # a unit's other hints are for plant files
+        is_apt = mistake.hint.startswith("did you mean")
+        raise Mistake(mistake.message, mistake.hint if is_apt else _example(unit, needs_unit)) from None
     if own is None and needs_unit and number:
         raise Mistake(f"{written} needs a unit", f'write it like "{number:g} {unit.text}"')
     if own and own.dimension.in_money() != unit.dimension.in_money():
         due, got = unit.dimension.describe(), own.dimension.describe()
         raise Mistake(f"{due} is due, but '{written}' is {got}", f"give it in {unit.text}")
     return number * (own or unit).scale + (own or unit).offset
+
+
+def _example(unit: Unit, needs_unit: bool) -> str:
+    if unit.dimension == RATIO:
+        return 'write it like 0.8, "80 %" or true'
+    return f'write it like {"" if needs_unit else "2.5 or "}"2.5 {unit.text}"'
 
 
 def _split(written: object) -> tuple[float, Unit | None]:
@@ -81,5 +91,5 @@ def _split(written: object) -> tuple[float, Unit | None]:
         number, unit = float(match[1]), parse_unit(match[2]) if match[2] else None
     if not abs(number) < 1e15:
         shown = "null" if written is None else repr(written)[:60]
-        raise Mistake(f"cannot read {shown} as a value", 'write it like 2.5, true or "2.5 kWh"')
+        raise Mistake(f"cannot read {shown} as a value")
     return number, unit

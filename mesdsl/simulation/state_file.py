@@ -29,6 +29,8 @@ def load_state(path: Path) -> State:
     try:
         state = json.loads(_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise fault("this state file is empty", Span(str(path))) from None
         line = error.doc.split("\n")[error.lineno - 1]
         span = Span(str(path), error.lineno, error.colno, text=line)
         hint = "JSON has double quotes, decimal points, no comments, and no comma after a last entry"

@@ -74,12 +74,22 @@ def test_a_level_just_outside_is_recovered_from(controller):
         (state({"unit[1].on": 0.5}), "not a whole number"),
         (state({"unit[1].dispatch": 1}), "for every unit"),
         (state(since={"unit[1].on": 30}), "needs a unit"),
+        (state(since={"unit[1].on": None}), 'write it like "2.5 min"'),
+        (state({"store.level": "2 kWh left"}), 'write it like 2.5 or "2.5 kWh"'),
+        (state({"store.level": "2 kwh"}), "did you mean 'kWh'"),
+        (state({"unit[1].on": "n/a"}), '"80 %" or true'),
         (state(today={"unit[1].start": -1}), "cannot be negative"),
     ],
 )
 def test_faults_in_a_state(controller, faulty, words):
     with pytest.raises(mesdsl.InputError, match=words):
         controller.act(EVENING, faulty)
+
+
+def test_an_empty_state_file_is_called_so(controller, tmp_path):
+    (path := tmp_path / "state.json").write_text("\n")
+    with pytest.raises(mesdsl.InputError, match="is empty"):
+        controller.act(EVENING, path)
 
 
 def test_the_command_writes_the_next_state(tmp_path):

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+import mesdsl
+
 
 def report(
     results: Annotated[
@@ -15,6 +17,4 @@ def report(
     ),
 ) -> None:
     """Show results as one web page, which works offline."""
-    from mesdsl.results.report import report as write_report
-
-    print(f"Wrote {write_report(results, output)}")
+    print(f"Wrote {mesdsl.report(results, output)}")

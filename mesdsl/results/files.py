@@ -13,7 +13,6 @@ import numpy as np
 
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
-from mesdsl.results.graph import graph_json
 from mesdsl.results.prices import Prices, known
 
 if TYPE_CHECKING:
@@ -53,12 +52,12 @@ def write_results(result: Result, folder: Path) -> list[Path]:
     paths = [folder / name for name in (*NAMES, *([PRICES] if result.prices else []))]
     with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf, *optional):
         if result.prices:
-            _write_csv(optional[0], _price_rows(result, result.prices))
-        summary.write_text(json.dumps(summary_json(result), indent=1, ensure_ascii=False), "utf-8")
-        _write_csv(schedule, _schedule_rows(result))
-        _write_csv(first_stage, _first_stage_rows(result))
+            write_csv(optional[0], _price_rows(result, result.prices))
+        summary.write_text(json.dumps(result.to_json(values=False), indent=1, ensure_ascii=False), "utf-8")
+        write_csv(schedule, _schedule_rows(result))
+        write_csv(first_stage, _first_stage_rows(result))
         cost_rows = ([_as_text(name), cost] for name, cost in result.costs.items())
-        _write_csv(costs, [["component", _header("expected cost", result.currency)], *cost_rows])
+        write_csv(costs, [["component", header("expected cost", result.currency)], *cost_rows])
         legal = {name: netcdf_name(str(name)) for name in result.values.data_vars}
         result.values.rename(legal).to_netcdf(netcdf)
     if had_prices and not result.prices:
@@ -66,16 +65,12 @@ def write_results(result: Result, folder: Path) -> list[Path]:
     return paths
 
 
-def summary_json(result: Result) -> dict[str, Any]:
-    return result.to_json(values=False) | ({"graph": graph_json(result.plant)} if result.plant else {})
-
-
 def netcdf_name(name: str) -> str:
     """SMPS names may hold characters that NetCDF forbids."""
     return re.sub(r"^\W|/", "_", name)
 
 
-def _write_csv(path: Path, rows: Iterable[list[Any]]) -> None:
+def write_csv(path: Path, rows: Iterable[list[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
 
@@ -85,13 +80,13 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 
-def _header(name: str, unit: str) -> str:
+def header(name: str, unit: str) -> str:
     return _as_text(f"{name} [{unit}]" if unit else name)
 
 
 def _schedule_rows(result: Result) -> Iterator[list[Any]]:
     times = result.time or [""]
-    yield ["scenario", "probability", "time", *(_header(entry.name, entry.unit) for entry in result.entries)]
+    yield ["scenario", "probability", "time", *(header(entry.name, entry.unit) for entry in result.entries)]
     for scenario, probability in enumerate(result.probabilities.tolist()):
         solution = result.schedule[scenario : scenario + 1]
         columns = [np.broadcast_to(entry.of(solution)[0], len(times)) for entry in result.entries]
@@ -102,9 +97,9 @@ def _schedule_rows(result: Result) -> Iterator[list[Any]]:
 def _price_rows(result: Result, prices: Prices) -> Iterator[list[Any]]:
     money, times = result.currency or "money", result.time
     columns = {
-        **{_header(border.port, "kW"): border.flow for border in result.borders},
-        **{_header(bus, f"{money}/MWh"): price for bus, price in prices.buses.items()},
-        **{_header(name, f"{money}/t"): limit.price[:, None] for name, limit in prices.limits.items()},
+        **{header(border.port, "kW"): border.flow for border in result.borders},
+        **{header(bus, f"{money}/MWh"): price for bus, price in prices.buses.items()},
+        **{header(name, f"{money}/t"): limit.price[:, None] for name, limit in prices.limits.items()},
     }
     yield ["scenario", "probability", "time", *columns]
     for scenario, probability in enumerate(result.probabilities.tolist()):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import solve_text
 
-from mesdsl.results.report import report
+from mesdsl import report
 
 # The battery gives its 10 kWh in the dear second hour. The two engines run flat out in the first, for
 # 2 * (1 + 0.5) EUR, and stand in the second, when their fuel is dear. The grid gives the rest: 10, 20 or

@@ -154,7 +154,7 @@ def test_a_bid_shows_its_band_its_worst_cases_and_its_policy(farm, page_of, tmp_
     assert "Reserve ± 4 kW at grid.output Income 1.50 EUR" in page.text()
     assert page.charts("bid") == {"grid.output": [("reserve", [26, 16], [34, 24]), ("baseline", [30, 20])]}
     assert page.charts("worst-cases")["store.level"] == [
-        ("any signal", [6, 0], [10, 4]),
+        ("worst case", [6, 0], [10, 4]),
         ("signal 0", [10, 0]),
     ]
     assert page.charts("policy")["store.charge"] == [("this step", [4, 3]), ("1 step back", [0, -1])]
@@ -175,7 +175,26 @@ def test_a_replay_shows_each_signal(farm, page_of, tmp_path):
     assert "Worst tracking error 1 kW 1 kW are allowed" in page.text()
     second = page.charts("each-signal", view=1)
     assert second["grid.output"][1:] == [("metered", [27, 20]), ("asked", [28, 20])]
-    assert second["store.level"] == [("any signal", [6, 0], [10, 4]), ("signal 2", [8, 2])]
+    assert second["store.level"] == [("worst case", [6, 0], [10, 4]), ("signal 2", [8, 2])]
+
+
+def test_a_solved_bid_and_its_replay(page_of, tmp_path):
+    """The half-full store can take or give 5 kWh, and a signal lasts one hour at most."""
+    plant = """
+    horizon { length = 1 h, step = 1 h }
+    bus power: Electricity
+    grid: Source { output -> power }
+    store: Battery { power <-> power, capacity = 10 kWh, max_power = 20 kW, initial = 50 % }
+    office: Demand { input <- power, load = 30 kW }
+    reserve { meter = grid.output }
+    """
+    result = solve_text(plant, "robust-lp")
+    page = page_of(result)
+    assert "at most 5 kW" in page.text()
+    assert page.charts("bid")["grid.output"][0] == ("reserve", [25], [35])
+    mesdsl.replay(result, [[1], [-0.4]]).write(tmp_path / "out")
+    levels = [("worst case", [0], [10]), ("signal 1", [10]), ("signal 2", [3])]
+    assert page_of(tmp_path / "out").charts("levels") == {"store.level": levels}
 
 
 class Invented:

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mesdsl import MesError
-from mesdsl.results.report import report
+from mesdsl import MesError, report
 
 RELEASED = Path(__file__).parent / "released"
 

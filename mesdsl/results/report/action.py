@@ -16,7 +16,8 @@ _MOST_CARDS = 6  # of one fleet
 
 
 def action_section(solved: Solved, operation: Operation) -> Section:
-    free = [name for name in solved.first_stage if not _is_fixed(name, operation)]
+    bid = ("reserve.capacity", "reserve.baseline") if solved.reserve else ()  # they have their own section
+    free = [name for name in solved.first_stage if name not in bid and not _is_fixed(name, operation)]
     names = chosen(free, _MOST_SETTINGS)
     notes = left_out(len(names), len(free), "decisions")
     if not names:
@@ -34,6 +35,7 @@ def action_section(solved: Solved, operation: Operation) -> Section:
     notes += left_out(MOST_CHARTS, len(ahead), "decisions for later steps")
     timeline = solved.timeline
     lead = f"From {timeline.clock(0)} to {timeline.clock(1)} ({timeline.zone})."
+    lead += " These hold at signal 0; the policy moves them with the signal." * bool(solved.reserve)
     lead += " Below a line are the flows that follow in every scenario." * any(card.flows for card in cards)
     charts = [Charts({"": ahead[:MOST_CHARTS]})] if ahead else []
     return Section(_TITLE, lead, [*cards, *tables, *charts], notes)

@@ -64,11 +64,12 @@ def plant_section(operation: Operation) -> Section:
     graph = operation.stored.graph
     if graph is None:
         return Section("Plant")
-    names = list(graph.instances)[:_MOST_INSTANCES]
+    wired = [name for name, instance in graph.instances.items() if instance.ports]
+    names = wired[:_MOST_INSTANCES]
     by_site = defaultdict(list)
     for name in names:
         instance = graph.instances[name]
-        for site in {graph.buses[port.bus].site for port in instance.ports.values()} or {instance.site}:
+        for site in {graph.buses[port.bus].site for port in instance.ports.values()}:
             by_site[site].append(name)
     sites = dict.fromkeys([*(bus.site for bus in graph.buses.values()), *by_site])
     drawings = [_draw(operation, graph, site, by_site[site]) for site in sites if site in by_site]
@@ -76,7 +77,7 @@ def plant_section(operation: Operation) -> Section:
     if operation.values:
         view = next(iter(operation.views))
         lead += f" A wire shows the net energy over all steps{f' ({view})' if view else ''}."
-    return Section("Plant", lead, drawings, left_out(len(names), len(graph.instances), "components"))
+    return Section("Plant", lead, drawings, left_out(len(names), len(wired), "components"))
 
 
 def _draw(operation: Operation, graph: Graph, site: str, names: list[str]) -> Drawing:
@@ -92,8 +93,8 @@ def _draw(operation: Operation, graph: Graph, site: str, names: list[str]) -> Dr
     for name, ports in sorted(near.items(), key=lambda item: -len(item[1])):
         inputs = [places[port.bus] for port in ports if port.direction == "in"]
         ends = [places[port.bus] for port in ports]
-        column = min(inputs) + 1 if inputs else min(ends, default=0)
-        if ports and all(port.direction == "inout" for port in ports):
+        column = min(inputs) + 1 if inputs else min(ends)
+        if all(port.direction == "inout" for port in ports):
             column += len(set(ends)) > 1 or floors[column + 1] <= floors[column]
         first, last = min([column, *(end + 1 for end in ends)]), max([column, *ends])
         boxes.append(_box(operation, name, site, places, column, floors[first : last + 1].max()))

@@ -43,7 +43,7 @@ def audit(found: Audit) -> Section:
 
 
 def convergence(solved: Solved) -> Section:
-    history, money = solved.history, solved.currency or ""
+    history, money = solved.history, "kW" if solved.seeks_capacity else solved.currency or ""
     costs = _traces(history, ("cost", "bound"))
     residuals = _traces(history, ("primal_residual", "dual_residual"), above=0)
     charts = [
@@ -58,7 +58,10 @@ def convergence(solved: Solved) -> Section:
     table = Table("The last report of each phase", ("phase", "seconds", "iteration", "cost", "bound"), rows)
     drawn = [chart for chart in charts if chart.traces and len(history) > 1]
     blocks = [*([Charts({"": drawn})] if drawn else []), *([table] if rows else [])]
-    return Section("Convergence", "The optimum lies between the best cost and the bound.", blocks)
+    lead = "The optimum lies between the best cost and the bound."
+    return Section(
+        "Convergence", lead + " Here the cost is minus the capacity." * solved.seeks_capacity, blocks
+    )
 
 
 def _traces(history: list[Progress], keys: tuple[str, str], above: float = -np.inf) -> list[Trace]:

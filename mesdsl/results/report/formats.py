@@ -3,13 +3,14 @@
 from functools import cached_property
 from typing import Annotated, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import Field, model_validator
 
 from mesdsl.results.report.parts import (
     Audit,
     Border,
     Controller,
     Graph,
+    Instant,
     Part,
     Prices,
     Progress,
@@ -29,7 +30,7 @@ class Stored(Part):
     currency: str | None = None
     zone: str | None
     step_seconds: Annotated[int, Field(gt=0, lt=10**10)] | None
-    time: list[AwareDatetime]
+    time: list[Instant]
     units: dict[str, str]
     graph: Graph | None = None
     warnings: list[Remark]
@@ -75,6 +76,11 @@ class Solved(Stored):
     evpi_range: tuple[float | None, float | None] | None = None
     vss_notes: list[str] = Field(default_factory=list)
 
+    @property
+    def seeks_capacity(self) -> bool:
+        """Then the objective is minus the reserve's capacity in kW, and no money."""
+        return self.reserve is not None and self.reserve.income is None
+
     @model_validator(mode="after")
     def _shaped(self) -> Self:
         scenarios, steps = len(self.probabilities), len(self.time)
@@ -92,7 +98,7 @@ class Solved(Stored):
 
 
 class Simulated(Stored):
-    time: Annotated[list[AwareDatetime], Field(min_length=1)]
+    time: Annotated[list[Instant], Field(min_length=1)]
     window_steps: int
     replan_steps: int
     controllers: Annotated[dict[str, Controller], Field(min_length=1)]
@@ -106,7 +112,7 @@ class Simulated(Stored):
 
 
 class Replayed(Stored):
-    time: Annotated[list[AwareDatetime], Field(min_length=1)]
+    time: Annotated[list[Instant], Field(min_length=1)]
     reserve: Reserve
     signals: Rows
     values: dict[str, Rows]

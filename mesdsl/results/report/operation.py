@@ -55,10 +55,13 @@ class Operation:
 
     @cached_property
     def states(self) -> list[str]:
-        """Without a graph, the units have to tell."""
-        if self.stored.graph:
-            return self._where(lambda variable: variable.role == "state")
-        return [name for name in self.values if _LEVEL_UNITS.fullmatch(self.stored.units.get(name, ""))]
+        """With the temperatures that follow from them. Without a graph, the units alone have to tell."""
+        units = self.stored.units
+        if not self.stored.graph:
+            return [name for name in self.values if _LEVEL_UNITS.fullmatch(units.get(name, ""))]
+        following = self._where(lambda variable: variable.role == "var")
+        temperatures = [name for name in following if units.get(name, "").startswith(("deg", "°"))]
+        return [*temperatures, *self._where(lambda variable: variable.role == "state")]
 
     @cached_property
     def switches(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The objects inside stored results, as far as a report reads them."""
 
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -19,6 +20,10 @@ def _array(dimensions: int, given: Any) -> np.ndarray:
     raise ValueError("a list of numbers is due" if dimensions == 1 else "equal lists of numbers are due")
 
 
+# Clear of the calendar's ends, beyond which a time has no place in a zone.
+Instant = Annotated[
+    AwareDatetime, Field(gt=datetime(2, 1, 1, tzinfo=UTC), lt=datetime(9999, 1, 1, tzinfo=UTC))
+]
 Row = Annotated[np.ndarray, PlainValidator(partial(_array, 1))]
 Rows = Annotated[np.ndarray, PlainValidator(partial(_array, 2))]
 
@@ -145,7 +150,7 @@ class Prices(Part):
 
 
 class Event(Part):
-    time: AwareDatetime
+    time: Instant
     kind: str
     message: str
 

@@ -8,7 +8,6 @@ from typing import Any, Protocol
 from pydantic import ValidationError
 
 from mesdsl.errors import Diagnostic, Span, UsageError, fault
-from mesdsl.results.files import summary_json
 from mesdsl.results.report.formats import Replayed, Simulated, Solved
 from mesdsl.results.report.value_files import with_schedule, with_traces
 from mesdsl.results.result import FORMAT, Result
@@ -32,7 +31,7 @@ Source = Outcome | str | PathLike[str]
 def read(source: Source) -> Solved | Simulated | Replayed:
     if isinstance(source, Result):  # spares the way of its values through lists
         values = {entry.name: entry.of(source.schedule) for entry in source.entries}
-        return _checked(summary_json(source) | {"values": values}, None)
+        return _checked(source.to_json(values=False) | {"values": values}, None)
     if not isinstance(source, str | PathLike):
         return _checked(source.to_json(), None)
     path = _summary_file(Path(source))

@@ -13,7 +13,7 @@ from mesdsl.results.report.operation import PALETTE, Operation, chosen
 from mesdsl.results.report.reserves import bid_figures, bid_section, worst_case
 from mesdsl.results.report.wording import error, left_out, quantity, shown_unit
 
-_MOST_SIGNALS, _MOST_STATES = 50, 8  # that are shown one by one
+_MOST_SIGNALS, _MOST_STATES = 50, 12  # that are shown one by one
 
 
 def replay_page(replayed: Replayed) -> Page:
@@ -22,7 +22,7 @@ def replay_page(replayed: Replayed) -> Page:
     weights = np.full(len(names), 1 / len(names))
     operation = Operation(replayed, timed, weights, {"mean of the signals": weights}, tuple(names), "signal")
     states = chosen(operation.states, running.MOST_CHARTS)
-    lead = "The signals played, inside what any allowed signal can cause."
+    lead = "Under the signals played. The grey band is the worst case over all signals that the bid allows."
     charts = [_with_worst_case(replayed, value_chart(operation, name, is_state=True)) for name in states]
     sections = [
         evidence.warnings(replayed),
@@ -89,7 +89,15 @@ def _each_signal(replayed: Replayed, operation: Operation) -> Section:
             )
             for name in chosen(operation.states, _MOST_STATES)
         ]
-        return [Chart(reserve.meter, "kW", meter), *(_with_worst_case(replayed, chart) for chart in states)]
+        missed = Trace("error", "line", PALETTE[0], replayed.tracking_error[row].round(7))
+        return [
+            Chart(reserve.meter, "kW", meter),
+            Chart("Tracking error", "kW", [_tolerance(replayed), missed]),
+            *(_with_worst_case(replayed, chart) for chart in states),
+        ]
 
     views = Charts({name: charts(row) for row, name in enumerate(names)}, "Show")
-    return Section("Each signal", "", [views], left_out(len(names), len(replayed.signals), "signals"))
+    notes = left_out(len(names), len(replayed.signals), "signals")
+    return Section(
+        "Each signal", "", [views], notes + left_out(_MOST_STATES, len(operation.states), "levels")
+    )

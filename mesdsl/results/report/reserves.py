@@ -3,7 +3,7 @@
 import numpy as np
 
 from mesdsl.results.report.blocks import Chart, Charts, Figure, Section, Table, Trace
-from mesdsl.results.report.charts import GREY, INK
+from mesdsl.results.report.charts import GREY, INK, mean
 from mesdsl.results.report.operation import PALETTE, Operation, chosen, colour_of
 from mesdsl.results.report.parts import Reserve
 from mesdsl.results.report.running import MOST_CHARTS, gallery
@@ -60,13 +60,15 @@ def worst_case(reserve: Reserve, name: str, colour: str = GREY) -> list[Trace]:
     ends = reserve.ranges.get(name)
     if ends is None or len(ends.low) != len(reserve.baseline):
         return []
-    return [Trace("any signal", "band", colour, ends.high, ends.low)]
+    return [Trace("worst case", "band", colour, ends.high, ends.low)]
 
 
 def _range_chart(reserve: Reserve, operation: Operation, name: str, is_state: bool) -> Chart:
     colour = operation.colour(name)
     nominal = (
-        [Trace("signal 0", "line", colour, operation.values[name][0])] if name in operation.values else []
+        [Trace("signal 0", "line", colour, mean(operation.weights, operation.values[name]))]
+        if name in operation.values
+        else []
     )
     unit = shown_unit(operation.stored.units.get(name, ""))
     return Chart(name, unit, [*worst_case(reserve, name, colour), *nominal], at_ends=is_state)

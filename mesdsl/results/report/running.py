@@ -55,7 +55,10 @@ def _flows(operation: Operation) -> Section:
 def levels(operation: Operation) -> Section:
     charts = [value_chart(operation, name, is_state=True) for name in chosen(operation.states, MOST_CHARTS)]
     return gallery(
-        "Levels", "Stores and other states, at the end of each step.", charts, len(operation.states)
+        "Levels",
+        "Stores, temperatures and other states, at the end of each step.",
+        charts,
+        len(operation.states),
     )
 
 

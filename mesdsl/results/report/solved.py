@@ -26,7 +26,7 @@ def solve_page(solved: Solved) -> Page:
         *(bid_sections(solved.reserve, operation) if solved.reserve else ()),
         plant_section(operation),
         running.dispatch(operation),
-        running.levels(operation),
+        *([] if _bid_shows_levels(solved, operation) else [running.levels(operation)]),
         running.demand(operation),
         running.uncertain_supply(operation),
         running.commitment(operation),
@@ -42,10 +42,15 @@ def solve_page(solved: Solved) -> Page:
     return Page(solved.plant, kind, solved.timeline, _figures(solved), sections)
 
 
+def _bid_shows_levels(solved: Solved, operation: Operation) -> bool:
+    ranges = solved.reserve.ranges if solved.reserve else {}
+    return len(solved.probabilities) == 1 and all(name in ranges for name in operation.states)
+
+
 def _views(solved: Solved) -> dict[str, Floats]:
     rows = np.arange(len(solved.probabilities))
-    if len(rows) == 1:
-        return {"": solved.probabilities}
+    if len(rows) == 1 or solved.seeks_capacity:
+        return {"expected" if len(rows) > 1 else "": solved.probabilities}
     ends = {"cheapest": solved.scenario_costs.argmin(), "dearest": solved.scenario_costs.argmax()}
     return {"expected": solved.probabilities} | {
         f"{word} scenario ({row + 1})": (rows == row) * 1.0 for word, row in ends.items()
@@ -54,16 +59,13 @@ def _views(solved: Solved) -> dict[str, Floats]:
 
 def _figures(solved: Solved) -> list[Figure]:
     scenarios, passed = len(solved.probabilities), solved.audit.passed
-    proof = "no bound" if solved.bound is None else f"bound {amount(solved.bound)}"
-    proof += "" if solved.gap is None else f", gap {100 * solved.gap:.2f}\N{NO-BREAK SPACE}%"
     rounds = f"{count(solved.iterations, 'iteration')}, " if solved.iterations else ""
-    label = "Expected cost" if scenarios > 1 else "Objective" if solved.reserve else "Cost"
-    unpriced = solved.reserve and solved.reserve.income is None
-    money = "kW" if unpriced else solved.currency or ""
+    cost = sum(solved.costs.values()) if solved.seeks_capacity else solved.objective
+    over = "at signal 0" if solved.reserve else f"over {scenarios:,} scenarios" * (scenarios > 1)
     return [
         *(bid_figures(solved.reserve, solved.currency) if solved.reserve else ()),
-        Figure(label, amount(solved.objective), money, f"over {scenarios:,} scenarios" * (scenarios > 1)),
-        Figure("Status", solved.status, "", proof, "good" if solved.status == "optimal" else ""),
+        Figure("Expected cost" if scenarios > 1 else "Cost", amount(cost), solved.currency or "", over),
+        Figure("Status", solved.status, "", _proof(solved), "good" if solved.status == "optimal" else ""),
         Figure("Method", solved.method, "", f"{rounds}{solved.seconds:.1f} s"),
         Figure("Audit", "passed" if passed else "failed", tone="good" if passed else "bad"),
         *(
@@ -73,12 +75,21 @@ def _figures(solved: Solved) -> list[Figure]:
     ]
 
 
+def _proof(solved: Solved) -> str:
+    if solved.bound is None or solved.gap is None:
+        return "no bound"
+    bound = (
+        f"at most {quantity(-solved.bound)} kW" if solved.seeks_capacity else f"bound {amount(solved.bound)}"
+    )
+    return f"{bound}, gap {100 * solved.gap:.2f}\N{NO-BREAK SPACE}%"
+
+
 def _accounts(solved: Solved, operation: Operation) -> Section:
     money, uncertain = solved.currency or "", len(solved.probabilities) > 1
     blocks: list[object] = [bars("Cost by component", solved.costs, money, operation)] if solved.costs else []
     emissions = list(solved.emissions.items())[:_MOST_EMISSIONS]
     blocks += [bars(f"{name} by component", parts, "kg", operation) for name, parts in emissions]
-    if uncertain:
+    if uncertain and not solved.seeks_capacity:
         order = solved.scenario_costs.argsort()
         chances = 100 * solved.probabilities[order].cumsum()
         notes = [f"scenario {row + 1}" for row in order.tolist()]

@@ -63,7 +63,25 @@ def _gain(instance: Instance, ledger: Ledger, point: Point, timeline: Timeline) 
         f"'{instance.name}' breaks the energy balance{_when(point, timeline)}: it can create "
         f"{quantity(point.value(ledger.gain), 'kW')}{_operating_point(instance, ledger, point, 'kW')}"
     )
-    return Diagnostic(message, instance.span, _energy_hint(instance))
+    return Diagnostic(message, instance.span, _slip_hint(instance, point) or _energy_hint(instance))
+
+
+def _slip_hint(instance: Instance, point: Point) -> str:
+    """The two usual causes in a converter, told apart by how much more it gives than it takes."""
+    flows = [point.values.get(Term(port.energy), 0.0) for port in instance.ports]
+    given, taken = (sum(max(sign * flow, 0.0) for flow in flows) for sign in (1, -1))
+    if not taken or instance.stores or instance.exchanges or any(port.cold for port in instance.ports):
+        return ""
+    factor = f"it gives {given / taken:.3g} times what it takes"
+    if 15 < given / taken < 101:
+        return f"{factor}: an efficiency may lack its % sign"
+    carriers = {(port.direction, port.bus.carrier) for port in instance.ports}
+    if 2 < given / taken <= 15 and carriers == {("in", "Electricity"), ("out", "Water")}:
+        return (
+            f"{factor}: if it is a heat pump or a chiller, use HeatPump, or declare the difference "
+            "with `exchanges`; if not, correct its efficiency"
+        )
+    return ""
 
 
 def _energy_hint(instance: Instance) -> str:

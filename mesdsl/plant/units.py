@@ -7,6 +7,7 @@ from typing import Self
 
 from mesdsl.errors import suggest
 from mesdsl.plant.report import Mistake
+from mesdsl.plant.unit_spellings import HUNDREDTHS, advice_on, in_symbols
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,7 @@ SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD USN UYI UYU UYW UZS 
 XCG XOF XPF YER ZAR ZMW ZWG ZWL
 """
 CURRENCIES = frozenset(_CODES.split())  # ISO 4217
+_HUNDREDTHS = {f"c{code}": code for code in CURRENCIES} | HUNDREDTHS
 # The symbols that mean nothing else in another letter case, unlike mg (Mg) or Mt (mt, a metric ton).
 _ANY_CASE = {
     symbol.lower(): symbol
@@ -170,7 +172,7 @@ _ANY_CASE = {
         *("kg", "m2", "m3", "m²", "m³", "min", "degC", "degF", "bar", "kPa"),
         *CURRENCIES,
     )
-} | {"euro": "EUR"}
+}
 
 _SYMBOL = r"[^*/()^]+(?:\^-?\d)?"
 _FACTOR = rf"(?:{_SYMBOL}|\({_SYMBOL}(?:[*/]{_SYMBOL})*\))"
@@ -181,23 +183,24 @@ def parse_unit(text: str) -> Unit:
     spelt = re.sub(r"\s*([*/()])\s*", r"\1", text.strip().replace("·", "*"))
     if not re.fullmatch(rf"{_FACTOR}(?:[*/]{_FACTOR})*", spelt):
         raise Mistake(f"cannot read the unit '{text}'", "write it like kW, EUR/MWh or kJ/(kg*K)")
-    scale, dimension = _multiply(spelt, text)
+    # A `p` elsewhere is more likely a name that lacks its spaces, as in `5 kW*p`.
+    scale, dimension = _multiply(re.sub("^p/", "pence/", spelt), text)
     # Within a compound such as kW/degC, a degree is a difference and has no offset.
     alone = spelt.strip("()")
     return Unit(spelt, scale, dimension, _OFFSETS.get(_SPELLINGS.get(alone, alone), 0.0))
 
 
 def parse_file_unit(text: str) -> Unit:
-    """Files spell `Eur/MWh` and `KW`, and `-` for no unit."""
+    """Files spell `Eur/MWh`, `KW` and `kWh_th`, and `-` for no unit."""
     if text.strip() in ("", "-"):
         return parse_unit("ratio")
-    return parse_unit(re.sub(r"\w+", lambda word: _usual_case(word[0]), text))
+    return parse_unit(re.sub(r"\w+", lambda word: _usual_case(word[0]), in_symbols(text)))
 
 
 def _usual_case(symbol: str) -> str:
     if symbol.lower() in ("mw", "mwh", "mj") and symbol[0] == "m":
         raise Mistake(f"the unit '{symbol}' may mean milli or mega", "write MW, MWh or MJ for mega")
-    return _ANY_CASE.get(symbol.lower(), symbol)
+    return symbol if symbol in _HUNDREDTHS else _ANY_CASE.get(symbol.lower(), symbol)
 
 
 def _multiply(factors: str, text: str) -> tuple[float, Dimension]:
@@ -216,6 +219,8 @@ def _symbol(factor: str, text: str) -> tuple[float, Dimension]:
     symbol = _SPELLINGS.get(symbol, symbol)
     if symbol in CURRENCIES:
         size, dimension = 1.0, Dimension.of(**{symbol: 1})
+    elif symbol in _HUNDREDTHS:
+        size, dimension = 0.01, Dimension.of(**{_HUNDREDTHS[symbol]: 1})
     elif symbol == "1":
         size, dimension = 1.0, RATIO
     elif symbol in SYMBOLS:
@@ -226,8 +231,8 @@ def _symbol(factor: str, text: str) -> tuple[float, Dimension]:
 
 
 def _hint(symbol: str, text: str) -> str:
-    if symbol.lower() in ("ct", "cent", "cents"):
-        return "write the price in the currency itself, such as 0.30 EUR/kWh"
+    if advice := advice_on(symbol):
+        return advice
     for known in [*SYMBOLS, *CURRENCIES]:
         if known.lower() == symbol.lower():
             return f"did you mean '{known}'?"

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from enum import IntEnum
 
 from mesdsl.errors import InputError, fault
-from mesdsl.series.grid import quoted
+from mesdsl.series.grid import FORMULA_HINT, quoted
 from mesdsl.series.numerals import is_missing_word, is_number, readings, split_unit
 from mesdsl.series.options import ReadOptions
 from mesdsl.series.table import Table
@@ -43,6 +43,8 @@ class Origin:
         name = f"column {quoted(self.table.name(column))}"
         if flaw is Flaw.NONE:
             problem, hint = self._cell_problem(self.table.cell(row, column))
+            if self.table.grid.is_workbook and not any(self.table.sample(column)):
+                hint = f"the column is empty; {FORMULA_HINT}"
             return fault(f"{name} {problem} at {when}", self.table.span(row, column), hint)
         if flaw is Flaw.GAP:
             return self._gap(row, name, when)

@@ -12,7 +12,10 @@ from mesdsl.series.parquet import read_parquet
 from mesdsl.series.workbook import read_workbook
 
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": ("an old or password-protected workbook", "save it as .xlsx or CSV"),
+    b"\xd0\xcf\x11\xe0": (
+        "an .xls or password-protected workbook",
+        "save it as .xlsx or CSV, without a password",
+    ),
     b"\x1f\x8b": ("a gzip archive", "unpack it first"),
     b"%PDF": ("a PDF document", "export the table as CSV"),
 }

@@ -12,6 +12,7 @@ MAX_CELLS = 10_000_000
 MAX_COLUMNS = 20_000
 MAX_LINES = 2_000_000
 SHORTEN_HINT = "export only the period and the columns that you need"
+FORMULA_HINT = "a formula has no value until a spreadsheet program has saved the workbook"
 
 
 class StoredNumber(str):
@@ -28,6 +29,10 @@ class Grid:
     delimiter: str = ""  # empty unless the file is text
     source: Sequence[str] = ()  # the lines of a text file
     guessed_encoding: bool = False
+
+    @property
+    def is_workbook(self) -> bool:
+        return not self.source and self.file.lower().endswith((".xlsx", ".xlsm"))
 
     def cell(self, row: int, column: int) -> str:
         cells = self.rows[row]

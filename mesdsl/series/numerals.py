@@ -36,7 +36,7 @@ _FORMS = {  # by decimal mark; pairs of digits before the last three are the Ind
     ),
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
-_WITH_UNIT = re.compile(rf"([-+]?)([€$£]) ?(.+)|(.+?) ?({UNIT})")
+_WITH_UNIT = re.compile(rf"([-+]?)([€$£]) ?(.+)|(.+?) ?({UNIT}|(?:Cent|c€|p|¢)/[kM]Wh)")
 _NOT_PLAIN = re.compile(r"[^-+\d.eE]")
 _FAILED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|(?i:[-+]?inf(inity)?)")
 _LONGEST = 60

@@ -17,10 +17,11 @@ _MONTH_NAMES = (  # how they begin in English, German, French, Dutch, Spanish an
     "jun|juin|giu", "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
 )  # fmt: skip
 _NAME = r"[^\W\d_]{3,10}\.?"
+_YEAR = r"(?:\d{4}|(?<! )\d\d|\d\d(?!:))"  # in "13.03. 12:00" there is none
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}年\d\d?月\d\d?日"
-    r"|\d\d?(?:-\d\d?-|/\d\d?/|\. ?\d\d?\. ?)(?:\d{4}|\d\d)"
-    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_NAME}[- /,]{{0,2}}(?:\d{{4}}|\d\d)"
+    rf"|\d\d?(?:-\d\d?-|/\d\d?/|\. ?\d\d?\. ?){_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_NAME}[- /,]{{0,2}}{_YEAR}"
     rf"|{_NAME} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
     rf"|(?:19|20)\d{{6}}(?=[T :_-]\d)|(?:19|20)\d\d-\d\d$|{_NAME}[ -]\d{{4}}$"
 )

@@ -6,7 +6,15 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from mesdsl.errors import Span, fault, suggest
-from mesdsl.series.grid import MAX_COLUMNS, SHORTEN_HINT, Grid, check_cell_count, listing, quoted
+from mesdsl.series.grid import (
+    FORMULA_HINT,
+    MAX_COLUMNS,
+    SHORTEN_HINT,
+    Grid,
+    check_cell_count,
+    listing,
+    quoted,
+)
 from mesdsl.series.numerals import UNIT, is_number, stands_for_number
 from mesdsl.series.stamps import is_clock, is_stamp
 
@@ -71,11 +79,25 @@ class Table:
             message = f"{quoted(wanted)} fits several columns: {listing([names[each] for each in found])}"
             hint = f'write more of the header in {option}, or its position, such as "#{found[0] + 1}"'
             raise fault(message, self.header_span(found[1]), hint)
-        hint = suggest(wanted, names) or f"set {option} to one of them, or header to the header's line number"
+        hint = self._other_meaning(wanted, option, names) or suggest(wanted, names)
+        hint = hint or f"set {option} to one of them, or header to the header's line number"
         if self.grid.guessed_encoding:
             hint += '; if letters look wrong, name the code page, such as encoding = "cp1250"'
         message = f"there is no column {quoted(wanted)}; the columns are {listing(names)}"
         raise fault(message, self.header_span(), hint)
+
+    def _other_meaning(self, wanted: str, option: str, names: list[str]) -> str:
+        """A hint if `wanted` is a position, a spreadsheet's letter, a later word of a header, or a row."""
+        if re.fullmatch(r"[A-Z]|[1-9]\d{0,4}", wanted):
+            position = wanted if wanted.isdigit() else ord(wanted) - ord("A") + 1
+            return f'to choose by position, write {option} = "#{position}"'
+        if not (key := _folded(wanted)):
+            return ""
+        if within := [name for name in names if key in _folded(name)]:
+            return f"a header is matched from its start: did you mean {quoted(within[0])}?"
+        if key[0].isalpha() and any(_folded(cell).startswith(key) for cell in self.sample(0)):
+            return "a row starts with that: turn the table, so that each series is a column"
+        return ""
 
     def keeping(self, name: str, value: str) -> "Table":
         """Only the rows that hold `value` in a column."""
@@ -154,7 +176,8 @@ def _find_body(grid: Grid, candidates: list[int]) -> list[int]:
     first = next((index for index, row in enumerate(rows) if shape.is_typical(row)), None)
     if first is None:
         hint = "it needs rows of numbers below the header; if it has them, set delimiter or encoding"
-        raise fault("the file holds no table of numbers", grid.span(len(grid.rows) - 1), hint)
+        place = grid.span(len(grid.rows) - 1)
+        raise fault("the file holds no table of numbers", place, FORMULA_HINT if grid.is_workbook else hint)
     while first > 0 and shape.may_belong(rows[first - 1]):
         first -= 1
     last = len(rows) - 1

@@ -19,6 +19,7 @@ _PERIOD = r"(settlement |trading |delivery )?(period|interval)|quarter[- ]?hour|
 _CALENDAR = ("year|yr|jahr", "month|mo|monat", "day|dy|tag", "hour|hr|stunde", "minute|min")
 _COUNTER = r"|#|t|n|id|nr|no|index|row|unnamed: 0|(time ?)?step|period|time|hours?|minutes?|seconds?"
 _UNREAD_STAMP = re.compile(r"\d{4}\D\d\d\D\d\d\D|\d[-/.]\d+[-/. ]\d.*\d:\d\d")
+_WITHOUT_YEAR = re.compile(r"\d\d?[-/. ]+(\d\d?|[^\W\d]{3,10})\.? \d\d?:\d\d")
 
 
 def choose_time_columns(table: Table, wanted: str | None) -> list[int]:
@@ -166,6 +167,12 @@ def _refuse_unread_times(table: Table) -> list[int]:
     """To take one row a step in spite of a time column could shift the data unnoticed."""
     for column in range(len(table.names)):
         cell = table.cell(0, column)
+        if _WITHOUT_YEAR.match(cell):
+            message = f"{quoted(cell)} in column {quoted(table.name(column))} has no year"
+            hint = (
+                "a spreadsheet saves what it shows: give the column a format with the year, or read the .xlsx"
+            )
+            raise fault(message, table.span(0, column), hint)
         called_time = is_called(table, column, _TIME) and not _counts_rows(table, column)
         if called_time or _UNREAD_STAMP.search(cell[:100]) or _holds_clocks(table, column):
             message = f"{quoted(cell)} in column {quoted(table.name(column))} is not a date with a time"

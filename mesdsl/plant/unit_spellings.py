@@ -1,0 +1,62 @@
+"""Other words for units: those that are read as well, and advice on those that are not."""
+
+import re
+
+# The usual names of a hundredth of a currency. Any other is `c` and its code: cAUD.
+HUNDREDTHS = {
+    **dict.fromkeys(("ct", "Ct", "cent", "Cent", "Eurocent", "eurocent"), "EUR"),
+    **dict.fromkeys(("pence", "GBp"), "GBP"),
+    "¢": "USD",
+    "Rappen": "CHF",
+    "öre": "SEK",
+}
+_NAMES = {
+    "s": "secs?|seconds?",
+    "min": "mins|minutes?",
+    "h": "hrs?|hours?|std",
+    "d": "days?",
+    "week": "weeks",
+    "L": "lit(?:er|re)s?",
+    "t": "tonnes?",
+    "%": "percent|pct|prozent",
+    "degC": "celsius|deg_c",
+    "degF": "fahrenheit|deg_f",
+    "kW": "kilowatts?",
+    "MW": "megawatts?",
+    "W": "watts?",
+    "EUR": "euros?",
+}
+# What a power, an energy or a mass is of: kWth, MWh_el, kWp, gCO2eq.
+_LABELLED = re.compile(
+    r"([kMG]?Wh?)[_ ]?(?:th|el|e|t|p|peak|ac|dc)|([kM]?t|k?g)[_ ]?(?:(?i:co[2₂](?:[-_ ]?(?:eq|e))?|nox))"
+)
+_EURO_CENT = r"^(?:ct?\.? ?(?:€|EUR)|(?:€|EUR|Euro) ?-?(?:ct?|[cC]ents?)|[cC]t\.|CT|CENT)(?=\s*(?:/|$))"
+_ADVICE = {
+    "[kM]?VA": "only active power counts: multiply by the power factor, and write kW",
+    "C|F": "write degC or degF for a temperature, and K for a difference",
+    r"c|[cC]ents|Rp\.?|øre|snt": "name the currency of this hundredth: cEUR, cUSD, cAUD, cCHF, cDKK",
+    "therms?": "a therm is 0.1 MMBtu",
+    "months?|years?|yr": "its length varies, so write it in days: 365 d",
+    "[NS]m[3³]": "write m3; to make it an energy, multiply by a heating value in kWh/m3",
+}
+
+
+def symbol_for(word: str) -> str | None:
+    """The symbol of a unit that is written out, or that bears a label."""
+    if labelled := _LABELLED.fullmatch(word):
+        return labelled[1] or labelled[2]
+    return next((symbol for symbol, names in _NAMES.items() if re.fullmatch(names, word, re.I)), None)
+
+
+def advice_on(word: str) -> str:
+    if symbol := symbol_for(word):
+        return f"write {symbol}"
+    return next((advice for words, advice in _ADVICE.items() if re.fullmatch(words, word)), "")
+
+
+def in_symbols(text: str) -> str:
+    """A data file's unit as a plant file would write it, but for the letter case."""
+    text = text.strip().removeprefix("in ").replace("℃", "°C").replace("° ", "°")
+    text = re.sub(r"\s+(?:per|pro)\s+", "/", text)
+    text = re.sub(_EURO_CENT, "ct", text)
+    return re.sub(r"[^*/()^·]+", lambda factor: symbol_for(factor[0].strip()) or factor[0], text)

@@ -26,14 +26,20 @@ if TYPE_CHECKING:
     from mesdsl.methods.protocol import Progress
     from mesdsl.plant.graph import Plant
     from mesdsl.plant.situation import Situation
+    from mesdsl.results.bid import Bid
+    from mesdsl.results.report import report
     from mesdsl.results.result import Result
     from mesdsl.simulation.live import Action, Controller
     from mesdsl.simulation.record import Simulation, Trace
+    from mesdsl.simulation.replaying import Replay, replay
     from mesdsl.simulation.simulating import simulate
     from mesdsl.solving import compile, solve
+    from mesdsl.syntax.formatter import format_text
+    from mesdsl.syntax.rewriting import format_file
 
 __all__ = [
     "Action",
+    "Bid",
     "Controller",
     "Diagnostic",
     "InfeasibleError",
@@ -44,6 +50,7 @@ __all__ = [
     "Plant",
     "PlantFile",
     "Progress",
+    "Replay",
     "Result",
     "Simulation",
     "Situation",
@@ -53,18 +60,24 @@ __all__ = [
     "check",
     "compile",
     "export",
+    "format_file",
+    "format_text",
     "load",
+    "replay",
+    "report",
     "simulate",
     "solve",
 ]
 
 _HOMES = {
     "Action": "simulation.live",
+    "Bid": "results.bid",
     "Controller": "simulation.live",
     "Model": "compiled",
     "Plant": "plant.graph",
     "PlantFile": "loading",
     "Progress": "methods.protocol",
+    "Replay": "simulation.replaying",
     "Result": "results.result",
     "Simulation": "simulation.record",
     "Situation": "plant.situation",
@@ -72,7 +85,11 @@ _HOMES = {
     "check": "loading",
     "compile": "solving",
     "export": "exporting",
+    "format_file": "syntax.rewriting",
+    "format_text": "syntax.formatter",
     "load": "loading",
+    "replay": "simulation.replaying",
+    "report": "results.report",
     "simulate": "simulation.simulating",
     "solve": "solving",
 }

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 
 from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
-from mesdsl.codegen.module import SIGNATURE, balance_name, generate, limit_name
+from mesdsl.codegen.module import SIGNATURE, TRACKING, balance_name, generate, limit_name
 from mesdsl.errors import Span, fault
 from mesdsl.files import replacing
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Family, Program
 from mesdsl.program.slicing import Account, ModelFacts, slice_model
+from mesdsl.regulating import regulated
 
 if TYPE_CHECKING:
     import linopy
@@ -86,7 +87,8 @@ class Model:
 
     @cached_property
     def _sliced(self) -> tuple[Program, dict[str, Account]]:
-        return self._slice(self._module, self.data)
+        program, accounts = self._slice(self._module, self.data)
+        return regulated(self.plant, program, accounts), accounts
 
     def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
         import linopy
@@ -111,12 +113,13 @@ class Model:
                 rows[name] = Family(name, "balance", bus.name, bus.site)
         for limit in plant.limits:
             rows[limit_name(limit.emission)] = Family(limit_name(limit.emission), "limit")
+        rows[TRACKING] = Family(TRACKING, "tracking")
         return ModelFacts(
             name=plant.name,
             probabilities=data.probability.to_numpy(),
             columns=columns,
             rows=rows,
             fleets={fleet_dimension(instance) for instance in plant.instances},
-            costs=[account_name(instance, "cost") for instance in plant.instances if instance.costs],
+            costs=[account_name(instance, "cost") for instance in plant.payers],
             leaders=lambda variable: module.leaders(variable, data),
         )

@@ -1,5 +1,6 @@
 """Writes a plant's program for other solvers, and its graph and equations for people."""
 
+import math
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -7,13 +8,13 @@ from pathlib import Path
 from mesdsl.codegen.diagrams import SIGNATURE, dot, mermaid
 from mesdsl.codegen.maths.document import markdown
 from mesdsl.compiled import Model
-from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError, UsageError
 from mesdsl.loading import load
 from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import write_lp, write_mps, write_smps
 from mesdsl.program.program import Program
 from mesdsl.results.signed import write_signed
-from mesdsl.solving import SMPS_SUFFIXES, Problem, prepare
+from mesdsl.solving import SMPS_SUFFIXES, Problem, explained, prepare
 
 _SUFFIXES = {  # by format; the first is the usual one
     "mps": (".mps",),
@@ -54,7 +55,12 @@ def export(
     if any(suffix in _SUFFIXES[name] for name in _DOCUMENTS) and target.exists():
         message = f"a program in {chosen.upper()} would replace the document '{target}'"
         raise UsageError(Diagnostic(message, hint=f"end the name in {usual_suffix(chosen)}"))
-    _, program = prepare(problem, warn)
+    model, program = prepare(problem, warn)
+    if program.regulation:
+        try:
+            program = _robust_counterpart(program, chosen)
+        except (InfeasibleError, UnboundedError) as error:
+            raise explained(error, model.plant if model else None, program, math.inf) from None
     if chosen == "smps":
         return write_smps(program, target)
     (write_mps if chosen == "mps" else write_lp)(program, target)
@@ -63,6 +69,16 @@ def export(
 
 def usual_suffix(format: str) -> str:
     return _SUFFIXES[_known(format)][0]
+
+
+def _robust_counterpart(program: Program, format: str) -> Program:
+    from mesdsl.program.robust.derivation import derive
+    from mesdsl.program.robust.dual import dual_program
+
+    if format == "smps":
+        hint = "mps and lp hold its dual reformulation"
+        raise UsageError(Diagnostic("SMPS cannot hold a reserve bid, which is a robust program", hint=hint))
+    return dual_program(derive(program))
 
 
 def _known(format: str) -> str:

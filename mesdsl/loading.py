@@ -40,6 +40,10 @@ class PlantFile:
         self._shelf = shelf or Shelf(None if data is None else Path(data))
 
     @property
+    def bids_reserve(self) -> bool:
+        return "reserve" in self._scope(_AS_WRITTEN).blocks
+
+    @property
     def horizon(self) -> Timeline:
         """The steps as the file states them."""
         scope = self._scope(_AS_WRITTEN)

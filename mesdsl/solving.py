@@ -9,11 +9,11 @@ from pathlib import Path
 
 from mesdsl.codegen.function import account_name
 from mesdsl.compiled import Model
-from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError, UsageError
 from mesdsl.loading import load
 from mesdsl.methods.pools.processes import standing_by
 from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
-from mesdsl.methods.registry import find_method
+from mesdsl.methods.registry import check_suits, find_method
 from mesdsl.methods.solvers import check_solver
 from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import read_smps
@@ -66,6 +66,7 @@ def solve(
     with standing_by(_workers_likely(problem, method, options)):
         model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
+        check_request(program, method, vss)
         spare = min(
             0.15 + _SECONDS_PER_VALUE * program.scenarios * len(program.columns),
             0.2 * (time_limit or math.inf),
@@ -83,11 +84,19 @@ def solve(
     return with_accounts(result, model.plant, model.accounts) if model else result
 
 
+def check_request(program: Program, method: str, vss: bool) -> None:
+    check_suits(method, program)
+    if program.regulation and vss:
+        raise UsageError(Diagnostic("--vss does not apply to a reserve bid", hint="leave it out"))
+
+
 def _workers_likely(problem: Problem, method: str, options: Options) -> int:
     """How many to start while a plant is compiled. A wrong guess costs only time."""
     if not isinstance(problem, Plant) or method == "ef" or options.scheduler or options.processes == 1:
         return 0
-    whole = any(variable.integer for instance in problem.instances for variable in instance.variables)
+    whole = not problem.reserve and any(
+        variable.integer for instance in problem.instances for variable in instance.variables
+    )
     large = len(problem.scenarios) * problem.timeline.steps >= _MANY_STEPS
     return min(options.processes, len(problem.scenarios)) if whole and large else 0
 
@@ -125,6 +134,13 @@ def _run(back_end: Method, run: Run, plant: Plant | None) -> bool:
 def explained(
     error: InfeasibleError | UnboundedError, plant: Plant | None, program: Program, seconds: float
 ) -> InfeasibleError | UnboundedError:
+    if program.regulation:
+        from mesdsl.program.robust.derivation import without_capacity
+
+        if error.diagnostics:
+            span = plant.reserve.instance.span if plant and plant.reserve else None
+            return type(error)(*(replace(each, span=span) for each in error.diagnostics))
+        program = without_capacity(program, program.regulation)
     explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
     return type(error)(*explain(plant, program, max(min(seconds, _EXPLAINING_SECONDS), 1.0)))
 
@@ -143,6 +159,14 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         run.warn(f"the solver's bound of {run.bound:g} is above a feasible cost, so it is left out")
         run.bound = -math.inf
     checked = audit(plant, program, schedule)
+    entries, bid = tuple(plant_entries(plant, program) if plant else program_entries(program)), None
+    if plant and plant.reserve and run.policy:
+        from mesdsl.results.bid import Bid
+
+        bid = Bid.of(plant, plant.reserve, run.policy, entries)
+        run.notes += bid.warnings(plant)
+        worst = max(checked.violations.rows, bid.worst_violation)
+        checked = replace(checked, violations=replace(checked.violations, rows=worst))
     return Result(
         name=program.name,
         status="optimal" if run.closed else "feasible",
@@ -154,7 +178,7 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         probabilities=program.probabilities,
         scenario_costs=program.costs(schedule),
         schedule=schedule,
-        entries=tuple(plant_entries(plant, program) if plant else program_entries(program)),
+        entries=entries,
         audit=checked,
         plant=plant,
         program=program,
@@ -164,6 +188,7 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         timeline=plant.timeline if plant else None,
         currency=plant.currency if plant else "",
         warnings=(*run.notes, *checked.warnings),
+        reserve=bid,
     )
 
 
@@ -179,4 +204,6 @@ def with_accounts(result: Result, plant: Plant, accounts: Mapping[str, Account])
     costs = {
         instance.name: expected(account_name(instance, "cost")) for instance in instances if instance.costs
     }
+    if plant.reserve and not plant.reserve.priced:
+        del costs[plant.reserve.instance.name]  # minus the capacity, which is no money
     return replace(result, costs=costs, emissions=emissions)

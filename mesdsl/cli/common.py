@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,7 +21,10 @@ Data = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Method = Annotated[
-    str, typer.Option(help="auto, ef, ph-l1|linf|pwa|l2, adal, admm, admm-async, or a plug-in.")
+    str,
+    typer.Option(
+        help="auto, ef, ph-l1|linf|pwa|l2, adal, admm, admm-async, robust-lp, bundle, or a plug-in."
+    ),
 ]
 Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]
 Workers = Annotated[int | None, typer.Option(help="Processes for subproblems. Default: one a core.")]
@@ -74,6 +77,28 @@ def assignments(settings: list[str] | None, option: str, example: str) -> dict[s
         except ValueError:
             values[name] = value
     return values
+
+
+def solve_options(
+    gap: float,
+    time_limit: float | None,
+    workers: int | None,
+    iterations: int | None,
+    seed: int,
+    parameters: list[str] | None,
+    solver: str,
+    scheduler: str | None,
+) -> dict[str, Any]:
+    return {
+        "gap": gap,
+        "time_limit": time_limit,
+        "workers": workers,
+        "iterations": iterations,
+        "seed": seed,
+        "solver": solver,
+        "scheduler": scheduler,
+        "parameters": assignments(parameters, "--set", "rho=2"),
+    }
 
 
 def tell(diagnostics: Iterable[Diagnostic]) -> None:

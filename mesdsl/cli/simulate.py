@@ -1,6 +1,7 @@
 """`mesc simulate`."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 
 import mesdsl
 from mesdsl.cli import common
-from mesdsl.errors import Diagnostic, NoScheduleError
+from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 
 
 def simulate(
@@ -46,14 +47,38 @@ def simulate(
     parameter: common.Parameters = None,
     solver: common.Solver = "highs",
     scheduler: common.Scheduler = None,
+    signal: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a reserve bid: replay this recorded signal.")
+    ] = None,
+    signal_column: Annotated[str | None, typer.Option(metavar="NAME", help="Its column.")] = None,
+    signal_interval: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="How long a row lasts, if the file has no times.")
+    ] = None,
+    signals: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="For a reserve bid: so many random extreme signals. Default: 15."),
+    ] = None,
 ) -> None:
-    """Control the plant step by step over measured data, and compare what each controller really costs."""
+    """Compare controllers over measured data, or replay signals through a reserve bid."""
+    path = common.plant_file(file)
+    options = common.solve_options(gap, time_limit, workers, iterations, seed, parameter, solver, scheduler)
+    of_loops = {"controller": controller, "length": length, "window": window, "replan": replan}
+    of_bids = {"signal": signal, "signal-column": signal_column, "signal-interval": signal_interval}
     try:
         from mesdsl.cli.progress import step_progress
 
+        plant = mesdsl.PlantFile(path, data)
+        if plant.bids_reserve:
+            from mesdsl.cli.replay import SignalChoice, replay_bid
+
+            _refuse(of_loops | {"open-end": open_end or None, "resume": resume or None}, "a reserve bid")
+            choice = SignalChoice(signal, signal_column, signal_interval, signals)
+            replay_bid(plant, choice, start, state, data, out, as_json, options | {"method": method})
+            return
+        _refuse(of_bids | {"signals": signals}, "a plant without a reserve block")
         with step_progress() as listener:
             simulation = mesdsl.simulate(
-                common.plant_file(file),
+                path,
                 data,
                 controllers=controller,
                 start=start,
@@ -66,14 +91,7 @@ def simulate(
                 resume=resume,
                 progress=listener,
                 method=method,
-                gap=gap,
-                time_limit=time_limit,
-                workers=workers,
-                iterations=iterations,
-                seed=seed,
-                parameters=common.assignments(parameter, "--set", "rho=2"),
-                solver=solver,
-                scheduler=scheduler,
+                **options,
             )
     except KeyboardInterrupt:
         hint = "repeat the command with --resume" if out else "with --out DIR, a run can be resumed"
@@ -82,6 +100,12 @@ def simulate(
     print(json.dumps(simulation.to_json()) if as_json else _describe(simulation))
     if out and not as_json:
         print(f"\nWrote simulation.json and a CSV file for each controller to {out}")
+
+
+def _refuse(options: Mapping[str, object], what: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise UsageError(Diagnostic(f"--{name} does not apply to {what}", hint="leave it out"))
 
 
 def _describe(simulation: "mesdsl.Simulation") -> str:

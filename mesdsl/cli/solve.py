@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -45,16 +45,7 @@ def solve(
 ) -> None:
     """Find the action to apply now, and a schedule for every scenario. FILE may also be an SMPS NAME.cor."""
     path, news = common.plant_file(file), common.assignments(measured, "--measured", "tank.level=800kWh")
-    options: dict[str, Any] = {
-        "gap": gap,
-        "time_limit": time_limit,
-        "workers": workers,
-        "iterations": iterations,
-        "seed": seed,
-        "solver": solver,
-        "scheduler": scheduler,
-        "parameters": common.assignments(parameter, "--set", "rho=2"),
-    }
+    options = common.solve_options(gap, time_limit, workers, iterations, seed, parameter, solver, scheduler)
     action = None
     try:
         from mesdsl.cli.progress import live_progress

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from mesdsl.compiled import Model
 from mesdsl.plant.expr import Variable
+from mesdsl.results.bid import Bid
 from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
 
@@ -30,7 +31,7 @@ def describe_model(model: Model) -> str:
             f"({_kinds(int(binary.sum()), int((program.integer & ~binary).sum()))}), "
             f"{_count(len(program.rows), 'constraint')}, {_count(len(program.entry_columns), 'non-zero')}",
             f"{_count(decided, 'first-stage variable')} ({_kinds(binaries, others)})",
-            *_table(rows, "<<<"),
+            *table(rows, "<<<"),
         ]
     )
 
@@ -42,29 +43,51 @@ def describe_result(result: Result) -> str:
     proof = "no bound" if result.bound is None else f"bound {_amount(result.bound)}, gap {result.gap:.2%}"
     scenarios = len(result.probabilities)
     what = f"Expected cost over {scenarios} scenarios" if scenarios > 1 else "Cost"
-    lines += [f"{what}: {_amount(result.objective)}{money} ({proof})", f"Audit: {result.audit.summary()}"]
-    if action := result.first_stage:
+    if (bid := result.reserve) and bid.income is None:
+        proof = (
+            "no bound" if result.bound is None else f"at most {_amount(-result.bound)}, gap {result.gap:.2%}"
+        )
+        lines.append(f"Largest capacity: {_amount(bid.capacity)} kW ({proof})")
+    else:
+        lines.append(
+            f"{what}{' less the income' if bid else ''}: {_amount(result.objective)}{money} ({proof})"
+        )
+    lines.append(f"Audit: {result.audit.summary()}")
+    if bid:
+        lines += describe_bid(bid)
+    elif action := result.first_stage:
         when = f" ({result.timeline.clock(0)} {result.timeline.zone})" if result.timeline else ""
         units = {name: unit.replace("ratio", "") for name, unit in result.units.items()}
         rows = [
             (name, f"{values[0]:.6g}", units[name], f"and {len(values) - 1} more steps" if values[1:] else "")
             for name, values in action.items()
         ]
-        lines += ["", f"Apply now{when}", *_table(rows, "<><<")]
+        lines += ["", f"Apply now{when}", *table(rows, "<><<")]
     if result.costs:
         lines += [
             "",
             "Cost by component",
-            *_table([(n, _amount(c) + money) for n, c in result.costs.items()], "<>"),
+            *table([(n, _amount(c) + money) for n, c in result.costs.items()], "<>"),
         ]
     if result.emissions:
         totals = [(name, f"{_amount(sum(parts.values()))} kg") for name, parts in result.emissions.items()]
-        lines += ["", "Emissions", *_table(totals, "<>")]
+        lines += ["", "Emissions", *table(totals, "<>")]
     if result.prices:
         lines += _describe_trade(result, result.prices)
     if result.stochastic_value:
         lines += ["", *result.stochastic_value.describe(money)]
     return "\n".join(lines)
+
+
+def describe_bid(bid: Bid) -> list[str]:
+    rows = [
+        ("capacity", f"{_amount(bid.capacity)} kW either way, followed within {100 * bid.tolerance:g} %"),
+        ("baseline", f"from {_amount(bid.baseline.min())} to {_amount(bid.baseline.max())} kW"),
+        ("signals", f"add up to at most {bid.cumulative_seconds / 60:.4g} min at full size"),
+        ("policy", f"looks back {bid.memory_seconds / 60:g} min; see --json or --out"),
+        ("worst case", f"breaks no limit by more than {max(bid.worst_violation, 1e-9):.1g}"),
+    ]
+    return ["", f"Reserve at {bid.meter}", *table(rows, "<<")]
 
 
 def _describe_trade(result: Result, prices: Prices) -> list[str]:
@@ -87,8 +110,8 @@ def _describe_trade(result: Result, prices: Prices) -> list[str]:
     ]
     heading = ("port", "bus", "into the bus", "out of it", "mean price")
     return [
-        *(["", "Borders", *_table([heading, *borders], "<<>>>")] if borders else []),
-        *(["", "Limits", *_table(limits, "<><")] if limits else []),
+        *(["", "Borders", *table([heading, *borders], "<<>>>")] if borders else []),
+        *(["", "Limits", *table(limits, "<><")] if limits else []),
     ]
 
 
@@ -110,7 +133,7 @@ def _kinds(binary: int, integer: int) -> str:
     return f"{binary:,} binary" + (f", {integer:,} integer" if integer else "")
 
 
-def _table(rows: Sequence[tuple[str, ...]], alignments: str) -> list[str]:
+def table(rows: Sequence[tuple[str, ...]], alignments: str) -> list[str]:
     shown = rows[:_MOST_ROWS]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     lines = [

@@ -12,9 +12,10 @@ from mesdsl.codegen.stages import Tag, first_stage
 from mesdsl.codegen.text import Identifiers, comment, place, quoted
 from mesdsl.files import resource_folder
 from mesdsl.plant.expr import Variable
-from mesdsl.plant.graph import Bus, Instance, Plant
+from mesdsl.plant.graph import Bus, Instance, Plant, Reserve, Target
 
 SIGNATURE = "# Written by mesc compile, which replaces this file when it runs again."
+TRACKING = "reserve:tracking"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ def generate(plant: Plant) -> Generated:
         helpers=set().union(*(function.helpers for function in functions)),
         balances=[line for bus in plant.buses for line in _balances(plant, bus, data)],
         limits=_limits(plant, data),
-        costs=[account_name(instance, "cost") for instance in plant.instances if instance.costs],
+        tracking=[_tracking(plant.reserve)] if plant.reserve else [],
+        costs=[account_name(instance, "cost") for instance in plant.payers],
         controls=[f"{i.name}.{v.name}" for i in plant.instances for v in i.variables if v.role == "control"],
         tree=plant.scenarios.leaders is not None,
     )
@@ -102,6 +104,18 @@ def _balances(plant: Plant, bus: Bus, data: ModelData) -> list[Line]:
 
 def _balance(flows: list[str], name: str, note: str) -> Line:
     return Line(f"m.add_constraints(total({', '.join(flows)}) == 0, name={quoted(name)})", note)
+
+
+def _tracking(reserve: Reserve) -> Line:
+    def flow(target: Target) -> str:
+        if target.member is None:
+            return _flow(target.instance, target.variable)
+        unit = f"{{{quoted(fleet_dimension(target.instance))}: {target.member}}}"
+        return f"v[{quoted(f'{target.instance.name}.{target.variable.name}')}].isel({unit}, drop=True)"
+
+    meter = [("-" if sign < 0 else "") + flow(target) for sign, target in reserve.meter]
+    promise = [f"-{_flow(reserve.instance, v)}" for v in reserve.instance.variables if v.clock]
+    return _balance([*meter, *promise], TRACKING, place(reserve.instance.span))
 
 
 def _limits(plant: Plant, data: ModelData) -> list[Line]:

@@ -22,6 +22,11 @@ _LARGE_ENTRIES = 200_000
 
 def solve(program: Program, run: Run) -> None:
     read_parameters(NoParameters, run)
+    if program.regulation:
+        from mesdsl.methods.robust import quicker
+
+        quicker(program, run)
+        return
     integers = program.scenarios * int(program.integer.sum())
     if suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
         with_team(run, _hedge_briefly)

@@ -62,27 +62,42 @@ def _follow(outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up:
             break
 
 
-def search(block: Block, start: Floats | None, run: Run, nodes: int | None = None) -> Iterator[Outcome]:
-    """Each better solution and bound as the solver finds it, and last its verdict."""
+def search(
+    block: Block, start: Floats | None, run: Run, nodes: int | None = None, interior: bool = False
+) -> Iterator[Outcome]:
+    """Each better solution and bound as the solver finds it, and last its verdict.
+
+    `interior` solves a linear program by the interior-point method, and does not go on to a vertex.
+    """
     run.check()
     large = block.matrix.nnz > _OWN_PROCESS_ENTRIES
     scale = highs.cost_scale(block.cost)
     factory = partial(replace, highs.scaled(block, scale))
     pool: Pool = Processes(factory, run.check, 1) if large else InProcess(factory, run.check)
     with closing(pool):
-        job = (start, run.options.gap, run.remaining, run.options.seed, nodes)
+        job = (start, run.options.gap, run.remaining, run.options.seed, nodes, interior)
         for _, outcome in pool.run(_search, {0: job}):
             yield outcome.unscaled(scale)
 
 
 def _search(
-    block: Block, _key: int, start: Floats | None, gap: float, seconds: float, seed: int, nodes: int | None
+    block: Block,
+    _key: int,
+    start: Floats | None,
+    gap: float,
+    seconds: float,
+    seed: int,
+    nodes: int | None,
+    interior: bool,
 ) -> Iterator[Outcome]:
     solver = highs.load(block)
     highs.set_limits(
         solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds, nodes
     )
     solver.setOptionValue("random_seed", seed)
+    if interior:
+        solver.setOptionValue("solver", "ipx")
+        solver.setOptionValue("run_crossover", "choose")
     if start is not None and block.integer.any():
         highs.set_start(solver, start)
     news = _News()

@@ -5,12 +5,15 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, UsageError
 from mesdsl.program.feasibility import tidy, violations
 from mesdsl.program.program import Program
+
+if TYPE_CHECKING:
+    from mesdsl.program.robust.policy import Policy
 
 CLOSED = 1e-6  # a difference between cost and bound that counts as none
 
@@ -83,6 +86,7 @@ class Run:
     iterations: int = 0
     history: list[Progress] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)
+    policy: "Policy | None" = None  # of a reserve bid
 
     @property
     def seconds(self) -> float:
@@ -105,13 +109,16 @@ class Run:
         if self.remaining <= 0:
             raise Halt
 
-    def offer(self, schedule: Floats) -> bool:
-        """Keep a schedule of scenario x column if it is the cheapest yet. Returns whether it is feasible."""
-        if not violations(self.program, schedule).acceptable:
+    def offer(self, schedule: Floats, policy: "Policy | None" = None) -> bool:
+        """Keep a schedule of scenario x column if it is the cheapest yet. Returns whether it is feasible.
+
+        For a reserve bid it is the schedule at signal 0, and counts only with its policy.
+        """
+        if (self.program.regulation and policy is None) or not violations(self.program, schedule).acceptable:
             return False
         schedule = tidy(self.program, schedule)
         if (cost := self.program.expected_cost(schedule)) < self.cost:
-            self.schedule, self.cost = schedule, cost
+            self.schedule, self.cost, self.policy = schedule, cost, policy
         return True
 
     def raise_bound(self, bound: float) -> None:

@@ -4,6 +4,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from mesdsl.errors import Diagnostic, UsageError, suggest
 from mesdsl.methods.protocol import Method
+from mesdsl.program.program import Program
 
 GROUP = "mesdsl.methods"
 BUILT_IN = {
@@ -16,7 +17,16 @@ BUILT_IN = {
     "adal": "mesdsl.methods.adal:solve",
     "admm": "mesdsl.methods.admm:solve",
     "admm-async": "mesdsl.methods.admm:solve_async",
+    "robust-lp": "mesdsl.methods.robust:exact",
+    "bundle": "mesdsl.methods.robust:bundle",
 }
+_FOR_RESERVES = ("auto", "robust-lp", "bundle")
+
+
+def check_suits(name: str, program: Program) -> None:
+    if program.regulation and name in BUILT_IN and name not in _FOR_RESERVES:
+        message = f"{name} cannot find a reserve bid, which must hold for every signal"
+        raise UsageError(Diagnostic(message, hint=f"choose from {', '.join(_FOR_RESERVES)}"))
 
 
 def find_method(name: str) -> Method:

@@ -14,12 +14,13 @@ from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.plant.instances import instantiate
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.report import Mistake
+from mesdsl.plant.reserve import baseline_decision, read_reserve
 from mesdsl.plant.uncertainty import read_decision, read_scenarios
 from mesdsl.plant.unused import warn_of_unused
 from mesdsl.series.scenarios import ScenarioSet
 from mesdsl.syntax import tree
 
-_BLOCKS = ("horizon", "scenarios")
+_BLOCKS = ("horizon", "scenarios", "reserve")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,12 @@ def assemble(scope: PlantScope) -> Assembly:
             decisions.append(read_decision(node, instances, scope))
     caps = emissions.read_limits(scope)
     sound = [instance for instance in instances.values() if instance]
+    reserve = None
+    if block := scope.blocks.get("reserve"):
+        with report.catching(block.span):
+            reserve = read_reserve(block, instances, scope)
+            sound.append(reserve.instance)
+            decisions.append(baseline_decision(reserve, scope.timeline.steps))
     if not report.faults:
         emissions.check_emission_names(sound, scope)
         warn_of_unused(scope)
@@ -62,6 +69,7 @@ def assemble(scope: PlantScope) -> Assembly:
         instances=tuple(sound),
         decisions=tuple(decisions),
         limits=caps,
+        reserve=reserve,
     )
     _check_size(plant, scope)
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))

@@ -105,5 +105,6 @@ FUNCTIONS: dict[str, Function] = {
     "count": Function("count(list)", on_value(lambda value: number(lists.axis_of(value).size))),
     "sum": Function("sum(list)", on_value(lists.sum_items)),
     "diff": Function("diff(list)", on_value(lists.differences)),
+    "mean_expm": Function("mean_expm(matrix)", on_value(lists.mean_exponential)),
     "daily": Function("daily([...])", _daily),
 }

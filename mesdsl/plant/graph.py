@@ -91,6 +91,28 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class Target:
+    """A variable or a port that a plant names from outside its instance."""
+
+    instance: Instance
+    variable: Variable
+    member: int | None  # one of a fleet, from 0
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """The `reserve` block. In every step the meter equals its baseline, request and error together."""
+
+    instance: Instance  # holds those three variables and the capacity
+    meter: tuple[tuple[int, Target], ...]  # flows that add up to it, each with its sign
+    meter_text: str
+    tolerance: float
+    cumulative: float  # the largest running sum of the signal, in steps
+    lags: int  # how many earlier steps of the signal a policy sees
+    priced: bool  # if not, the capacity alone counts
+
+
+@dataclass(frozen=True)
 class Plant:
     name: str
     path: Path
@@ -102,6 +124,14 @@ class Plant:
     decisions: tuple[Decision, ...]
     limits: tuple[Limit, ...]
     warnings: tuple[Diagnostic, ...] = ()
+    reserve: Reserve | None = None
+
+    @property
+    def payers(self) -> list[Instance]:
+        """The instances whose costs add up to the objective."""
+        if self.reserve and not self.reserve.priced:
+            return [self.reserve.instance]
+        return [instance for instance in self.instances if instance.costs]
 
     def ports_on(self, bus: Bus) -> list[tuple[Instance, Port]]:
         return [(instance, port) for instance in self.instances for port in instance.ports if port.bus is bus]

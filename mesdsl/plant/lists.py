@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl import limits
+from mesdsl.arrays import Floats
 from mesdsl.plant.algebra import align, common_scale, comparable_dimension, compute, multiply, refuse_huge
 from mesdsl.plant.expr import Axis, Expr, Op, data
 from mesdsl.plant.report import Mistake
+from mesdsl.plant.units import RATIO
 
 
 def stack(items: list[Expr]) -> Expr:
@@ -94,6 +96,24 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
     return replace(
         blank, op=Op.MATRIX_PRODUCT, args=(matrix, vector), axes=(rows,), terms=terms, two_valued=False
     )
+
+
+def mean_exponential(matrix: Expr) -> Expr:
+    """The mean of exp(t M) for t from 0 to 1, which also exists where M has no inverse."""
+    from scipy.linalg import expm
+
+    sizes = {axis.size for axis in matrix.axes}
+    if len(matrix.axes) != 2 or len(sizes) != 1 or (matrix.dimension or RATIO) != RATIO:
+        raise Mistake("mean_expm takes a square matrix of plain numbers", "write mean_expm(A * dt)")
+    size = sizes.pop()
+
+    def corner(values: Floats) -> Floats:
+        block = np.zeros((*values.shape[:2], 2 * size, 2 * size))
+        block[..., :size, :size], block[..., :size, size:] = values, np.eye(size)
+        return expm(block)[..., :size, size:]
+
+    refuse_huge(matrix)
+    return replace(data(matrix, matrix.value), known=compute(corner, matrix), dimension=RATIO)
 
 
 def _derived(op: Op, expr: Expr, axes: tuple[Axis, ...], count: int) -> Expr:

@@ -13,7 +13,7 @@ from mesdsl.plant import horizon
 from mesdsl.plant.binding import Currency
 from mesdsl.plant.definitions import Definitions, by_name
 from mesdsl.plant.evaluate import Evaluator
-from mesdsl.plant.expr import Expr, data, named
+from mesdsl.plant.expr import Expr, data, named, number
 from mesdsl.plant.forecasts import Forecasts
 from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.reads import DataFiles, Shelf
@@ -22,6 +22,7 @@ from mesdsl.plant.report import Mistake, Once, located
 from mesdsl.plant.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.settings import settings_of
 from mesdsl.plant.situation import Situation
+from mesdsl.plant.units import TIME
 from mesdsl.plant.window import Window
 from mesdsl.series.reading import Measured
 from mesdsl.series.timeline import Timeline
@@ -30,6 +31,8 @@ from mesdsl.syntax import tree
 _WITH_OPTIONS = {
     "read": Function('read("file.csv")', lambda scope, call: scope.read(call)),
     "forecast": Function("forecast(measured)", lambda scope, call: scope.forecasts.value(call)),
+    "matrix": Function('matrix("A.csv", unit = "1/h")', lambda scope, call: scope.matrix(call)),
+    "recorded": Function('recorded("signal.csv")', lambda scope, call: scope.longest_push(call)),
 }
 
 
@@ -121,6 +124,18 @@ class PlantScope(Evaluator):
 
     def read(self, call: tree.Call) -> Expr:
         return self._files.values(call, self._table(call, self.timeline.zone), self.window)
+
+    def matrix(self, call: tree.Call) -> Expr:
+        return self._files.matrix(call)
+
+    def longest_push(self, call: tree.Call) -> Expr:
+        """For how long a recorded regulation signal, at full size, adds up one way within a horizon."""
+        timeline = self.timeline
+        recording, length = self._files.recording(call, timeline.zone), timeline.step * timeline.steps
+        if recording.seconds < length:
+            message = f"the recording lasts {recording.seconds / 3600:.3g} h, which is less than the horizon"
+            self.report.warn(message, call.span, "a longer signal may add up to more")
+        return number(recording.longest_push(length) / 3600, TIME)
 
     def _table(self, call: tree.Call, zone: tzinfo) -> Measured:
         scenarios = call.span in self._scenario_reads

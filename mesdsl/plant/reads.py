@@ -1,6 +1,6 @@
-"""`read(...)`: finds the file, and gives its numbers their unit."""
+"""`read(...)`, `matrix(...)` and `recorded(...)`: finds the file, and gives its numbers their unit."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
@@ -9,17 +9,24 @@ from pathlib import Path
 
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.plant.evaluate import Evaluator, with_unit
-from mesdsl.plant.expr import Expr, Op
+from mesdsl.plant.expr import Axis, Expr, Op
 from mesdsl.plant.report import Mistake, Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
-from mesdsl.plant.units import TIME, Unit, parse_file_unit
+from mesdsl.plant.units import TIME, Unit, parse_file_unit, parse_unit
 from mesdsl.plant.window import Window
 from mesdsl.series.options import validate
-from mesdsl.series.reading import Measured, ReadOptions, file_version, read_table
+from mesdsl.series.reading import Measured, ReadOptions, file_version, read_matrix, read_table
+from mesdsl.series.recording import Recording
 from mesdsl.syntax import tree
 
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]
 _POSITIONAL = ("file", "column", "unit", "zone", "time", "where", "sheet")
+_MATRIX_OPTIONS = ("file", "unit", "sheet", "header", "delimiter", "decimal", "encoding")
+_EXAMPLES = {
+    "read": '"load.csv", column = "heat", unit = "kW"',
+    "matrix": '"A.csv", unit = "1/h"',
+    "recorded": '"signal.csv"',
+}
 
 
 class Shelf:
@@ -43,12 +50,29 @@ class DataFiles:
         self._scenario_names: tuple[str, ...] = ()
 
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool) -> Measured:
-        given = self._given(call)
+        path, options = self._locate(call, _OPTIONS, _POSITIONAL)
+        with _naming(call):
+            return self._shelf.table(path, options, zone, scenarios)
+
+    def matrix(self, call: tree.Call) -> Expr:
+        path, options = self._locate(call, _MATRIX_OPTIONS, _MATRIX_OPTIONS[:2])
+        with _naming(call):
+            values = read_matrix(path, options)
+        plain = Expr(Op.DATA, known=values[None, None], axes=tuple(Axis("", size) for size in values.shape))
+        return with_unit(plain, parse_unit(options.unit or "ratio"))
+
+    def recording(self, call: tree.Call, zone: tzinfo) -> Recording:
+        measured = self.open(call, zone, scenarios=False)
+        with _naming(call):
+            return Recording.of(measured, zone)
+
+    def _locate(
+        self, call: tree.Call, names: Sequence[str], positional: Sequence[str]
+    ) -> tuple[Path, ReadOptions]:
+        given, function = self._given(call, names, positional), call.function.text
         options = {name: self._text(name, node) for name, node in given.items()}
         if "file" not in options:
-            raise fault(
-                "read needs a file", call.span, 'write read("load.csv", column = "heat", unit = "kW")'
-            )
+            raise fault(f"{function} needs a file", call.span, f"write {function}({_EXAMPLES[function]})")
         name = options.pop("file").replace("\\", "/")
         folders = [self._folder] if self._folder else [Path(call.span.file).parent, self._plant_folder]
         path = next((folder / name for folder in folders if _exists(folder / name)), folders[0] / name)
@@ -56,8 +80,7 @@ class DataFiles:
         if not _exists(path):
             start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
             raise fault(f"there is no data file '{path}'", call.span, f"paths start at {start}")
-        with _naming(call):
-            return self._shelf.table(path, ReadOptions(**options), zone, scenarios)
+        return path, ReadOptions(**options)
 
     def values(self, call: tree.Call, table: Measured, window: Window) -> Expr:
         """A series, which is uncertain if the file has a column for each scenario."""
@@ -74,15 +97,18 @@ class DataFiles:
             Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1), unit
         )
 
-    def _given(self, call: tree.Call) -> dict[str, tree.Expression]:
-        if len(call.arguments) > len(_POSITIONAL):
-            raise fault("read has too many arguments", call.span, 'name them: column = "..."')
+    def _given(
+        self, call: tree.Call, names: Sequence[str], order: Sequence[str]
+    ) -> dict[str, tree.Expression]:
+        function = call.function.text
+        if len(call.arguments) > len(order):
+            raise fault(f"{function} has too many arguments", call.span, f'name them: {order[1]} = "..."')
         positional = [
             tree.Setting(value.span, tree.Word(value.span, name), value)
-            for name, value in zip(_POSITIONAL, call.arguments, strict=False)
+            for name, value in zip(order, call.arguments, strict=False)
         ]
         faults = self._report.faults
-        given = settings_of("read", [*positional, *call.options], _OPTIONS, self._report)
+        given = settings_of(function, [*positional, *call.options], names, self._report)
         if self._report.faults > faults:
             raise Skipped
         return given

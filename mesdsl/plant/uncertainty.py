@@ -3,14 +3,17 @@
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import fault, suggest
+from mesdsl.errors import fault
 from mesdsl.plant import temporal
 from mesdsl.plant.graph import Decision, Instance
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.report import Skipped, located
 from mesdsl.plant.scenario_block import FORECAST_SETTINGS, given_probabilities, is_tree
+from mesdsl.plant.targets import read_target
 from mesdsl.series.scenarios import ScenarioSet, infer_tree
 from mesdsl.syntax import tree
+
+_DECIDE = ("decide takes a variable or a port", "write decide grid.output ahead 24 h")
 
 
 def read_scenarios(scope: PlantScope) -> ScenarioSet:
@@ -48,34 +51,5 @@ def read_decision(node: tree.Decide, instances: dict[str, Instance | None], scop
         steps = min(temporal.steps_in(scope.evaluate(node.duration), scope.timeline), scope.timeline.steps)
     if not steps:
         raise fault("decide needs a duration above 0", node.duration.span)
-    words, position = _path(node.target)
-    split = 2 if ".".join(words[:2]) in instances else 1
-    name, wanted = ".".join(words[:split]), ".".join(words[split:]).removesuffix(".energy")
-    if name not in instances:
-        scope.definitions.skip_if_lost(name)
-        raise fault(f"unknown instance '{name}'", node.target.span, suggest(name, instances))
-    instance = instances[name]
-    if instance is None:
-        raise Skipped
-    variables = {variable.name: variable for variable in instance.variables if variable.role != "helper"}
-    if wanted not in variables:
-        hint = suggest(wanted, variables) or f"it has: {', '.join(variables)}"
-        raise fault(f"'{name}' has no variable or port '{wanted}'", node.target.span, hint)
-    member = scope.whole_number(position) - 1 if position else None
-    if member is not None and not 0 <= member < (instance.count or 0):
-        size = f"has units 1 to {instance.count}" if instance.count else "is not a fleet"
-        raise fault(f"'{name}' {size}", node.target.span)
-    return Decision(instance, variables[wanted], member, steps, node.span)
-
-
-def _path(node: tree.Expression) -> tuple[list[str], tree.Expression | None]:
-    """The words of `site.fleet[2].on`, and its place in the fleet."""
-    match node:
-        case tree.Name():
-            return [node.text], None
-        case tree.Attribute(owner=tree.Index() as member):
-            return [*_path(member.owner)[0], node.name.text], member.position
-        case tree.Attribute():
-            words, position = _path(node.owner)
-            return [*words, node.name.text], position
-    raise fault("decide takes a variable or a port", node.span, "write decide grid.output ahead 24 h")
+    target = read_target(node.target, instances, scope, _DECIDE)
+    return Decision(target.instance, target.variable, target.member, steps, node.span)

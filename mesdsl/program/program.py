@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.program.robust.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
 
@@ -144,6 +145,7 @@ class Program:
     row_upper: Varying
     shared: Ints  # the columns that some scenarios must agree on, ascending
     leaders: Ints  # scenario x shared: the first scenario of the node; all 0 in the first stage
+    regulation: Regulation | None = None  # for a reserve bid
 
     @property
     def scenarios(self) -> int:

@@ -19,6 +19,7 @@ from mesdsl.results.audit import Audit
 from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import write_results
+from mesdsl.results.graph import graph_json
 from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, read_prices
 from mesdsl.series.timeline import Timeline
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from mesdsl.methods.value import StochasticValue
+    from mesdsl.results.bid import Bid
 
 FORMAT = 1
 
@@ -57,6 +59,7 @@ class Result:
     warnings: tuple[Diagnostic, ...] = ()
     stochastic_value: StochasticValue | None = None
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
+    reserve: Bid | None = field(default=None, repr=False)  # then the schedule is that at signal 0
 
     @property
     def gap(self) -> float | None:
@@ -109,7 +112,7 @@ class Result:
     @cached_property
     def prices(self) -> Prices | None:
         """For a plant with sites or a limit. Where the method gave no duals, this solves a linear program."""
-        if not self.plant or not has_prices(self.plant):
+        if not self.plant or self.reserve or not has_prices(self.plant):
             return None
         duals = self.duals
         if duals is None:
@@ -133,6 +136,8 @@ class Result:
             "costs": self.costs,
             "emissions": self.emissions,
             **self._trade(),
+            **({"reserve": self.reserve.to_json()} if self.reserve else {}),
+            **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
             "warnings": [warning.to_json() for warning in self.warnings],
             "history": [asdict(progress) for progress in self.history],

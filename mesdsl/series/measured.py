@@ -1,7 +1,7 @@
 """A series from a data file, ready to be laid on any timeline that it covers."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, tzinfo
 from math import ceil, floor
 
 import numpy as np
@@ -46,6 +46,12 @@ class Measured:
         pieces = self.stretches.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
         shares = np.diff(cuts) / timeline.step
         return np.add.reduceat(pieces * shares, np.searchsorted(cuts, steps[:-1]), axis=1)
+
+    def whole(self, zone: tzinfo) -> tuple[Floats, Floats]:
+        """The edges of all stretches, which count rows in a file without times, and each column's values."""
+        edges, values = self.stretches.edges, self.stretches.values
+        self._check(0, values.shape[1], Timeline(floor(edges[0]), 1, 1, zone))
+        return edges, values
 
     def _row_by_row(self, timeline: Timeline) -> Floats:
         rows = self.stretches.values.shape[1]

@@ -1,0 +1,59 @@
+"""`robust-lp`: the dual reformulation, handed whole to the solver."""
+
+import math
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic, InfeasibleError
+from mesdsl.methods.ef import search
+from mesdsl.methods.protocol import Run
+from mesdsl.methods.robust.fitting import Shape, fit, offer, unlimited
+from mesdsl.methods.robust.space import plain_gains
+from mesdsl.program.highs import Status
+from mesdsl.program.robust.derivation import RobustProgram
+from mesdsl.program.robust.dual import dual_block, split
+from mesdsl.program.robust.policy import Policy
+
+_SIMPLEX_ENTRIES = 20_000  # above this, the interior-point method is many times quicker
+
+
+def solve_exactly(robust: RobustProgram, run: Run) -> None:
+    block = dual_block(robust)
+    large = block.matrix.nnz > _SIMPLEX_ENTRIES and not block.integer.any()
+    if large and (simple := fit(robust, [Shape.of(robust, plain_gains(robust))])):
+        offer(run, simple)  # something to show if the time runs out
+    run.report("dual reformulation")
+    for outcome in search(block, None, run, interior=large):
+        if outcome.status is Status.INFEASIBLE and run.schedule is None:
+            raise no_bid(robust)
+        if outcome.status is Status.UNBOUNDED:
+            raise unlimited()
+        if outcome.solution is not None and (policy := _made_safe(robust, outcome.solution)):
+            offer(run, policy)
+        if outcome.bound < math.inf:
+            run.raise_bound(outcome.bound)
+        run.report("dual reformulation")
+    if not run.closed:
+        run.check()
+
+
+def no_bid(robust: RobustProgram) -> InfeasibleError:
+    """With one scenario a capacity of 0 is always possible, so the plant itself is at fault."""
+    if robust.program.scenarios == 1 and not len(robust.netting.one_way):
+        return InfeasibleError()
+    message = "no baseline and policy keep every limit in all scenarios, with lossy flows running one way"
+    return InfeasibleError(
+        Diagnostic(message, hint="try the plant without its reserve, or raise the tolerance")
+    )
+
+
+def _made_safe(robust: RobustProgram, found: Floats) -> Policy | None:
+    """A solver's tolerances add up along the horizon, so the margins are worked out anew."""
+    solution, vector = split(robust, found)
+    shape = Shape.of(robust, vector)
+    excess = robust.limits.matrix @ solution + robust.margin_weights @ shape.margins - robust.limits.right
+    off = np.abs(robust.equations.matrix @ solution - robust.equations.right)
+    if max(excess.max(initial=0), off.max(initial=0)) <= 1e-7:
+        return Policy(robust, solution, vector)
+    return fit(robust, [shape, Shape.of(robust, plain_gains(robust))], whole=solution)

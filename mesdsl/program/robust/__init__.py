@@ -1,0 +1,1 @@
+"""Programs that must hold for every regulation signal, under a causal affine policy."""

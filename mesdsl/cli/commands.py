@@ -10,6 +10,7 @@ import mesdsl
 from mesdsl.cli.common import AsJson, Data, File, load_plant, plant_file, tell
 from mesdsl.cli.editing import fmt, lsp
 from mesdsl.cli.export import export
+from mesdsl.cli.init import init
 from mesdsl.cli.report import report
 from mesdsl.cli.scenarios import scenarios
 from mesdsl.cli.simulate import simulate
@@ -39,6 +40,9 @@ def _common(
     ] = False,
 ) -> None:
     pass
+
+
+app.command()(init)
 
 
 @app.command()

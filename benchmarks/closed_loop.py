@@ -37,7 +37,7 @@ home: Demand { input <- power, load = use, shortfall_price = 1 EUR/kWh }
 
 DISTRICT = """
 plant small_district
-horizon { length = 24 h, step = 30 min, zone = "+01:00", start = "2016-04-11 00:00" }
+horizon { length = 24 h, step = 15 min, zone = "+01:00", start = "2016-04-11 00:00" }
 scenarios { count = COUNT }
 let city_load = read("flensburg_2016.csv", column = "heat_load_MW", unit = "MW")
 uncertain town_load = forecast(city_load / 200, history = HISTORY d)
@@ -94,8 +94,8 @@ def check_district(trace: mesdsl.Trace, data: Path) -> Checks:
     measured = hourly.reindex(values.index, method="ffill")
     for unit in ("engine", "boiler"):
         on, heat = values[f"{unit}.on"], values[f"{unit}.heat"]
-        spells = [len(list(steps)) for _, steps in itertools.groupby([0] * 2 + on.tolist())]
-        yield f"the {unit} stays on or off for an hour", min(spells[:-1], default=2) >= 2
+        spells = [len(list(steps)) for _, steps in itertools.groupby([0] * 4 + on.tolist())]
+        yield f"the {unit} stays on or off for an hour", min(spells[:-1], default=4) >= 4
         yield f"the {unit} is on or off", on.isin([0, 1]).all()
         yield f"the {unit} keeps its load range", heat.between(150 * on - 1e-3, 1000 * on + 1e-3).all()
     on, heat = values["engine.on"], values["engine.heat"]
@@ -104,7 +104,7 @@ def check_district(trace: mesdsl.Trace, data: Path) -> Checks:
     sun, unmet = values["collector.output"], values["town.shortfall"]
     yield "no more sun is used than was measured", (sun <= measured["tilted30_W_m2"] / 2 + 1e-3).all()
     inflows = heat + values["boiler.heat"] + sun + unmet - measured["heat_load_MW"] * 5
-    decay = math.exp(-0.5 / 200)
+    decay = math.exp(-0.25 / 200)
     levels = itertools.accumulate(inflows, lambda x, q: decay * x + 200 * (1 - decay) * q, initial=0.3 * TANK)
     yield "the level follows from the measured load", close(list(levels)[1:], values["tank.level"])
     yield "the level stays in the tank", values["tank.level"].between(-1e-3, TANK + 1e-3).all()
@@ -112,16 +112,16 @@ def check_district(trace: mesdsl.Trace, data: Path) -> Checks:
     fuel = points / [0.47, 0.465, 0.45]
     gas = on * np.interp(heat, points, fuel) + values["boiler.heat"] / 0.9
     power = on * np.interp(heat, points, fuel * [0.25, 0.35, 0.405])
-    yield "the cost", close(0.5 * (0.04 * gas - 0.07 * power + 7 * on + unmet).sum(), trace.cost)
+    yield "the cost", close(0.25 * (0.04 * gas - 0.07 * power + 7 * on + unmet).sum(), trace.cost)
 
 
 CASES = {
-    "home": (HOME, check_home, "store.level", {"count": 10, "history": 60, "length": "30d", "replan": None}),
+    "home": (HOME, check_home, "store.level", {"count": 20, "history": 120, "length": "30d", "replan": None}),
     "district": (
         DISTRICT,
         check_district,
         "tank.level",
-        {"count": 4, "history": 28, "length": "7d", "replan": "2h"},
+        {"count": 4, "history": 28, "length": "7d", "replan": "30min"},
     ),
 }
 

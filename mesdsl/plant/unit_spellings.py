@@ -28,7 +28,8 @@ _NAMES = {
 }
 # What a power, an energy or a mass is of: kWth, MWh_el, kWp, gCO2eq.
 _LABELLED = re.compile(
-    r"([kMG]?Wh?)[_ ]?(?:th|el|e|t|p|peak|ac|dc)|([kM]?t|k?g)[_ ]?(?:(?i:co[2₂](?:[-_ ]?(?:eq|e))?|nox))"
+    r"((?i:[kMG]Wh?)|Wh?)[_ ]?(?i:th|el|e|t|p|peak|ac|dc)"
+    r"|([kM]?t|k?g)[_ ]?(?i:co[2₂](?:[-_ ]?(?:eq|e))?|nox)"
 )
 _EURO_CENT = r"^(?:ct?\.? ?(?:€|EUR)|(?:€|EUR|Euro) ?-?(?:ct?|[cC]ents?)|[cC]t\.|CT|CENT)(?=\s*(?:/|$))"
 _ADVICE = {

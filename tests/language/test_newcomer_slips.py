@@ -57,6 +57,7 @@ def test_euro_cents_do_not_pass_for_another_currency():
     ("written", "meant"),
     [
         ("kWth", "kW"),
+        ("KWTH", "kW"),
         ("MWh_el", "MWh"),
         ("kWh/kWp", "h"),
         ("gCO2eq/kWh", "g/kWh"),

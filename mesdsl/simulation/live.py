@@ -21,7 +21,7 @@ from mesdsl.simulation.planning import LastPlan, plan
 from mesdsl.simulation.recalling import recall
 from mesdsl.simulation.state_file import FORMAT, State, load_state, save_state, stamp, state_of
 from mesdsl.simulation.windows import Windows
-from mesdsl.solving import explained, result_of, with_accounts
+from mesdsl.solving import check_request, explained, result_of, with_accounts
 
 Time = str | datetime
 
@@ -69,6 +69,7 @@ class Controller:
         windows = self._windows
         memory, notes = opening_memory(windows, at, state, measured, checked=self._last is None)
         window = windows.open(memory, windows.horizon.steps, "scenarios")
+        check_request(window.program, self._optimiser.method, vss)
         try:
             planned = plan(window, self._optimiser, started, self._last, progress)
         except (InfeasibleError, UnboundedError) as error:

@@ -32,7 +32,7 @@ class Optimiser:
     def improve(self, run: Run, start: Floats | None = None) -> Floats:
         """The run's best schedule. `start` need not be feasible. Raises a bare MesError if there is none."""
         program = run.program
-        is_plain = self.method == "auto" and not self.options.parameters
+        is_plain = self.method == "auto" and not self.options.parameters and not program.regulation
         try:
             if is_plain and not program.integer.any():
                 _solve_linear(run)

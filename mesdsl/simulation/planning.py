@@ -61,7 +61,9 @@ class Planned:
         window, plant = self.window, self.window.plant
         ahead, committed = steps_ahead(window, applied), {}
         names = [name for name, (_, variable) in variables_of(plant).items() if variable.role == "design"]
-        for name in [*names, *(name_of(d.instance, d.variable) for d in plant.decisions)]:
+        names += [name_of(decision.instance, decision.variable) for decision in plant.decisions]
+        # Each bid is made anew.
+        for name in (name for name in names if not (plant.reserve and name.startswith("reserve."))):
             columns = window.columns[name]
             decided = np.arange(len(columns))[:, None, None] < ahead[columns]
             committed[name] = np.where(decided, self.schedule[0, columns], np.nan)[: ahead[columns].max()]
@@ -85,7 +87,7 @@ def plan(
         return Planned(window, run, optimiser.improve(run, start))
     except InfeasibleError:
         gives = [_recovery(window, columns), deviation(window, columns), Give(goal_rows(window), NO_ENTRIES)]
-        if not any(map(len, gives)):
+        if program.regulation or not any(map(len, gives)):  # a bid is a promise, and gives way nowhere
             raise
 
     def solve(elastic: Program, first: Floats | None) -> Floats:

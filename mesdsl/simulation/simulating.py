@@ -62,6 +62,9 @@ def simulate(
             Diagnostic("there is nothing to resume from", hint="give the run's folder with --out")
         )
     optimiser, windows = Optimiser(method, Options(**options)), Windows(PlantFile(path, data))
+    if windows.file.bids_reserve:
+        hint = "solve the plant, and pass the result to mesdsl.replay"
+        raise UsageError(Diagnostic("a reserve bid is replayed against signals, not run in closed loop", hint=hint))
     horizon = windows.horizon
     steps, ahead = (_steps(n, d, horizon, horizon.steps) for n, d in (("length", length), ("window", window)))
     ahead, every = (ahead if open_end else min(ahead, steps)), _steps("replan", replan, horizon, 1)

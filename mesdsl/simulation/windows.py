@@ -17,6 +17,7 @@ from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
 from mesdsl.program.program import NONE, Program
 from mesdsl.program.slicing import Account
+from mesdsl.regulating import regulated
 from mesdsl.series.scenarios import ScenarioSet
 from mesdsl.simulation.carrying import carried
 from mesdsl.simulation.memory import Memory, shape_of, variables_of
@@ -56,7 +57,7 @@ class Windows:
         plant = self.file.plant(Situation(memory.time, memory.origin, steps, view, known), checked=False)
         program, accounts = _cut(*self._program(carried(plant, memory, self.horizon)), steps)
         window = Window(plant, memory, program, accounts)
-        return replace(window, program=_linked(window, applied))
+        return replace(window, program=regulated(plant, _linked(window, applied), accounts))
 
     def _program(self, plant: Plant) -> tuple[Program, dict[str, Account]]:
         probabilities = plant.scenarios.probabilities

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import mesdsl
-from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.errors import Diagnostic, UsageError, fault
 
 File = Annotated[
     Path | None,
@@ -44,13 +44,18 @@ StateFile = Annotated[
 
 
 def plant_file(given: Path | None) -> Path:
+    if given and given.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".parquet"):
+        hint = f'a plant reads it with read("{given.name}"); mesc init writes one to start from'
+        raise fault(f"'{given}' is a data file, not a plant", hint=hint)
     if given:
         return given
     found = [Path("plant.mes")] if Path("plant.mes").exists() else sorted(Path().glob("*.mes"))
     if len(found) != 1:
         names = ", ".join(map(str, found))
         message = f"there are several plant files here: {names}" if found else "there is no .mes file here"
-        raise UsageError(Diagnostic(message, hint="name the plant file"))
+        raise UsageError(
+            Diagnostic(message, hint="name the plant file" + ("" if found else ", or run mesc init"))
+        )
     return found[0]
 
 

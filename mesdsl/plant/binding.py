@@ -46,7 +46,7 @@ def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: 
     elif currency.absorb(value.dimension, span) != due:
         example = currency.spell(unit.text)
         expected = currency.spell(due.describe()) if due != RATIO else "a plain number or a percentage"
-        hint = f"write it with a unit, such as {example}" if due != RATIO else "leave the unit out"
+        hint = f"write it with a unit, such as {example}" if due != RATIO else "write a share, such as 50 %"
         if value.dimension == RATIO and value.op is not Op.NUMBER:
             hint += f'; read() takes unit = "{example}"'
         if value.dimension.in_money() == due * TIME and value.clock:

@@ -29,7 +29,7 @@ def qualified(site: str, name: str) -> str:
 def read_bus(node: tree.Bus, site: str, scope: PlantScope) -> Bus:
     carrier = node.carrier.text
     if carrier not in CARRIERS:
-        hint = suggest(carrier, CARRIERS) or f"a bus carries {', '.join(CARRIERS)}"
+        hint = suggest(carrier, CARRIERS) or "a bus carries Electricity, Fuel such as gas, or Water for heat"
         raise fault(f"unknown carrier '{carrier}'", node.carrier.span, hint)
     given = settings_of(f"a {carrier} bus", node.arguments, CARRIERS[carrier], scope.report)
     properties = {}
@@ -43,9 +43,8 @@ def read_bus(node: tree.Bus, site: str, scope: PlantScope) -> Bus:
                     raise fault(f"{name} must be positive, and of a physical size", given[name].span)
                 properties[name] = value
     if carrier == "Water" and properties["hot"] <= properties["cold"] + 1e-6:
-        raise fault(
-            "the hot water must be warmer than the cold", node.span, "the defaults are 90 and 60 degC"
-        )
+        hint = "the defaults are 90 and 60 degC; for cooling too, hot is the warmer of the two"
+        raise fault("the hot water must be warmer than the cold", node.span, hint)
     return Bus(qualified(site, node.name.text), carrier, properties, site, node.span)
 
 

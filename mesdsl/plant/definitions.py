@@ -96,8 +96,10 @@ class Definitions:
             return own
         if not in_library(name.span) and name.text not in library():
             self.skip_if_lost(name.text)
-            hint = suggest(name.text, [*self.components, *library()])
-            raise fault(f"unknown component '{name.text}'", name.span, hint)
+            usable = ", ".join(sorted(key for key, each in library().items() if not each.is_part))
+            near = suggest(name.text, [*self.components, *library()])
+            hint = f"{near} The library has {usable}" if near else f"the library has {usable}"
+            raise fault(f"unknown component '{name.text}'", name.span, f"{hint}; or write your own")
         return library()[name.text]
 
     def _load(self, path: Path, used_at: Span | None, chain: tuple[Path, ...]) -> None:

@@ -4,15 +4,15 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
-from math import isclose
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.plant.evaluate import Evaluator, with_unit
 from mesdsl.plant.expr import Axis, Expr, Op
-from mesdsl.plant.report import Mistake, Skipped
+from mesdsl.plant.file_units import unit_of
+from mesdsl.plant.report import Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
-from mesdsl.plant.units import TIME, Unit, parse_file_unit, parse_unit
+from mesdsl.plant.units import parse_unit
 from mesdsl.plant.window import Window
 from mesdsl.series.options import validate
 from mesdsl.series.reading import Measured, ReadOptions, file_version, read_matrix, read_table
@@ -79,12 +79,14 @@ class DataFiles:
         _check_options(options, given)
         if not _exists(path):
             start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
-            raise fault(f"there is no data file '{path}'", call.span, f"paths start at {start}")
+            raise fault(
+                f"there is no data file '{path}'", call.span, _near(path) or f"paths start at {start}"
+            )
         return path, ReadOptions(**options)
 
     def values(self, call: tree.Call, table: Measured, window: Window) -> Expr:
         """A series, which is uncertain if the file has a column for each scenario."""
-        unit = self._unit(call, table)
+        unit = unit_of(table, lambda message, hint: self._report.warn(message, call.span, hint))
         with _naming(call):
             rows = table.on(window.timeline) if table.timed else window.cut(table.on(window.horizon))
         if table.end is not None:
@@ -120,32 +122,22 @@ class DataFiles:
             return f"{node.number:.15g}"
         return text_of(name, node)
 
-    def _unit(self, call: tree.Call, table: Measured) -> Unit:
-        try:
-            header = parse_file_unit(table.header_unit) if table.header_unit else None
-        except Mistake as mistake:
-            if table.unit == table.header_unit:
-                raise Mistake(f"in the file's header: {mistake.message}", 'give unit = "..."') from None
-            header = None
-        unit = parse_file_unit(table.unit or "ratio")
-        if header and (
-            (header.dimension, header.offset) != (unit.dimension, unit.offset)
-            or not isclose(header.scale, unit.scale)
-        ):
-            message = f"the file's header says {header.text}, but its values are read as {unit.text}"
-            self._report.warn(
-                message, call.span, "unit names the unit in the file; leave it out to trust the header"
-            )
-        if table.per_hour and unit.offset:
-            raise Mistake("a temperature cannot be read as an amount for each interval")
-        return replace(unit, dimension=unit.dimension / TIME) if table.per_hour else unit
-
 
 def _exists(path: Path) -> bool:
     try:
         return path.exists()
     except (OSError, ValueError):
         return False
+
+
+def _near(path: Path) -> str:
+    """A hint if the name differs only in letter case, or in the ending that a file browser hides."""
+    try:
+        near = [each.name for each in path.parent.iterdir() if each.stem.lower() == path.stem.lower()]
+    except (OSError, ValueError):
+        return ""
+    near = [name for name in near if not name.endswith(".mes") and name != path.name]
+    return f"did you mean '{min(near)}'?" if near else ""
 
 
 def _duration_text(node: tree.Expression, scope: Evaluator) -> str:

@@ -85,7 +85,8 @@ class Measured:
             f"{_clock(edges[-1], timeline)}, but is needed from {_clock(steps[0], timeline)} to "
             f"{_clock(steps[-1], timeline)} ({timeline.zone})",
             self.origin.table.span(int(row), self.origin.time_column),
-            "change the horizon's start or length; if the times are misread, set zone, dates or stamps",
+            "change the horizon's start or length, or a forecast's history; "
+            "if the times are misread, set zone, dates or stamps",
         )
 
 

@@ -23,7 +23,7 @@ from mesdsl.series.times import TimeColumn, read_times
 
 __all__ = ["Measured", "ReadOptions", "file_version", "read_matrix", "read_table"]
 
-_CURRENCY_SIGNS = ("€", "$", "£")
+_CURRENCY_SIGNS = ("€", "$", "£", "ct")
 
 
 def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:

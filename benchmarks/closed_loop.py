@@ -26,8 +26,8 @@ horizon { length = 24 h, step = 30 min, start = "2011-11-29 00:00" }
 scenarios { count = COUNT }
 let consumption = read("ausgrid_home.csv", column = "GC", unit = "kW")
 let panels = read("ausgrid_home.csv", column = "GG", unit = "kW")
-uncertain use = forecast(consumption, history = HISTORY d, known = dt)
-uncertain sun = forecast(panels * 4 / 1.04, history = HISTORY d, known = dt)
+uncertain use = forecast(consumption, history = HISTORY d, model = "MODEL", known = dt)
+uncertain sun = forecast(panels * 4 / 1.04, history = HISTORY d, model = "MODEL", known = dt)
 bus power: Electricity
 grid: Source { output -> power, max = 3 kW, price = daily([0.10, 0.20, 0.20, 0.20] EUR/kWh) }
 roof: PV { output -> power, available = sun }
@@ -40,9 +40,9 @@ plant small_district
 horizon { length = 24 h, step = 15 min, zone = "+01:00", start = "2016-04-11 00:00" }
 scenarios { count = COUNT }
 let city_load = read("flensburg_2016.csv", column = "heat_load_MW", unit = "MW")
-uncertain town_load = forecast(city_load / 200, history = HISTORY d)
+uncertain town_load = forecast(city_load / 200, history = HISTORY d, model = "MODEL")
 let irradiance = read("flensburg_2016.csv", column = "tilted30_W_m2", unit = "W/m2")
-uncertain solar_yield = forecast(irradiance * 1000 m2 * 50 %, history = HISTORY d)
+uncertain solar_yield = forecast(irradiance * 1000 m2 * 50 %, history = HISTORY d, model = "MODEL")
 bus gas: Fuel { hhv = 55.5 MJ/kg }
 bus power: Electricity
 bus network: Water { hot = 90 degC, cold = 60 degC }
@@ -131,13 +131,15 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("case", choices=CASES)
     parser.add_argument("--controller", action="append")
+    parser.add_argument("--model", default="adaptive", help="that of forecast(...)")
     for option in ("--count", "--history", "--start", "--length", "--window", "--replan", "--out"):
         parser.add_argument(option)
     given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
     case, data = given.pop("case"), given.pop("data")
     text, check, level, defaults = CASES[case]
     options = defaults | given
-    text = text.replace("COUNT", str(options.pop("count"))).replace("HISTORY", str(options.pop("history")))
+    for name in ("count", "history", "model"):
+        text = text.replace(name.upper(), str(options.pop(name)))
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "plant.mes").write_text(text, "utf-8")
         simulation = mesdsl.simulate(

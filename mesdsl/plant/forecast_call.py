@@ -15,8 +15,8 @@ from mesdsl.plant import algebra, temperatures, temporal
 from mesdsl.plant.expr import Expr
 from mesdsl.plant.references import calls_to, rests_on
 from mesdsl.plant.report import Mistake, Skipped, located
-from mesdsl.plant.settings import constant_of, settings_of
-from mesdsl.series.forecast.evidence import Evidence
+from mesdsl.plant.settings import constant_of, settings_of, text_of
+from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
 from mesdsl.series.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mesdsl.plant.plant_scope import PlantScope
 
 USAGE = 'uncertain load = forecast(read("meter.csv"), history = 60 d)'
-_OPTIONS = ("history", "known", "drivers", "point", "min", "max")
+_OPTIONS = ("history", "known", "model", "drivers", "point", "min", "max")
 _DEFAULT_HISTORY = 28 * DAY
 _LEAST_DAYS = 2
 _LEAST_STEPS = 4
@@ -77,6 +77,20 @@ class ForecastCall:
                 steps = temporal.steps_in(self._scope.evaluate(node), timeline)
         return min(max(steps, self._scope.situation.known), timeline.steps)
 
+    @cached_property
+    def model(self) -> str:
+        node = self.options.get("model")
+        if node is None:
+            return ADAPTIVE
+        name = text_of("model", node)
+        if name not in MODELS:
+            raise fault(f"unknown forecast model '{name}'", node.span, f'write "{ADAPTIVE}" or "{MEAN_DAY}"')
+        for option in ("drivers", "point"):
+            if name == MEAN_DAY and option in self.options:
+                message = f'the model "{MEAN_DAY}" rests on the history alone, and takes no {option}'
+                raise fault(message, self.options[option].span, f"remove either model or {option}")
+        return name
+
     def earliest_start(self, first_instants: dict[tree.Call, int]) -> int | None:
         """The first start with the whole history before it, given where the data of each read begins."""
         reads = calls_to("read", rests_on(self.sources, self._scope.lets))
@@ -100,7 +114,8 @@ class ForecastCall:
         if throughout.window.data_end is not None:
             self._scope.window.note_end(throughout.window.data_end)
         lower, upper = self._limits(measured)
-        return measured, Evidence(whole, window.steps, measured.value.ravel(), drivers, point, lower, upper)
+        values = measured.value.ravel()
+        return measured, Evidence(whole, window.steps, values, drivers, point, lower, upper, self.model)
 
     def _with_history(self) -> Timeline:
         window = self._scope.timeline

@@ -20,6 +20,10 @@ OPTIONS = {
     "drivers = infinity": "too large",
     "drivers = load": "cannot rest on an uncertain",
     "drivers = [1, 2] kW": "this list has 2 values",
+    'model = "mean"': "unknown forecast model 'mean'",
+    "model = 3": "model is text",
+    'model = "mean-day", drivers = pv': "takes no drivers",
+    'model = "mean-day", point = pv': "takes no point",
     "pv": "one measured series",
 }
 SETTINGS = {

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from mesdsl.arrays import Floats
 from mesdsl.series.timeline import Timeline
 
+ADAPTIVE, MEAN_DAY = MODELS = ("adaptive", "mean-day")
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -15,6 +17,7 @@ class Evidence:
     point: Floats | None = None  # the user's own forecast, over the whole timeline
     lower: Floats | None = None  # over the window; None leaves the limit to the history
     upper: Floats | None = None
+    model: str = ADAPTIVE
 
     @property
     def history(self) -> int:

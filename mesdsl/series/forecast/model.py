@@ -6,7 +6,7 @@ import numpy as np
 
 from mesdsl.arrays import Bools, Floats
 from mesdsl.series.forecast.autoregression import Autoregression, fit_autoregression
-from mesdsl.series.forecast.evidence import Evidence
+from mesdsl.series.forecast.evidence import MEAN_DAY, Evidence
 from mesdsl.series.forecast.profile import fit_weights, profile, squared_error
 from mesdsl.series.forecast.seasons import Seasons, clock_offsets
 from mesdsl.series.timeline import DAY
@@ -52,13 +52,14 @@ def fit(evidence: Evidence) -> Forecast:
     measured, history, count = evidence.measured, evidence.history, len(evidence.measured)
     weights = fit_weights(evidence)
     seasons, expected = _best_clock(evidence, weights)
-    ceiling = _ceiling(evidence, seasons)
+    ceiling = _ceiling(evidence, seasons, expected)
     rest = measured - expected[:count]
     spread = np.sqrt(seasons.mean_by_slot(rest**2, weights, _SPREAD_BLUR))[seasons.slot]
     peak = np.abs(measured).max()
     active = (spread > 1e-9 * peak) & (ceiling > _DARK * peak)
     errors = np.divide(rest, spread[:count], out=np.zeros(count), where=active[:count] & (weights > 0))
     linked = active & (spread > _TWILIGHT * spread.max() * _has_night(evidence, seasons))
+    linked &= evidence.model != MEAN_DAY
     residuals = fit_autoregression(errors, weights, linked[:count], evidence.timeline.step, evidence.steps)
     active[:count] = linked[:count] = False
     lower, upper = _limits(evidence, ceiling[history:])
@@ -96,14 +97,14 @@ def _has_night(evidence: Evidence, seasons: Seasons) -> bool:
     return bool(_LEAST_NIGHT <= dark.mean() < 1)
 
 
-def _ceiling(evidence: Evidence, seasons: Seasons) -> Floats:
+def _ceiling(evidence: Evidence, seasons: Seasons, expected: Floats) -> Floats:
     """Over the whole timeline. The sun gives nothing at night, and by day little more than it ever did."""
     if not _has_night(evidence, seasons):
         return np.full(len(seasons.slot), np.inf)
     peaks = _HEADROOM * seasons.largest_by_slot(evidence.measured).clip(0)
     ceiling = np.where(_recent_peaks(evidence, seasons) > 0, peaks, 0)[seasons.slot]
-    if evidence.point is not None:  # the user may know of a day like none before
-        return np.maximum(ceiling, _HEADROOM * evidence.point)
+    if evidence.point is not None or evidence.model == MEAN_DAY:  # what the user asked for is not cut off
+        return np.maximum(ceiling, _HEADROOM * expected)
     return np.where(ceiling > 0, np.inf, 0) if evidence.drivers else ceiling
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.series.forecast.evidence import Evidence
+from mesdsl.series.forecast.evidence import MEAN_DAY, Evidence
 from mesdsl.series.forecast.seasons import Seasons
 from mesdsl.series.timeline import DAY
 
@@ -18,16 +18,20 @@ _WARM_UP = 7  # days whose profile rests on too few earlier ones to judge it by
 def fit_weights(evidence: Evidence) -> Floats:
     """How much each measured step counts: recent ones most, the first days not at all."""
     count, per_day = len(evidence.measured), DAY / evidence.timeline.step
+    if evidence.model == MEAN_DAY:  # the history alone, and all of it alike
+        return (np.arange(count) < evidence.history).astype(float)
     weights = 0.5 ** (np.arange(count)[::-1] / (max(per_day, 1) * _FIT_HALF_LIFE))
     weights[: int(max(min(_WARM_UP * per_day, count / 4), min(per_day, count / 2), 1))] = 0
     return weights
 
 
 def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
-    """Over the whole timeline. Each day of the history is predicted from the days before it."""
+    """Over the whole timeline. The adaptive model predicts each day of the history from earlier ones."""
     if evidence.point is not None:
         return evidence.point
     measured = evidence.measured
+    if evidence.model == MEAN_DAY:
+        return seasons.mean_by_slot(measured, weights, blur=0)[seasons.slot]
     # The history picks the blur. Memories are averaged, which back-tests better than picking one.
     choices = [
         np.mean([_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES], axis=0)

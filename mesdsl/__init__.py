@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from mesdsl.simulation.replaying import Replay, replay
     from mesdsl.simulation.simulating import simulate
     from mesdsl.solving import compile, solve
+    from mesdsl.starter import init
     from mesdsl.syntax.formatter import format_text
     from mesdsl.syntax.rewriting import format_file
 
@@ -62,6 +63,7 @@ __all__ = [
     "export",
     "format_file",
     "format_text",
+    "init",
     "load",
     "replay",
     "report",
@@ -87,6 +89,7 @@ _HOMES = {
     "export": "exporting",
     "format_file": "syntax.rewriting",
     "format_text": "syntax.formatter",
+    "init": "starter",
     "load": "loading",
     "replay": "simulation.replaying",
     "report": "results.report",

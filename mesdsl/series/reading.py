@@ -51,6 +51,10 @@ def read_matrix(path: Path, options: ReadOptions) -> Floats:
         cell = table.cell(row, columns[place])
         message = f"{quoted(cell)} is not a number" if cell else "a number is missing here"
         raise fault(message, table.span(row, columns[place]), "a matrix has a number in every cell, 0 too")
+    for column, parsed in zip(columns, numbers, strict=True):
+        if parsed.unit:
+            message = f"the cells of this column carry the unit {quoted(parsed.unit)}"
+            raise fault(message, table.span(0, column), 'write plain numbers, and give unit = "..."')
     return cells.values.T
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mesdsl.errors import fault
+from mesdsl.errors import Diagnostic, NoScheduleError, fault
 from mesdsl.methods.protocol import Run
 from mesdsl.methods.robust.bound import Bound
 from mesdsl.methods.robust.cuts import Cuts, Verdict
@@ -14,9 +14,11 @@ from mesdsl.methods.robust.space import Schedules, Space, plain_gains
 from mesdsl.program.robust.derivation import RobustProgram
 from mesdsl.program.robust.policy import Policy
 
-_ITERATIONS, _LEAST_ITERATIONS = 300, 8
+_ITERATIONS, _LEAST_ITERATIONS, _PATIENCE = 300, 8, 40
 _MOST_VARIABLES = 30_000
 _NEAR = -0.1  # limits with more slack than this get no new cut
+_ACCURATE = 0.003  # a trial point that breaks no limit by more could have gone further
+_RECOUNT = 30  # iterations
 _KEPT = 0.6  # of the running mean of the trial points, whose errors cancel
 
 
@@ -30,7 +32,12 @@ def improve(robust: RobustProgram, run: Run, settings: Settings) -> None:
             f"the policy has {robust.swings.shape[1]:,} gains, more than the limit of {_MOST_VARIABLES:,}"
         )
         raise fault(message, hint="use a shorter memory, or fewer steps or units")
-    search = _Search(robust, Schedules.of(robust, robust.inside), run, settings)
+    worth = 0.0
+    if robust.regulation.tie_cost is None:
+        worth = -robust.form.block.cost[robust.capacity] * _capacity_of(
+            robust, Shape.of(robust, plain_gains(robust))
+        )
+    search = _Search(robust, Schedules.of(robust, robust.inside, worth), run, settings)
     try:
         while (
             run.iterations < (run.options.iterations or _ITERATIONS) and not run.closed and not search.settled
@@ -38,6 +45,9 @@ def improve(robust: RobustProgram, run: Run, settings: Settings) -> None:
             search.iterate()
     except FloatingPointError:
         run.warn("the bundle method met numerical trouble; this is the best bid so far", "try robust-lp")
+    if run.schedule is None:
+        hint = "robust-lp tells whether there is one"
+        raise NoScheduleError(Diagnostic("the bundle method ended", hint=hint))
     if not run.closed:
         search.bound.prove(run)
 
@@ -46,10 +56,11 @@ class _Search:
     def __init__(self, robust: RobustProgram, schedules: Schedules, run: Run, settings: Settings) -> None:
         self._robust, self._run, self._settings = robust, run, settings
         self._plain = Shape.of(robust, plain_gains(robust, schedules.slack))
-        self._space = space = Space.of(robust, schedules, self._guess_capacity(schedules))
+        capacity = _capacity_of(robust, self._plain) or float(schedules.centre[robust.capacity])
+        self._space = space = Space.of(robust, schedules, capacity)
         self._cuts = Cuts(space, run.options.processes)
         self._proximal, self.bound = Proximal(space, self._cuts, settings), Bound(space)
-        self._proximity, self._null_steps = settings.proximity, 0
+        self._proximity, self._inner, self._null_steps = settings.proximity, int(settings.inner), 0
         self._best: Policy | None = None
         self._costs: list[float] = []  # the best after each iteration
         self._hoped = -np.inf  # the cost at the last trial point
@@ -67,12 +78,15 @@ class _Search:
         if len(costs) < _LEAST_ITERATIONS or not np.isfinite(costs[2 * len(costs) // 3 - 1]):
             return False
         allowed = max(run.options.gap * abs(costs[-1]), 1e-9 * self._space.cost_unit)
-        return max(costs[-1] - self._hoped, 2 * (costs[2 * len(costs) // 3 - 1] - costs[-1])) <= allowed
+        if self._best and self._best.vector[-1] < 1e-6 and len(costs) < _PATIENCE:
+            return False  # at a capacity of 0 the model needs many cuts before a step pays
+        promised = (costs[-1] - self._hoped) * max(self._settings.proximity / self._proximity, 1)
+        return max(promised, 2 * (costs[2 * len(costs) // 3 - 1] - costs[-1])) <= allowed
 
     def iterate(self) -> None:
         space, run, most = self._space, self._run, int(self._settings.cuts)
         centre = self._centre.point
-        step = self._proximal.step(centre, self._trial.point, self._proximity, run.check)
+        step = self._proximal.step(centre, self._trial.point, self._proximity, self._inner, run.check)
         self.bound.note(self._cuts, self._proximal.multipliers)
         self._trial = Verdict.at(space, step.point)
         vector = space.vector(step.point)
@@ -83,6 +97,8 @@ class _Search:
         self._costs.append(run.cost)
         run.report("bundle", self._trial.violation, step.residual)
         self._proximal.drop_idle_cuts()
+        if run.iterations % _RECOUNT == 0:
+            self._cuts.recount()
         self._cuts.add(self._trial, _NEAR, most)
         self._cuts.add(Verdict.at(space, (self._centre.point + step.point) / 2), _NEAR / 2, most)
 
@@ -108,13 +124,15 @@ class _Search:
         self._null_steps = 0 if serious else self._null_steps + 1
         if serious:
             self._centre = Verdict.at(space, point)
-        if gained >= 0.7 * hoped:
-            self._proximity = min(2 * self._proximity, 1e3 * self._settings.proximity)
-        elif self._null_steps > 2:
-            self._proximity = max(0.7 * self._proximity, 1e-2 * self._settings.proximity)
+        if serious and (gained >= 0.7 * hoped or trial.violation < _ACCURATE):
+            self._proximity = min(1.5 * self._proximity, 100 * self._settings.proximity)
+        elif self._null_steps > 2 and trial.violation > 10 * step.residual:
+            self._proximity = max(0.7 * self._proximity, 0.1 * self._settings.proximity)
+        if not serious and trial.violation < 3 * step.residual:  # the fault is ADMM's, and not the model's
+            self._inner = min(2 * self._inner, 16 * int(self._settings.inner))
 
-    def _guess_capacity(self, schedules: Schedules) -> float:
-        robust = self._robust
-        largest = fit(robust, [self._plain], -1.0 * (np.arange(len(schedules.centre)) == robust.capacity))
-        found = largest.vector[-1] if largest else 0.0
-        return float(found if found > 1e-6 else schedules.centre[robust.capacity])
+
+def _capacity_of(robust: RobustProgram, shape: Shape) -> float:
+    """The largest that these gains allow, or 0."""
+    largest = fit(robust, [shape], -1.0 * (np.arange(len(robust.form.block.cost)) == robust.capacity))
+    return float(largest.vector[-1]) if largest and largest.vector[-1] > 1e-6 else 0.0

@@ -18,6 +18,7 @@ from mesdsl.methods.robust.space import Space
 
 _COST_PENALTY = 100.0  # times that of a cut, since the cost's piece takes most of the multipliers
 _RELAXATION = 1.6
+_DIVERGED = 1e6
 
 
 def prox_of_max(values: Floats, penalties: Floats) -> Floats:
@@ -48,7 +49,9 @@ class Proximal:
         self._idle, kept = self._idle[kept], np.append(True, kept)
         self.multipliers, self._copies = self.multipliers[kept], self._copies[kept]
 
-    def step(self, centre: Floats, start: Floats, proximity: float, check: Callable[[], None]) -> Step:
+    def step(
+        self, centre: Floats, start: Floats, proximity: float, iterations: int, check: Callable[[], None]
+    ) -> Step:
         space, weights, transposed = self._space, self._cuts.weights, self._cuts.weights.T.tocsr()
         factor, rho = self._factor(), self._settings.rho / proximity
         penalties = rho * np.append(_COST_PENALTY, np.ones(len(self._cuts)))
@@ -61,7 +64,7 @@ class Proximal:
         values, known = pieces(move), len(self._copies)
         copies = np.append(self._copies, np.minimum(values[known:], self._copies.max()))
         scaled = np.append(self.multipliers, np.zeros(len(values) - known)) / penalties
-        for _ in range(int(self._settings.inner)):
+        for _ in range(iterations):
             check()
             # The factor acts on the exact gradient, so its rounding errors do not move the solution.
             pull = penalties * (copies - scaled - values)
@@ -75,14 +78,17 @@ class Proximal:
             target = _RELAXATION * values + (1 - _RELAXATION) * copies + scaled
             copies = prox_of_max(target, penalties)
             scaled = target - copies
+        residual = float(np.abs(values - copies).max())
+        if not residual < _DIVERGED:
+            raise FloatingPointError
         self._copies, self.multipliers = copies, scaled * penalties
         self._idle = np.where(scaled[1:] > 0, 0, np.append(self._idle, np.zeros(len(values) - known)) + 1)
         promised = -copies.max() - move @ (space.metric @ move) / (2 * proximity)
-        return Step(centre + move, float(promised), float(np.abs(values - copies).max()))
+        return Step(centre + move, float(promised), residual)
 
     def _factor(self) -> np.ndarray:
         entries, cost = self._entries, self._space.cost.astype(np.float32)
-        for ridge in 1e-6 * 10.0 ** np.arange(7):
+        for ridge in 1e-5 * 10.0 ** np.arange(6):
             matrix = ssyr(_COST_PENALTY, cost, a=self._cuts.gram)
             matrix[entries.row, entries.col] += entries.data / self._settings.rho
             matrix[np.diag_indices_from(matrix)] *= 1 + ridge

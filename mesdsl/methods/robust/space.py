@@ -28,7 +28,8 @@ class Schedules:
     slack: Floats  # at the centre
 
     @classmethod
-    def of(cls, robust: RobustProgram, inside: Floats) -> "Schedules":
+    def of(cls, robust: RobustProgram, inside: Floats, worth: float) -> "Schedules":
+        """`worth` is about what the reserve earns. The centre shuns schedules that waste much more."""
         labels = robust.program.columns.take(columns_of(robust.form))
         steps = np.where(labels.step == NONE, robust.regulation.signals.steps - 1, labels.step)
         found = eliminate(robust.equations.matrix, steps, ranks_of(labels))
@@ -36,7 +37,9 @@ class Schedules:
         effect = found.effect @ basis if len(found.conditions) else found.effect
         limits = product(robust.limits.matrix, effect)
         slack = robust.limits.right - robust.limits.matrix @ inside
-        move = _analytic_centre(limits, slack, max(np.abs(robust.limits.right).max(initial=0), 1.0))
+        cost = np.where(np.arange(len(inside)) == robust.capacity, 0, robust.form.block.cost) @ effect
+        pull = cost * (robust.regulation.signals.steps / worth if worth > 0 else 0)
+        move = _analytic_centre(limits, slack, pull, max(np.abs(robust.limits.right).max(initial=0), 1.0))
         return cls(inside + effect @ move, effect, found.free, basis, limits, slack - limits @ move)
 
 
@@ -118,12 +121,12 @@ def _swing_metric(robust: RobustProgram, scales: Floats) -> sparse.csr_array:
     return sparse.csr_array(weighted.T @ weighted)
 
 
-def _analytic_centre(limits: Floats, slack: Floats, far: float) -> Floats:
-    """Damped Newton steps on the logarithmic barrier. A weak pull keeps open directions within about `far`."""
+def _analytic_centre(limits: Floats, slack: Floats, cost: Floats, far: float) -> Floats:
+    """Damped Newton steps on the cost plus a logarithmic barrier. Open directions stay within about `far`."""
     move = np.zeros(limits.shape[1])
     for _ in range(200):
         weighted = limits / (slack - limits @ move)[:, None]
-        gradient, curvature = weighted.sum(axis=0) + move / far**2, weighted.T @ weighted
+        gradient, curvature = cost + weighted.sum(axis=0) + move / far**2, weighted.T @ weighted
         curvature[np.diag_indices_from(curvature)] += 1e-12 * curvature.diagonal() + 1 / far**2
         step = -linalg.cho_solve(linalg.cho_factor(curvature), gradient)
         move += step * min(1, 0.8 / (weighted @ step).max(initial=1e-12))

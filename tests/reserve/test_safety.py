@@ -172,3 +172,20 @@ def test_the_bundle_never_gives_up_a_bid_that_it_has_made():
     costs = [progress.cost for progress in result.history if progress.phase == "bundle"]
     assert costs == sorted(costs, reverse=True)
     assert costs[-1] < 1.05 * costs[0] < 0
+
+
+def test_a_soft_final_level_is_charged_on_the_real_level():
+    plant = battery(
+        "cumulative = 45 min, price = 1 EUR/kW",
+        f"{LOSSY}, final = 90 %, final_shortfall_price = 0.2 EUR/kWh",
+        "1 h",
+    )
+    result = solve_text(plant, "robust-lp")
+    values = {name: array.to_numpy()[0] for name, array in result.values.items()}
+    cost = (
+        0.025 * values["grid.output"].sum()
+        + 0.2 * (9 - values["store.level"][-1])
+        - values["reserve.capacity"]
+    )
+    assert (result.objective, result.status) == (pytest.approx(cost), "optimal")
+    assert np.minimum(values["store.charge"], values["store.discharge"]).max() < 1e-9

@@ -10,7 +10,7 @@ from mesdsl.methods.robust.exact import solve_exactly
 from mesdsl.methods.robust.fitting import Shape, fit, offer
 from mesdsl.methods.robust.proximal import Proximal, Step
 from mesdsl.methods.robust.settings import Settings
-from mesdsl.methods.robust.space import Schedules, Space, plain_gains
+from mesdsl.methods.robust.space import Schedules, Space, open_gains, plain_gains
 from mesdsl.program.robust.derivation import RobustProgram
 from mesdsl.program.robust.policy import Policy
 
@@ -64,7 +64,7 @@ class _Search:
         self._best: Policy | None = None
         self._costs: list[float] = []  # the best after each iteration
         self._hoped = -np.inf  # the cost at the last trial point
-        self._mend([])
+        self._mend([Shape.of(robust, open_gains(robust, run.remaining))])
         start = space.point(self._best) if self._best else np.zeros(len(space.cost))
         self._centre = self._trial = Verdict.at(space, start)
         self._mean = space.vector(start)

@@ -10,6 +10,7 @@ from mesdsl.arrays import Floats, Ints
 from mesdsl.program.program import NONE
 from mesdsl.program.robust.derivation import RobustProgram, columns_of
 from mesdsl.program.robust.elimination import eliminate, product, solutions
+from mesdsl.program.robust.limits import open_ended
 from mesdsl.program.robust.policy import Policy
 from mesdsl.program.robust.response import ranks_of
 
@@ -102,7 +103,17 @@ class Space:
 def plain_gains(robust: RobustProgram, slack: Floats | None = None) -> Floats:
     """The policy for a capacity of 1 that moves the limits least, and tracks all but exactly."""
     slack = np.ones(len(robust.reach)) if slack is None else slack
-    metric = _swing_metric(robust, _scales(robust, slack, 1e-4 * np.median(slack))).tocsc()
+    return _least_squares(robust, _scales(robust, slack, 1e-4 * np.median(slack)))
+
+
+def open_gains(robust: RobustProgram, seconds: float) -> Floats:
+    """The policy that leans most on open-ended limits. If it needs no others, the capacity is unbounded."""
+    slack = np.where(open_ended(robust.equations, robust.limits, seconds), 1e6, 1.0)
+    return _least_squares(robust, _scales(robust, slack, 1.0))
+
+
+def _least_squares(robust: RobustProgram, scales: Floats) -> Floats:
+    metric = _swing_metric(robust, scales).tocsc()
     own = metric[:-1, :-1] + sparse.diags_array(1e-13 * metric.diagonal()[:-1] + 1e-30)
     gains = -spsolve(own.tocsc(), metric[:-1, [-1]].toarray()[:, 0]) if own.shape[0] else []
     return np.append(gains, 1.0)

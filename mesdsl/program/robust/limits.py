@@ -1,6 +1,6 @@
 """A block as equations and one-sided limits, with every limit that can never be slack among the equations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +45,12 @@ def sorted_out(block: Block, seconds: float) -> tuple[Rows, Rows, Floats | None]
     equations, limits = as_written(block)
     slack, inside = _can_be_slack(equations, limits, seconds)
     return equations.joined(limits.take(~slack)), limits.take(slack), inside
+
+
+def open_ended(equations: Rows, limits: Rows, seconds: float) -> Bools:
+    """The limits whose slack can grow without end."""
+    cone = (replace(rows, right=np.zeros_like(rows.right)) for rows in (equations, limits))
+    return _can_be_slack(next(cone), next(cone), seconds)[0]
 
 
 def _can_be_slack(equations: Rows, limits: Rows, seconds: float) -> tuple[Bools, Floats | None]:

@@ -10,14 +10,15 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, Span, suggest
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.report import Mistake
-from mesdsl.plant.units import parse_unit, show
+from mesdsl.plant.units import RATIO, parse_unit, show
 from mesdsl.simulation.inference import completed
 from mesdsl.simulation.memory import Memory, last_steps, name_of, reaches
 from mesdsl.simulation.outline import Faults
-from mesdsl.simulation.slots import Slot, in_base_units, tally_slots, variable_slots
+from mesdsl.simulation.slots import Slot, as_share, in_base_units, tally_slots, variable_slots
 from mesdsl.simulation.state_file import State
 
 _JUST_OUTSIDE = 0.1  # of a range; further out, a slip of units is likelier than a measurement
+_NO_SHARES = (RATIO, parse_unit("K").dimension)
 Entries = dict[str, list[float]]  # by label
 
 
@@ -199,7 +200,18 @@ def _count(written: Any, slot: Slot) -> list[float]:
 
 def _many(written: Any, slot: Slot) -> list[float]:
     entries = written if isinstance(written, list | tuple) and written else [written]
-    return [in_base_units(entry, slot.unit) for entry in entries]
+    return [_value(entry, slot) for entry in entries]
+
+
+def _value(written: Any, slot: Slot) -> float:
+    """A level may be a percentage of its upper bound. A share of a temperature would mean nothing."""
+    is_level = slot.variable and slot.variable.role == "state" and slot.unit.dimension not in _NO_SHARES
+    if not is_level or (share := as_share(written)) is None:
+        return in_base_units(written, slot.unit)
+    if not 0 < (full := _range(slot)[1]) < np.inf:
+        message = f"'{written}' is a share of the upper bound, and this state has none above 0"
+        raise Mistake(message, f"give it in {slot.unit.text}")
+    return share * full
 
 
 def _arrays(entries: Entries, slots: Mapping[str, Slot], missing: float) -> dict[str, Floats]:

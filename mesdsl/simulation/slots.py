@@ -73,6 +73,12 @@ def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> floa
     return number * (own or unit).scale + (own or unit).offset
 
 
+def as_share(written: object) -> float | None:
+    """0.4 for "40 %", and None for anything that is no percentage."""
+    match = _QUANTITY.fullmatch(written) if isinstance(written, str) else None
+    return _split(written)[0] / 100 if match and match[2] == "%" else None
+
+
 def _example(unit: Unit, needs_unit: bool) -> str:
     if unit.dimension == RATIO:
         return 'write it like 0.8, "80 %" or true'

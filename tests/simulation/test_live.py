@@ -71,6 +71,7 @@ def test_a_level_just_outside_is_recovered_from(controller):
         (state({"store.level": "3 kW"}), "is a power"),
         (state({"store.level": "2,5"}), "cannot read"),
         (state({"store.level": 5000}), "far outside"),
+        (state({"store.level": "400 %"}), "40 kWh is far outside"),
         (state({"unit[1].on": 0.5}), "not a whole number"),
         (state({"unit[1].dispatch": 1}), "for every unit"),
         (state(since={"unit[1].on": 30}), "needs a unit"),
@@ -84,6 +85,33 @@ def test_a_level_just_outside_is_recovered_from(controller):
 def test_faults_in_a_state(controller, faulty, words):
     with pytest.raises(mesdsl.InputError, match=words):
         controller.act(EVENING, faulty)
+
+
+def test_a_level_may_be_a_percentage_of_its_upper_bound(controller):
+    given = state({"store.level": "40 %", "unit[1].dispatch": 1, "unit[2].dispatch": 1})
+    assert row(controller.act(EVENING, given).result, "store.level") == [3.9, 3.8, 3.7]
+    corrected = controller.act(EVENING, given, {"store.level": "75%"})
+    assert row(corrected.result, "store.level") == [7.4, 7.3, 7.2]
+
+
+@pytest.mark.parametrize(
+    ("declaration", "words"),
+    [
+        ("kWh in [0, infinity] = 0", "has none above 0"),
+        ("degC in [5 degC, 30 degC] = 20 degC", "is a plain number"),
+    ],
+)
+def test_a_percentage_needs_a_full_level(tmp_path, declaration, words):
+    text = f"""
+    horizon {{ length = 1 h, step = 1 h }}
+    component Gauge {{
+      state level: {declaration}
+      next(level) == level
+    }}
+    gauge: Gauge {{}}
+    """
+    with pytest.raises(mesdsl.InputError, match=words):
+        mesdsl.Controller(write_plant(tmp_path, text)).act(measured={"gauge.level": "40 %"})
 
 
 def test_an_empty_state_file_is_called_so(controller, tmp_path):

@@ -1,7 +1,7 @@
 """Reading and checking a plant, which needs no linopy."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
@@ -52,9 +52,16 @@ class PlantFile:
         raise InputError(*scope.report.diagnostics)
 
     def instant(self, time: str | datetime) -> int:
-        """Seconds since 1970-01-01T00:00Z. A time without an offset is in the horizon's zone."""
+        """Seconds since 1970-01-01T00:00Z. A time without an offset is in the horizon's zone.
+
+        "now" is the start of the present step, with steps counted from the horizon's own start.
+        """
+        timeline = self.horizon
+        if isinstance(time, str) and time.strip().lower() == "now":
+            now = int(datetime.now(UTC).timestamp())
+            return now - (now - timeline.start) % timeline.step
         try:
-            return horizon.instant(time, self.horizon.zone)
+            return horizon.instant(time, timeline.zone)
         except Mistake as mistake:
             raise UsageError(Diagnostic(mistake.message, hint=mistake.hint)) from None
 

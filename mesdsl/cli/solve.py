@@ -23,7 +23,8 @@ def solve(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV, NetCDF and JSON here.")] = None,
     as_json: common.AsJson = False,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Start the horizon here. Default: at the state's time.")
+        str | None,
+        typer.Option(metavar="TIME", help="Start the horizon here, or now. Default: at the state's time."),
     ] = None,
     state: common.StateFile = None,
     measured: Annotated[

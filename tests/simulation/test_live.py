@@ -1,11 +1,13 @@
 """The next action from a measured state."""
 
 import json
+from datetime import datetime
 
 import pytest
 from support import ROOT, mesc, row, write_plant
 
 import mesdsl
+from mesdsl import loading
 
 PLANT = """
 horizon { length = 3 h, step = 1 h }
@@ -112,6 +114,23 @@ def test_a_percentage_needs_a_full_level(tmp_path, declaration, words):
     """
     with pytest.raises(mesdsl.InputError, match=words):
         mesdsl.Controller(write_plant(tmp_path, text)).act(measured={"gauge.level": "40 %"})
+
+
+@pytest.mark.parametrize(
+    ("present", "start"),
+    [("06:29:59", "05:30:00"), ("06:30:00", "06:30:00"), ("07:10:20", "06:30:00")],
+)
+def test_now_is_rounded_down_to_a_step(tmp_path, monkeypatch, mesc_here, present, start):
+    class Stopped(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.fromisoformat(f"2024-05-01T{present}Z")
+
+    monkeypatch.setattr(loading, "datetime", Stopped)
+    # Whole hours in this zone are half hours of UTC.
+    path = write_plant(tmp_path, PLANT.replace("step = 1 h", 'step = 1 h, zone = "+05:30"'))
+    done = mesc_here("solve", path, "--at", "now", "--method", "ef", "--json")
+    assert json.loads(done.stdout)["time"][0] == f"2024-05-01T{start}Z"
 
 
 def test_an_empty_state_file_is_called_so(controller, tmp_path):

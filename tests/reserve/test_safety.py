@@ -189,3 +189,12 @@ def test_a_soft_final_level_is_charged_on_the_real_level():
     )
     assert (result.objective, result.status) == (pytest.approx(cost), "optimal")
     assert np.minimum(values["store.charge"], values["store.discharge"]).max() < 1e-9
+
+
+@pytest.mark.parametrize("flow", ["charge", "discharge"])
+def test_a_lossy_flow_that_is_decided_ahead_never_meets_its_opposite(flow):
+    result = solve_text(
+        battery(store=LOSSY, length="1 h", more=f"decide store.{flow} ahead 1 h"), "robust-lp"
+    )
+    values = mesdsl.replay(result, all_signals(4, 3)).values
+    assert np.minimum(values["store.charge"], values["store.discharge"]).max() < 1e-9

@@ -76,12 +76,7 @@ def derive(plain: Program, seconds: float = math.inf) -> RobustProgram:
     equal = (plain.row_lower.rows() == plain.row_upper.rows()).all(axis=0)
     cost = plain.cost.rows() if regulation.tie_cost is None else regulation.tie_cost
     usual = _without_reserve(plain, regulation, cost, seconds)
-    pairs = [
-        pair
-        for pair in opposed_pairs(plain, equal)
-        if not np.isin([pair.one, pair.other], regulation.ahead).any()
-    ]
-    netting = find_netting(plain, pairs, equal, usual, plain.cost.rows())
+    netting = find_netting(plain, opposed_pairs(plain, equal), equal, usual, regulation.ahead)
     tested_rows, tested_columns = _beyond_costs(plain, equal)
     guarded = with_envelopes(plain, netting, equal, np.append(tested_rows, tested_columns))
     program = _with_centred_errors(

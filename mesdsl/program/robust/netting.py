@@ -48,16 +48,19 @@ class Netting:
         return values[:, : self.saving.shape[0]] + (self.saving @ overlap.T).T
 
 
-def find_netting(program: Program, pairs: list[Pair], equal: Bools, usual: Floats, cost: Floats) -> Netting:
+def find_netting(program: Program, pairs: list[Pair], equal: Bools, usual: Floats, ahead: Ints) -> Netting:
     """`one` becomes the flow that rests in the `usual` schedule, which keeps the envelope close."""
     by_unit: dict[tuple[str, int], list[Pair]] = defaultdict(list)
-    columns = program.columns
+    columns, cost, one_way = program.columns, program.cost.rows(), []
     for pair in pairs:
         if usual[pair.one] * pair.ratio >= usual[pair.other] - 1e-7:
-            pair = Pair(pair.other, pair.one, 1 / pair.ratio)
+            pair = Pair(pair.other, pair.one, 1 / pair.ratio, pair.lossy)
+        if np.isin([pair.one, pair.other], ahead).any():  # netting would change what is decided
+            one_way += [pair.one] * pair.lossy
+            continue
         by_unit[columns.families[columns.family[pair.one]].owner, columns.member[pair.one]].append(pair)
     netted: list[Pair] = []
-    savings, one_way = [sparse.csr_array((len(columns), 0))], []
+    savings = [sparse.csr_array((len(columns), 0))]
     for (owner, member), own in by_unit.items():
         saving = _saving(program, equal, owner, member, own)
         if saving is None or (cost @ saving > 1e-9 * (np.abs(cost) @ abs(saving))).any():

@@ -17,6 +17,7 @@ class Pair:
     one: int  # a column
     other: int
     ratio: float  # taking 1 from `one` and this from `other` leaves their net flow as it is
+    lossy: bool  # whether that changes another equation
 
 
 def opposed_pairs(program: Program, equal: Bools) -> list[Pair]:
@@ -46,7 +47,9 @@ def _opposed(group: list[int], equations: sparse.csc_array, directness: Ints) ->
         net = directness[equations.indices[first]].argmax()
         if (ratios > 0).all() and directness[equations.indices[first][net]] >= 2 and not {one, other} & taken:
             taken |= {one, other}
-            yield Pair(one, other, float(ratios[net]))
+            yield Pair(
+                one, other, float(ratios[net]), not np.allclose(ratios, ratios[net], rtol=1e-12, atol=0)
+            )
 
 
 def _switches(program: Program, matrix: sparse.csr_array) -> dict[int, set[tuple[int, int]]]:

@@ -103,10 +103,10 @@ class Model:
         columns, rows = {}, {}
         for instance in plant.instances:
             for variable in instance.variables:
-                name = f"{instance.name}.{variable.name}"
+                name = instance.name_of(variable)
                 columns[name] = Family(name, variable.role, instance.name, instance.site)
             for constraint in instance.constraints:
-                name = f"{instance.name}.{constraint.name}"
+                name = instance.name_of(constraint)
                 rows[name] = Family(name, "equation", instance.name, instance.site)
         for bus in plant.buses:
             for name in (balance_name(bus), balance_name(bus, cold=True)):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import Floats
 from mesdsl.codegen.function import account_name
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Program
@@ -19,22 +19,18 @@ def regulated(plant: Plant, program: Program, accounts: Mapping[str, Account]) -
     reserve, labels = plant.reserve, program.columns
     if reserve is None:
         return program
-    numbers = {family.name: number for number, family in enumerate(labels.families)}
-
-    def columns(name: str) -> Ints:
-        return np.flatnonzero(labels.family == numbers[name])
-
+    columns = labels.by_family
     ahead = [np.flatnonzero(labels.with_role("design"))]
     for decision in plant.decisions:
-        own = columns(f"{decision.instance.name}.{decision.variable.name}")
+        own = columns[decision.instance.name_of(decision.variable)]
         chosen = True if decision.member is None else labels.member[own] == decision.member
         ahead.append(own[(labels.step[own] < decision.steps) & chosen])
     regulation = Regulation(
         signals=Signals(plant.timeline.steps, reserve.cumulative),
         lags=reserve.lags,
-        capacity=int(columns("reserve.capacity")[0]),
-        requests=columns("reserve.request"),
-        errors=columns("reserve.error"),
+        capacity=int(columns["reserve.capacity"][0]),
+        requests=columns["reserve.request"],
+        errors=columns["reserve.error"],
         ahead=np.concatenate(ahead),
         tie_cost=None if reserve.priced else _running_cost(plant, program, accounts),
     )

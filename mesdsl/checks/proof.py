@@ -54,7 +54,7 @@ def _never_negative(model: StepModel, deadline: float) -> Iterator[Variable]:
     for variable in model.instance.variables:
         if variable.initial is not None and variable.initial.value.min() >= 0 > variable.lower.value.min():
             assumed = replace(model, never_negative=frozenset({variable}))
-            items = range(variable.axes[0].size if variable.axes else 1)
+            items = range(variable.items)
             deficits = (
                 Affine.of(Term(variable, n)) * -1.0 for n in items if known(variable.lower, n).min() < 0
             )

@@ -116,9 +116,7 @@ def _describe_trade(result: Result, prices: Prices) -> list[str]:
 
 
 def _kind(variable: Variable) -> str:
-    if not variable.integer:
-        return "real"
-    return "binary" if variable.lower.value.min() >= 0 and variable.upper.value.max() <= 1 else "integer"
+    return "binary" if variable.is_binary else "integer" if variable.integer else "real"
 
 
 def _amount(value: float) -> str:

@@ -76,7 +76,7 @@ def _formatted(source: str) -> str:
 
 
 def _flow(instance: Instance, variable: Variable) -> str:
-    code = f"v[{quoted(f'{instance.name}.{variable.name}')}]"
+    code = f"v[{quoted(instance.name_of(variable))}]"
     return code if instance.count is None else f"{code}.sum({quoted(fleet_dimension(instance))})"
 
 
@@ -111,7 +111,7 @@ def _tracking(reserve: Reserve) -> Line:
         if target.member is None:
             return _flow(target.instance, target.variable)
         unit = f"{{{quoted(fleet_dimension(target.instance))}: {target.member}}}"
-        return f"v[{quoted(f'{target.instance.name}.{target.variable.name}')}].isel({unit}, drop=True)"
+        return f"v[{quoted(target.instance.name_of(target.variable))}].isel({unit}, drop=True)"
 
     meter = [("-" if sign < 0 else "") + flow(target) for sign, target in reserve.meter]
     promise = [f"-{_flow(reserve.instance, v)}" for v in reserve.instance.variables if v.clock]

@@ -16,7 +16,7 @@ class Tag:
 
     @property
     def name(self) -> str:
-        return f"{self.instance.name}.{self.variable.name}"
+        return self.instance.name_of(self.variable)
 
     @property
     def size(self) -> int:

@@ -56,6 +56,20 @@ class Variable:
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
 
+    @property
+    def items(self) -> int:
+        """The length of its list, or 1."""
+        return self.axes[0].size if self.axes else 1
+
+    @property
+    def is_binary(self) -> bool:
+        return bool(self.integer and self.lower.value.min() >= 0 and self.upper.value.max() <= 1)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its range is one value, the same in every step and scenario."""
+        return bool(self.lower.value.min() == self.upper.value.max())
+
 
 @dataclass(frozen=True, eq=False)
 class Expr:
@@ -131,8 +145,7 @@ def use(variable: Variable) -> Expr:
         clock=variable.clock,
         scale="absolute" if variable.unit.offset else "",
         timeless_part=not variable.clock,
-        two_valued=bool(variable.integer and np.all(lower >= 0) and np.all(upper <= 1))
-        or bool(np.all(lower == upper)),
+        two_valued=variable.is_binary or bool(np.all(lower == upper)),
         terms=1,
         variable=variable,
     )

@@ -1,6 +1,7 @@
 """The prosumer graph: buses, and the instances wired to them, with their checked equations."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, Span
@@ -71,6 +72,10 @@ class Instance:
         """`engine[1]` for member 0 of a fleet."""
         return self.name if self.count is None else f"{self.name}[{member + 1}]"
 
+    def name_of(self, part: Variable | Constraint | Port) -> str:
+        """`engine.on`: the name in the model and in the program, which a fleet's units share."""
+        return f"{self.name}.{part.name}"
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -132,6 +137,11 @@ class Plant:
         if self.reserve and not self.reserve.priced:
             return [self.reserve.instance]
         return [instance for instance in self.instances if instance.costs]
+
+    @cached_property
+    def variables(self) -> dict[str, tuple[Instance, Variable]]:
+        """By their names in the model."""
+        return {i.name_of(variable): (i, variable) for i in self.instances for variable in i.variables}
 
     def ports_on(self, bus: Bus) -> list[tuple[Instance, Port]]:
         return [(instance, port) for instance in self.instances for port in instance.ports if port.bus is bus]

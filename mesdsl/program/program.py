@@ -87,6 +87,17 @@ class Labels:
     def with_role(self, *roles: str) -> Bools:
         return np.array([family.role in roles for family in self.families], dtype=bool)[self.family]
 
+    def named(self, *names: str) -> Bools:
+        """Those in the families of these names."""
+        wanted = set(names)
+        return np.array([family.name in wanted for family in self.families], dtype=bool)[self.family]
+
+    @cached_property
+    def by_family(self) -> dict[str, Ints]:
+        """Each family's places, in rising order."""
+        groups = np.split(np.argsort(self.family, kind="stable"), np.cumsum(self._sizes)[:-1])
+        return {family.name: group for family, group in zip(self.families, groups, strict=False)}
+
     def take(self, entries: Ints) -> Self:
         return replace(
             self,

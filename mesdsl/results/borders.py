@@ -38,5 +38,5 @@ def find_borders(plant: Plant, program: Program, schedule: Floats) -> tuple[Bord
                 float(program.probabilities @ part.clip(0).sum(axis=1)) * plant.timeline.hours + 0.0
                 for part in (flow, -flow)
             )
-            borders.append(Border(f"{instance.name}.{port.name}", port.bus.name, flow, imported, exported))
+            borders.append(Border(instance.name_of(port), port.bus.name, flow, imported, exported))
     return tuple(borders)

@@ -15,7 +15,7 @@ from mesdsl.plant.units import RATIO, Unit
 from mesdsl.program.highs import relaxation
 from mesdsl.program.program import Block
 from mesdsl.results.breakdown import Breakdown
-from mesdsl.results.names import Names, Rule, in_families, note, owned_by
+from mesdsl.results.names import Names, Rule, note, owned_by
 from mesdsl.results.probing import OutOfTime, Prober, essential, least_slacks
 
 
@@ -61,10 +61,8 @@ def _conflict_within(
 
 
 def _with_ranges_of(names: Names, instance: Instance, variables: list[Variable], block: Block) -> Block:
-    others = {
-        f"{instance.name}.{v.name}" for v in instance.variables if v.role != "helper" and v not in variables
-    }
-    free = in_families(names.program.columns, others)
+    others = [v for v in instance.variables if v.role != "helper" and v not in variables]
+    free = names.program.columns.named(*map(instance.name_of, others))
     return replace(
         block, lower=np.where(free, -np.inf, block.lower), upper=np.where(free, np.inf, block.upper)
     )
@@ -98,7 +96,7 @@ def broken_limits(
     unlimited = stack.through(breakdown.step - 1)
 
     def rows_of(limits: list[Limit]) -> Bools:
-        return stack.rows_where(in_families(names.program.rows, {limit_name(c.emission) for c in limits}))
+        return stack.rows_where(names.program.rows.named(*(limit_name(c.emission) for c in limits)))
 
     limits = essential(
         plant.limits, lambda some: not prober.feasible(stack.keeping(unlimited | rows_of(some)))

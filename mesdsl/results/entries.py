@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
+from mesdsl.checks.wording import item_name
 from mesdsl.codegen.stages import first_stage
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Instance, Plant, Port
 from mesdsl.plant.units import parse_unit
 from mesdsl.program.program import Program
+from mesdsl.results.columns import columns_of
 
 
 @dataclass(frozen=True)
@@ -38,29 +40,24 @@ def program_entries(program: Program) -> list[Entry]:
 
 def plant_entries(plant: Plant, program: Program) -> list[Entry]:
     steps = {tag.variable: tag.steps for tag in first_stage(plant)}
-    family_of = {family.name: number for number, family in enumerate(program.columns.families)}
-    starts = np.searchsorted(program.columns.family, np.arange(len(family_of) + 1))
     entries: list[Entry] = []
     for instance in plant.instances:
         ports = {port.energy: port for port in instance.ports}
         for variable in instance.variables:
             if variable.role != "helper":
-                family = family_of[f"{instance.name}.{variable.name}"]
-                columns = np.arange(starts[family], starts[family + 1])
-                for entry in _entries(instance, variable, columns, steps.get(variable), plant.currency):
+                grid = columns_of(program, instance, variable)
+                for entry in _entries(instance, variable, grid, steps.get(variable), plant.currency):
                     entries += [entry, *(_mass_flows(entry, ports[variable]) if variable in ports else ())]
     return entries
 
 
 def _entries(
-    instance: Instance, variable: Variable, columns: Ints, first: tuple[int, ...] | None, currency: str
+    instance: Instance, variable: Variable, grid: Ints, first: tuple[int, ...] | None, currency: str
 ) -> Iterator[Entry]:
-    items = variable.axes[0].size if variable.axes else 1
-    grid = columns.reshape(-1, instance.count or 1, items)
     unit = variable.unit.reported
     text = unit.text.replace("money", currency or "money")
     for member, item in np.ndindex(grid.shape[1:]):
-        name = f"{instance.member_name(member)}.{variable.name}" + (f"[{item + 1}]" if variable.axes else "")
+        name = f"{instance.member_name(member)}.{item_name(variable, item)}"
         steps = first[member] if first else 0
         yield Entry(name, text, grid[:, member, item], bool(variable.clock), steps, unit.scale, unit.offset)
 

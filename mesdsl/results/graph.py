@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mesdsl.plant.expr import Expr, Variable
+from mesdsl.plant.expr import Expr
 from mesdsl.plant.graph import Instance, Plant
 
 
@@ -24,7 +24,7 @@ def _instance(instance: Instance) -> dict[str, Any]:
         "uncertain": any(expr.uncertain for expr in _leaves(instance)),
         "ports": {port.name: {"bus": port.bus.name, "direction": port.direction} for port in instance.ports},
         "variables": {
-            variable.name: _variable(variable)
+            variable.name: {"role": variable.role, "binary": variable.is_binary, "fixed": variable.is_fixed}
             for variable in instance.variables
             if variable.role not in ("port", "helper")
         },
@@ -38,15 +38,6 @@ def _is_load(instance: Instance) -> bool:
         and not any(variable.role in ("control", "state") for variable in instance.variables)
         and any(constraint.relation == "==" for constraint in instance.constraints)
     )
-
-
-def _variable(variable: Variable) -> dict[str, Any]:
-    low, high = variable.lower.value.min().item(), variable.upper.value.max().item()
-    return {
-        "role": variable.role,
-        "binary": variable.integer and low >= 0 and high <= 1,
-        "fixed": low == high,
-    }
 
 
 def _leaves(instance: Instance) -> Iterator[Expr]:

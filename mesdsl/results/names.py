@@ -1,7 +1,6 @@
 """A program's rows and columns, under the names and at the lines that the user wrote."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -35,10 +34,6 @@ def note(message: str, span: Span | None = None) -> Diagnostic:
     return Diagnostic(message, span, severity="note")
 
 
-def in_families(labels: Labels, names: set[str]) -> Bools:
-    return np.array([family.name in names for family in labels.families], dtype=bool)[labels.family]
-
-
 def owned_by(labels: Labels, owner: str) -> Bools:
     owned = [family.owner == owner and family.role != "balance" for family in labels.families]
     return np.array(owned, dtype=bool)[labels.family]
@@ -60,7 +55,7 @@ class Names:
 
     def declaration(self, column: int) -> tuple[Instance, Variable] | None:
         columns = self.program.columns
-        return self._variables.get(columns.families[columns.family[column]].name)
+        return self.plant.variables.get(columns.families[columns.family[column]].name) if self.plant else None
 
     def column(self, column: int) -> str:
         """Without its step."""
@@ -81,11 +76,6 @@ class Names:
             statements.setdefault((constraint.span.file, constraint.span.line), []).append(constraint)
         rows = self.program.rows
         return [
-            Rule(instance, tuple(group), in_families(rows, {f"{instance.name}.{c.name}" for c in group}))
+            Rule(instance, tuple(group), rows.named(*map(instance.name_of, group)))
             for group in statements.values()
         ]
-
-    @cached_property
-    def _variables(self) -> dict[str, tuple[Instance, Variable]]:
-        instances = self.plant.instances if self.plant else ()
-        return {f"{i.name}.{variable.name}": (i, variable) for i in instances for variable in i.variables}

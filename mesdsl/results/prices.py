@@ -12,7 +12,6 @@ from mesdsl.plant.graph import Limit, Plant
 from mesdsl.program import highs
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.program import Program
-from mesdsl.results.names import in_families
 
 _THOUSAND = 1000.0  # kWh in a MWh, and kilograms in a tonne
 
@@ -65,7 +64,7 @@ def has_prices(plant: Plant) -> bool:
 
 def read_prices(plant: Plant, program: Program, duals: Floats) -> Prices:
     def of(family: str) -> Floats:
-        return _THOUSAND * duals[:, in_families(program.rows, {family})]
+        return _THOUSAND * duals[:, program.rows.named(family)]
 
     def limit_price(limit: Limit) -> LimitPrice:
         price = np.maximum(-of(limit_name(limit.emission)).sum(axis=1), 0.0).round(6) + 0.0

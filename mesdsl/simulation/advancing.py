@@ -10,7 +10,7 @@ from mesdsl.arrays import Floats
 from mesdsl.plant.expr import Op
 from mesdsl.plant.graph import Amount, Instance
 from mesdsl.simulation.evaluation import NOTHING, Evaluator, is_length
-from mesdsl.simulation.memory import Memory, name_of, reaches, shape_of, tallied, variables_of, walk
+from mesdsl.simulation.memory import Memory, reaches, tallied, walk
 from mesdsl.simulation.windows import Window
 
 
@@ -59,7 +59,7 @@ class FirstStep:
                 instance,
                 window.plant.timeline,
                 window.memory,
-                {v: self.schedule[:, window.columns[name_of(instance, v)]] for v in instance.variables},
+                {v: self.schedule[:, window.columns[instance.name_of(v)]] for v in instance.variables},
             )
             for instance in window.plant.instances
         }
@@ -95,7 +95,7 @@ class FirstStep:
         past, today, timeline = {}, {}, self.window.plant.timeline
         for instance, evaluate in self._evaluators.items():
             for variable, reach in reaches(instance).items():
-                name, shape = name_of(instance, variable), shape_of(instance, variable)
+                name, shape = instance.name_of(variable), (variable.items, instance.count or 1)
                 now = self._expected(evaluate.values[variable][:, :1])
                 now = now.round() if variable.integer else now
                 # One step more than is looked back at shows what a corrected last step changes.
@@ -110,7 +110,7 @@ class FirstStep:
         return past, today
 
     def _committed(self, before: Memory) -> dict[str, Floats]:
-        variables, committed = variables_of(self.window.plant), {}
+        variables, committed = self.window.plant.variables, {}
         for name, values in before.committed.items():
             if not variables[name][1].clock:
                 committed[name] = self.schedule[0, self.window.columns[name]]

@@ -15,7 +15,7 @@ from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.evaluation import Evaluator
-from mesdsl.simulation.memory import LOOKBACKS, Memory, name_of, tallied, walk
+from mesdsl.simulation.memory import LOOKBACKS, Memory, tallied, walk
 
 
 def carried(plant: Plant, memory: Memory, horizon: Timeline) -> Plant:
@@ -60,7 +60,7 @@ class _Rewriter:
         lower, upper = (
             self._moving(end.value, end) if _moves(end) else end for end in (variable.lower, variable.upper)
         )
-        is_known = variable.initial is not None or name_of(self._instance, variable) in self._memory.past
+        is_known = variable.initial is not None or self._instance.name_of(variable) in self._memory.past
         return replace(variable, lower=lower, upper=upper, initial=ZERO if is_known else None)
 
     def _amount(self, amount: Amount) -> Amount:

@@ -17,7 +17,7 @@ from mesdsl.program.highs import solve_block
 from mesdsl.program.program import Block
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.evaluation import Evaluator
-from mesdsl.simulation.memory import Memory, name_of, walk
+from mesdsl.simulation.memory import Memory, walk
 
 Term = tuple[Variable, int]  # and how many steps back
 
@@ -64,7 +64,7 @@ def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) 
     """With the last steps of all other variables made to agree with those of the given ones."""
     past = dict(memory.past)
     for instance in plant.instances:
-        known = {variable for variable in instance.variables if name_of(instance, variable) in given}
+        known = {variable for variable in instance.variables if instance.name_of(variable) in given}
         if known and (rules := _rules(instance, known, plant.timeline, memory)):
             past |= _histories(instance, rules, memory, steps)
     return replace(memory, past=past)
@@ -90,7 +90,7 @@ def _histories(instance: Instance, rules: _Rules, memory: Memory, steps: int) ->
         found[place] = values
     histories = {}
     for variable, values in zip(rules.sought, np.moveaxis(found, -1, 0), strict=True):
-        name, unsure = name_of(instance, variable), np.flatnonzero(np.isnan(values).any(axis=1))
+        name, unsure = instance.name_of(variable), np.flatnonzero(np.isnan(values).any(axis=1))
         if len(sure := values[unsure.max(initial=-1) + 1 :]):
             earlier = recent(variable, len(memory.past[name]), steps) if name in memory.past else sure[:0]
             histories[name] = np.concatenate([earlier, sure])[:, None]

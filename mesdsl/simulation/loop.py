@@ -10,7 +10,7 @@ from mesdsl.plant.units import POWER
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.advancing import FirstStep
-from mesdsl.simulation.memory import Memory, variables_of
+from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.planning import LastPlan, Planned, plan
 from mesdsl.simulation.record import Event, Step
@@ -109,6 +109,6 @@ def _values(window: Window, schedule: Floats) -> dict[str, float]:
 def _shortfall(window: Window, schedule: Floats) -> float:
     return sum(
         float(schedule[0, window.columns[name][0]].sum())
-        for name, (_, variable) in variables_of(window.plant).items()
+        for name, (_, variable) in window.plant.variables.items()
         if variable.name == "shortfall" and variable.unit.dimension == POWER
     )

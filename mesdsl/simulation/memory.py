@@ -7,7 +7,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.plant.expr import Expr, Op, Variable
-from mesdsl.plant.graph import Constraint, Instance, Plant
+from mesdsl.plant.graph import Constraint, Instance
 from mesdsl.series.timeline import Timeline
 
 LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
@@ -29,14 +29,14 @@ class Memory:
 
     def past_of(self, instance: Instance, variable: Variable, steps: int) -> Floats:
         """Scenario x the last steps x item x unit, with NaN for an unknown past."""
-        name = name_of(instance, variable)
+        name = instance.name_of(variable)
         if name in self.past:
             return last_steps(self.past[name], steps)[None]
         initial = variable.initial.value if variable.initial else np.full((1, 1, 1, 1), np.nan)
         return initial.repeat(steps, axis=1)
 
     def today_of(self, instance: Instance, variable: Variable, timeline: Timeline) -> Floats:
-        name = name_of(instance, variable)
+        name = instance.name_of(variable)
         if name in self.today:
             return self.today[name][None]
         return self.past_of(instance, variable, timeline.steps_earlier_today).sum(axis=1, keepdims=True)
@@ -48,19 +48,6 @@ class Reach:
 
     steps: int = 0
     daily: bool = False
-
-
-def name_of(instance: Instance, variable: Variable) -> str:
-    return f"{instance.name}.{variable.name}"
-
-
-def shape_of(instance: Instance, variable: Variable) -> tuple[int, int]:
-    """Items x units of the fleet."""
-    return variable.axes[0].size if variable.axes else 1, instance.count or 1
-
-
-def variables_of(plant: Plant) -> dict[str, tuple[Instance, Variable]]:
-    return {name_of(i, variable): (i, variable) for i in plant.instances for variable in i.variables}
 
 
 def last_steps(history: Floats, steps: int) -> Floats:
@@ -93,5 +80,5 @@ def reaches(instance: Instance) -> dict[Variable, Reach]:
 def tallied(instance: Instance, constraint: Constraint) -> dict[str, Expr]:
     """The parts of a constraint that span the horizon, under names that are the same in every window."""
     spanning = [e for e in walk(constraint.left, constraint.right) if e.op in (Op.TOTAL, Op.AT_STEP)]
-    stem = f"{instance.name}.{constraint.name}"
+    stem = instance.name_of(constraint)
     return {stem + (f"#{n}" if n > 1 else ""): expr for n, expr in enumerate(spanning, 1)}

@@ -11,7 +11,7 @@ from mesdsl.methods.protocol import Progress, Run
 from mesdsl.plant.units import show
 from mesdsl.program.program import NONE, Program
 from mesdsl.series.timeline import Timeline
-from mesdsl.simulation.memory import Memory, Series, name_of, variables_of
+from mesdsl.simulation.memory import Memory, Series
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.slack import NOTICEABLE, Give, give_way, pinned, unbounded
 from mesdsl.simulation.windows import Window, steps_ahead
@@ -49,7 +49,7 @@ class Planned:
         program = self.run.program
         costs = program.costs(self.schedule)
         typical = np.lexsort((np.abs(costs - program.probabilities @ costs), -program.probabilities))[0]
-        roles = {name: variable.role for name, (_, variable) in variables_of(self.window.plant).items()}
+        roles = {name: variable.role for name, (_, variable) in self.window.plant.variables.items()}
         columns = self.window.columns
         controls = {
             name: self.schedule[typical, columns[name]] for name in columns if roles[name] == "control"
@@ -60,8 +60,8 @@ class Planned:
         """The memory with all that is now decided ahead, and with the design variables."""
         window, plant = self.window, self.window.plant
         ahead, committed = steps_ahead(window, applied), {}
-        names = [name for name, (_, variable) in variables_of(plant).items() if variable.role == "design"]
-        names += [name_of(decision.instance, decision.variable) for decision in plant.decisions]
+        names = [name for name, (_, variable) in plant.variables.items() if variable.role == "design"]
+        names += [decision.instance.name_of(decision.variable) for decision in plant.decisions]
         # Each bid is made anew.
         for name in (name for name in names if not (plant.reserve and name.startswith("reserve."))):
             columns = window.columns[name]
@@ -129,19 +129,18 @@ def deviation(window: Window, columns: Ints) -> Give:
 def goal_rows(window: Window) -> Ints:
     """Limits, and constraints that hold once for the horizon, such as a final level."""
     names = {
-        f"{instance.name}.{constraint.name}"
+        instance.name_of(constraint)
         for instance in window.plant.instances
         for constraint in instance.constraints
         if not (constraint.left.clock or constraint.right.clock)
     }
     rows = window.program.rows
-    is_goal = np.array([family.role == "limit" or family.name in names for family in rows.families])
-    return np.flatnonzero(is_goal[rows.family] & (rows.step == NONE))
+    return np.flatnonzero((rows.with_role("limit") | rows.named(*names)) & (rows.step == NONE))
 
 
 def missed(window: Window, give: Give, misses: Floats) -> Iterator[tuple[str, str]]:
     """Each name of which a row or column gave way, with its largest miss in words."""
-    program, variables = window.program, variables_of(window.plant)
+    program, variables = window.program, window.plant.variables
     names = [program.rows.families[n].name for n in program.rows.family[give.rows]]
     names += [program.columns.families[n].name for n in program.columns.family[give.columns]]
     sizes, worst = np.abs(misses).max(axis=0, initial=0), dict[str, float]()
@@ -160,7 +159,7 @@ def _row_words(window: Window, name: str, size: float) -> tuple[str, str]:
         return f"the limit on {name.removesuffix(':limit')}", f"{size:.6g} kg"
     for instance in window.plant.instances:
         for constraint in instance.constraints:
-            if name == f"{instance.name}.{constraint.name}":
+            if name == instance.name_of(constraint):
                 return name, f"{size:.6g} {constraint.left.dimension or ''}".removesuffix(" ratio").strip()
     return name, f"{size:.6g} kW"
 
@@ -169,7 +168,7 @@ def _recovery(window: Window, committed: Ints) -> Give:
     """A state that starts outside its range may stay outside, but never further."""
     program = window.program
     below, above = np.zeros((2, len(program.columns)))
-    for name, (instance, variable) in variables_of(window.plant).items():
+    for name, (instance, variable) in window.plant.variables.items():
         if variable.role == "state":
             columns, level = window.columns[name], window.memory.past_of(instance, variable, 1)[0]
             below[columns] = np.maximum(program.lower.base[columns[:1]] - level, 0)

@@ -12,7 +12,7 @@ from mesdsl.plant.graph import Plant
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import RATIO, parse_unit, show
 from mesdsl.simulation.inference import completed
-from mesdsl.simulation.memory import Memory, last_steps, name_of, reaches
+from mesdsl.simulation.memory import Memory, last_steps, reaches
 from mesdsl.simulation.outline import Faults
 from mesdsl.simulation.slots import Slot, as_share, in_base_units, tally_slots, variable_slots
 from mesdsl.simulation.state_file import State
@@ -34,7 +34,7 @@ class _Reader:
     def __init__(self, plant: Plant, blank: Memory, faults: Faults) -> None:
         self._plant, self._blank, self.faults = plant, blank, faults
         self._slots = variable_slots(plant)
-        self._reaches = {name_of(i, v): reach for i in plant.instances for v, reach in reaches(i).items()}
+        self._reaches = {i.name_of(v): reach for i in plant.instances for v, reach in reaches(i).items()}
         longest = max((reach.steps for reach in self._reaches.values()), default=0)
         self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
 
@@ -121,7 +121,7 @@ class _Reader:
         return pasts
 
     def _commitments(self, entries: State) -> dict[str, Floats]:
-        decided = {name_of(decision.instance, decision.variable) for decision in self._plant.decisions}
+        decided = {decision.instance.name_of(decision.variable) for decision in self._plant.decisions}
         slots = {
             label: slot
             for label, slot in self._slots.items()

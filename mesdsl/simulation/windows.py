@@ -18,9 +18,10 @@ from mesdsl.plant.situation import Situation, View
 from mesdsl.program.program import NONE, Program
 from mesdsl.program.slicing import Account
 from mesdsl.regulating import regulated
+from mesdsl.results.columns import columns_of
 from mesdsl.series.scenarios import ScenarioSet
 from mesdsl.simulation.carrying import carried
-from mesdsl.simulation.memory import Memory, shape_of, variables_of
+from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.stencil import Stencil, moving_values
 
 _MOST_STENCILS = 400
@@ -36,13 +37,10 @@ class Window:
     @cached_property
     def columns(self) -> dict[str, Ints]:
         """Each variable's columns, as step x item x unit of the fleet."""
-        labels, variables = self.program.columns, variables_of(self.plant)
-        starts = np.searchsorted(labels.family, np.arange(len(labels.families) + 1))
-        columns = {}
-        for family, start, end in zip(labels.families, starts, starts[1:], strict=False):
-            items, units = shape_of(*variables[family.name])
-            columns[family.name] = np.arange(start, end).reshape(-1, units, items).transpose(0, 2, 1)
-        return columns
+        return {
+            name: columns_of(self.program, instance, variable).transpose(0, 2, 1)
+            for name, (instance, variable) in self.plant.variables.items()
+        }
 
 
 class Windows:

@@ -51,7 +51,7 @@ def _objective(plant: Plant) -> list[str]:
 
 def _symbol(instance: Instance, variable: Variable, scenario: str = "s") -> str:
     indices = [scenario, *variable_indices(instance, variable, Place())[1:]]
-    return indexed(word(f"{instance.name}.{variable.name}", italic=True), indices)
+    return indexed(word(instance.name_of(variable), italic=True), indices)
 
 
 def _flow(instance: Instance, variable: Variable) -> str:

@@ -55,7 +55,7 @@ def describe_result(result: Result) -> str:
     lines.append(f"Audit: {result.audit.summary()}")
     if bid:
         lines += describe_bid(bid)
-    elif action := result.first_stage:
+    elif action := _choices(result):
         when = f" ({result.timeline.clock(0)} {result.timeline.zone})" if result.timeline else ""
         units = {name: unit.replace("ratio", "") for name, unit in result.units.items()}
         rows = [
@@ -77,6 +77,12 @@ def describe_result(result: Result) -> str:
     if result.stochastic_value:
         lines += ["", *result.stochastic_value.describe(money)]
     return "\n".join(lines)
+
+
+def _choices(result: Result) -> dict[str, list[float]]:
+    """The first stage without what its range leaves no choice in, such as `on` of a unit that never stops."""
+    fixed = {entry.name for entry in result.entries if entry.fixed}
+    return {name: values for name, values in result.first_stage.items() if name not in fixed}
 
 
 def describe_bid(bid: Bid) -> list[str]:

@@ -24,6 +24,7 @@ class Entry:
     first_steps: int = 0  # how many of them are first stage
     scale: float = 1.0
     offset: float = 0.0
+    fixed: bool = False  # whether its declared range is one value
 
     def of(self, schedule: Floats) -> Floats:
         return (schedule[:, self.columns] - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
@@ -59,7 +60,8 @@ def _entries(
     for member, item in np.ndindex(grid.shape[1:]):
         name = f"{instance.member_name(member)}.{item_name(variable, item)}"
         steps = first[member] if first else 0
-        yield Entry(name, text, grid[:, member, item], bool(variable.clock), steps, unit.scale, unit.offset)
+        columns, timed = grid[:, member, item], bool(variable.clock)
+        yield Entry(name, text, columns, timed, steps, unit.scale, unit.offset, variable.is_fixed)
 
 
 def _mass_flows(energy: Entry, port: Port) -> list[Entry]:

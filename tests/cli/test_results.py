@@ -54,6 +54,14 @@ def test_json_is_one_object_and_nothing_else(shop):
     assert got["scenario_costs"] == pytest.approx([6, 7])
 
 
+def test_the_summary_leaves_out_a_switch_that_is_no_decision(shop, mesc_here):
+    shop.write_text(shop.read_text().replace(", running_cost = 1 EUR/h", ""))
+    said = mesc_here("solve", "--method", "ef", "--out", "results").stdout
+    assert re.search(r"diesel\.setpoint +0\.75\n", said)
+    assert "diesel.on" not in said
+    assert json.loads(Path("results/summary.json").read_text())["first_stage"]["diesel.on"] == [1]
+
+
 def test_json_keys_and_units_of_fleets_sites_states_and_designs(shop, mesc_here):
     shop.write_text("""
         component Meter {

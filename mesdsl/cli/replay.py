@@ -13,6 +13,7 @@ from mesdsl.cli.progress import live_progress
 from mesdsl.cli.summary import describe_bid, table
 from mesdsl.errors import Diagnostic, UsageError
 from mesdsl.simulation.replaying import Replay, check_folder, recorded_signals
+from mesdsl.wording import plural
 
 _USUAL_COUNT = 15
 
@@ -89,7 +90,7 @@ def _describe(replay: Replay, choice: SignalChoice) -> str:
     source = f"from {choice.file}" if choice.file else "drawn from the extreme ones"
     return "\n".join(
         [
-            f"{result.name}: {count} signal{'s' * (count > 1)} {source}",
+            f"{result.name}: {count} {plural('signal', count)} {source}",
             *describe_bid(bid),
             "",
             f"Tracking error: at most {error:,.3f} kW, of {allowed:,.3f} kW allowed",

@@ -8,6 +8,7 @@ from mesdsl.plant.expr import Variable
 from mesdsl.results.bid import Bid
 from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
+from mesdsl.wording import amount, count
 
 _MOST_ROWS = 60
 
@@ -26,11 +27,11 @@ def describe_model(model: Model) -> str:
     steps, decided = plant.timeline.steps, sum(tag.size for tag in model.first_stage)
     return "\n".join(
         [
-            f"{plant.name}: {_count(program.scenarios, 'scenario')} of {_count(steps, 'step')}",
-            f"Each scenario: {_count(len(program.columns), 'variable')} "
+            f"{plant.name}: {count(program.scenarios, 'scenario')} of {count(steps, 'step')}",
+            f"Each scenario: {count(len(program.columns), 'variable')} "
             f"({_kinds(int(binary.sum()), int((program.integer & ~binary).sum()))}), "
-            f"{_count(len(program.rows), 'constraint')}, {_count(len(program.entry_columns), 'non-zero')}",
-            f"{_count(decided, 'first-stage variable')} ({_kinds(binaries, others)})",
+            f"{count(len(program.rows), 'constraint')}, {count(len(program.entry_columns), 'non-zero')}",
+            f"{count(decided, 'first-stage variable')} ({_kinds(binaries, others)})",
             *table(rows, "<<<"),
         ]
     )
@@ -38,19 +39,19 @@ def describe_model(model: Model) -> str:
 
 def describe_result(result: Result) -> str:
     money = f" {result.currency}".rstrip()
-    rounds = f", {_count(result.iterations, 'iteration')}" if result.iterations else ""
+    rounds = f", {count(result.iterations, 'iteration')}" if result.iterations else ""
     lines = [f"{result.name}: {result.status} ({result.method}{rounds}, {result.seconds:.1f} s)"]
-    proof = "no bound" if result.bound is None else f"bound {_amount(result.bound)}, gap {result.gap:.2%}"
+    proof = "no bound" if result.bound is None else f"bound {amount(result.bound)}, gap {result.gap:.2%}"
     scenarios = len(result.probabilities)
     what = f"Expected cost over {scenarios} scenarios" if scenarios > 1 else "Cost"
     if (bid := result.reserve) and bid.income is None:
         proof = (
-            "no bound" if result.bound is None else f"at most {_amount(-result.bound)}, gap {result.gap:.2%}"
+            "no bound" if result.bound is None else f"at most {amount(-result.bound)}, gap {result.gap:.2%}"
         )
-        lines.append(f"Largest capacity: {_amount(bid.capacity)} kW ({proof})")
+        lines.append(f"Largest capacity: {amount(bid.capacity)} kW ({proof})")
     else:
         lines.append(
-            f"{what}{' less the income' if bid else ''}: {_amount(result.objective)}{money} ({proof})"
+            f"{what}{' less the income' if bid else ''}: {amount(result.objective)}{money} ({proof})"
         )
     lines.append(f"Audit: {result.audit.summary()}")
     if bid:
@@ -67,10 +68,10 @@ def describe_result(result: Result) -> str:
         lines += [
             "",
             "Cost by component",
-            *table([(n, _amount(c) + money) for n, c in result.costs.items()], "<>"),
+            *table([(n, amount(c) + money) for n, c in result.costs.items()], "<>"),
         ]
     if result.emissions:
-        totals = [(name, f"{_amount(sum(parts.values()))} kg") for name, parts in result.emissions.items()]
+        totals = [(name, f"{amount(sum(parts.values()))} kg") for name, parts in result.emissions.items()]
         lines += ["", "Emissions", *table(totals, "<>")]
     if result.prices:
         lines += _describe_trade(result, result.prices)
@@ -87,8 +88,8 @@ def _choices(result: Result) -> dict[str, list[float]]:
 
 def describe_bid(bid: Bid) -> list[str]:
     rows = [
-        ("capacity", f"{_amount(bid.capacity)} kW either way, followed within {100 * bid.tolerance:g} %"),
-        ("baseline", f"from {_amount(bid.baseline.min())} to {_amount(bid.baseline.max())} kW"),
+        ("capacity", f"{amount(bid.capacity)} kW either way, followed within {100 * bid.tolerance:g} %"),
+        ("baseline", f"from {amount(bid.baseline.min())} to {amount(bid.baseline.max())} kW"),
         ("signals", f"add up to at most {bid.cumulative_seconds / 60:.4g} min at full size"),
         ("policy", f"looks back {bid.memory_seconds / 60:g} min; see --json or --out"),
         ("worst case", f"breaks no limit by more than {max(bid.worst_violation, 1e-9):.1g}"),
@@ -98,20 +99,20 @@ def describe_bid(bid: Bid) -> list[str]:
 
 def _describe_trade(result: Result, prices: Prices) -> list[str]:
     def price(value: float, unit: str) -> str:
-        return "unknown" if math.isnan(value) else f"{_amount(value)} {result.currency or 'money'}/{unit}"
+        return "unknown" if math.isnan(value) else f"{amount(value)} {result.currency or 'money'}/{unit}"
 
     borders = [
         (
             border.port,
             border.bus,
-            f"{_amount(border.imported)} kWh",
-            f"{_amount(border.exported)} kWh",
+            f"{amount(border.imported)} kWh",
+            f"{amount(border.exported)} kWh",
             price(expectation(result.probabilities, prices.buses[border.bus].mean(axis=1)), "MWh"),
         )
         for border in result.borders
     ]
     limits = [
-        (name, f"{_amount(limit.kilograms)} kg", f"at {price(limit.expected_price, 't')}")
+        (name, f"{amount(limit.kilograms)} kg", f"at {price(limit.expected_price, 't')}")
         for name, limit in prices.limits.items()
     ]
     heading = ("port", "bus", "into the bus", "out of it", "mean price")
@@ -123,14 +124,6 @@ def _describe_trade(result: Result, prices: Prices) -> list[str]:
 
 def _kind(variable: Variable) -> str:
     return "binary" if variable.is_binary else "integer" if variable.integer else "real"
-
-
-def _amount(value: float) -> str:
-    return f"{value:.4g}" if 1e-7 < abs(value) < 1 else f"{round(value, 2) + 0.0:,.2f}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def _kinds(binary: int, integer: int) -> str:

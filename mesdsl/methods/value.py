@@ -16,6 +16,7 @@ from mesdsl.methods.protocol import CLOSED, Halt, Run
 from mesdsl.methods.scenarios.team import Team, with_team
 from mesdsl.program.highs import Status
 from mesdsl.program.program import Program, Varying
+from mesdsl.wording import amount
 
 _NOISE = 1e-7  # how far a solver may leave a value outside its bounds
 _VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
@@ -52,11 +53,11 @@ class Saving:
             return "unknown"
         if self.estimate == math.inf:
             return "infinite"
-        lower, upper = _amount(self.proven.lower), _amount(self.proven.upper)
+        lower, upper = amount(self.proven.lower), amount(self.proven.upper)
         if lower == upper:
             return lower + money
         proof = f"at least {lower}" if self.proven.upper == math.inf else f"{lower} to {upper}"
-        return f"about {_amount(self.estimate)}{money} (proven: {proof})"
+        return f"about {amount(self.estimate)}{money} (proven: {proof})"
 
 
 @dataclass(frozen=True)
@@ -227,7 +228,3 @@ def _positive(difference: float) -> float:
 
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
-
-
-def _amount(value: float) -> str:
-    return f"{value:.4g}" if 0 < value < 1 else f"{value:,.2f}"

@@ -20,6 +20,7 @@ from mesdsl.results.columns import values_of
 from mesdsl.syntax import tree
 from mesdsl.syntax.parser import parse
 from mesdsl.syntax.source import read_source
+from mesdsl.wording import plural
 
 _NOISE = 1e-5  # kW, and as a share of the largest flow
 
@@ -48,7 +49,7 @@ def _churn(plant: Plant, instance: Instance, program: Program, schedule: Floats)
             first = when(plant.timeline, step, scenario if len(both) > 1 else None)
             message = (
                 f"'{instance.member_name(member)}' charges and discharges at once in {steps} "
-                f"step{'s' * (steps > 1)}, first{first}: "
+                f"{plural('step', steps)}, first{first}: "
                 f"{_name(charge)} takes {quantity(inflow[scenario, step, member], 'kW')} while "
                 f"{_name(discharge)} gives {quantity(outflow[scenario, step, member], 'kW')}"
             )

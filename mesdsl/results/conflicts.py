@@ -17,6 +17,7 @@ from mesdsl.program.program import Block
 from mesdsl.results.breakdown import Breakdown
 from mesdsl.results.names import Names, Rule, note, owned_by
 from mesdsl.results.probing import OutOfTime, Prober, essential, least_slacks
+from mesdsl.wording import plural
 
 
 def own_conflict(prober: Prober, names: Names, plant: Plant, breakdown: Breakdown) -> list[Diagnostic]:
@@ -46,7 +47,7 @@ def _conflict_within(
         lambda some: not prober.feasible(_with_ranges_of(names, instance, some, block)),
     )
     within = (
-        f" within the range{'s' * (len(ranges) > 1)} of {listing([v.name for v in ranges])}" if ranges else ""
+        f" within the {plural('range', len(ranges))} of {listing([v.name for v in ranges])}" if ranges else ""
     )
     message = (
         f"infeasible: '{instance.name}' cannot obey {listing([rule.name for rule in rules])}{within}"
@@ -145,7 +146,7 @@ def conflicting_rows(prober: Prober, names: Names, breakdown: Breakdown) -> list
 
     kept = np.flatnonzero(stack.through(breakdown.step)).tolist()
     rows = essential(kept, lambda some: not prober.feasible(block_of(some)))
-    conflict = f"row{'s' * (len(rows) > 1)} {listing([labels.name(row) for row in rows])}"
+    conflict = f"{plural('row', len(rows))} {listing([labels.name(row) for row in rows])}"
     message = f"infeasible: the {conflict} cannot hold within the columns' bounds{place}"
     return [Diagnostic(message + _total_miss(prober, block_of(rows)))]
 

@@ -27,6 +27,7 @@ from mesdsl.simulation.record import Simulation, Step, Trace
 from mesdsl.simulation.slots import in_base_units
 from mesdsl.simulation.state_file import State, state_of
 from mesdsl.simulation.windows import Window, Windows
+from mesdsl.wording import plural
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}
 Duration = str | timedelta
@@ -64,7 +65,9 @@ def simulate(
     optimiser, windows = Optimiser(method, Options(**options)), Windows(PlantFile(path, data))
     if windows.file.bids_reserve:
         hint = "solve the plant, and pass the result to mesdsl.replay"
-        raise UsageError(Diagnostic("a reserve bid is replayed against signals, not run in closed loop", hint=hint))
+        raise UsageError(
+            Diagnostic("a reserve bid is replayed against signals, not run in closed loop", hint=hint)
+        )
     horizon = windows.horizon
     steps, ahead = (_steps(n, d, horizon, horizon.steps) for n, d in (("length", length), ("window", window)))
     ahead, every = (ahead if open_end else min(ahead, steps)), _steps("replan", replan, horizon, 1)
@@ -191,6 +194,7 @@ def _event_warnings(traces: dict[str, Trace]) -> list[Diagnostic]:
         for kind in dict.fromkeys(event.kind for event in events):
             alike = [event for event in events if event.kind == kind]
             more = len({event.time for event in alike}) - 1
-            hint = f"so too in {more} later step{'s' * (more > 1)}; --json and --out list all" if more else ""
+            later = f"{more} later {plural('step', more)}"
+            hint = f"so too in {later}; --json and --out list all" if more else ""
             warnings.append(Diagnostic(f"{name}, {alike[0].time}: {alike[0].message}", None, hint, "warning"))
     return warnings

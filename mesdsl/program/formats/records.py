@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mesdsl.errors import Diagnostic, InputError, Span, fault, suggest
+from mesdsl.wording import plural
 
 INFINITY = 1e30  # how MPS spells it
 Warn = Callable[[Diagnostic], None]
@@ -51,7 +52,7 @@ class Record:
 
     def expect(self, layout: str, *counts: int) -> None:
         if len(self.fields) not in counts:
-            found = f"{len(self.fields)} field{'s' * (len(self.fields) != 1)}"
+            found = f"{len(self.fields)} {plural('field', len(self.fields))}"
             raise self.fault(f"expected {layout}, but found {found}")
 
     def limit(self, field: int) -> float:

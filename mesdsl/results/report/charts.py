@@ -5,7 +5,8 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.results.report.blocks import Bar, Bars, Chart, Trace
 from mesdsl.results.report.operation import Operation, colour_of
-from mesdsl.results.report.wording import amount, count, shown_unit
+from mesdsl.results.report.wording import amount, shown_unit
+from mesdsl.wording import count
 
 GREY, INK = "#aab2bd", "#1d2733"
 _MOST_LINES, _MOST_LAYERS, _MOST_BARS = 12, 10, 30

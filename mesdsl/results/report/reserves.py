@@ -7,7 +7,8 @@ from mesdsl.results.report.charts import GREY, INK, mean
 from mesdsl.results.report.operation import PALETTE, Operation, chosen, colour_of
 from mesdsl.results.report.parts import Reserve
 from mesdsl.results.report.running import MOST_CHARTS, gallery
-from mesdsl.results.report.wording import amount, count, duration, error, left_out, quantity, shown_unit
+from mesdsl.results.report.wording import amount, duration, error, left_out, quantity, shown_unit
+from mesdsl.wording import count
 
 _MOST_LAGS = 6
 

@@ -12,7 +12,8 @@ from mesdsl.results.report.formats import Solved
 from mesdsl.results.report.operation import PALETTE, Operation
 from mesdsl.results.report.reserves import bid_figures, bid_sections
 from mesdsl.results.report.trade import price_section, site_section
-from mesdsl.results.report.wording import amount, count, left_out, quantity, shown_unit
+from mesdsl.results.report.wording import amount, left_out, quantity, shown_unit
+from mesdsl.wording import count
 
 _MOST_EMISSIONS = 12
 

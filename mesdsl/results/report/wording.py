@@ -3,6 +3,7 @@
 import math
 
 from mesdsl.series.timeline import Timeline
+from mesdsl.wording import count
 
 
 def amount(value: float | None) -> str:
@@ -32,10 +33,6 @@ def duration(seconds: float) -> str:
     whole = ((86_400, "d"), (3600, "h"), (60, "min"))
     size, unit = next(((n, u) for n, u in whole if seconds % n == 0 and seconds > n * (u == "d")), (1, "s"))
     return f"{seconds / size:g} {unit}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def shown_unit(unit: str) -> str:

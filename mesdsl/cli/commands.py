@@ -68,7 +68,7 @@ def compile(
     data: Data = None,
 ) -> None:
     """Write the plant's linopy model, with its data beside it."""
-    from mesdsl.cli.summary import describe_model
+    from mesdsl.cli.model_summary import describe_model
 
     model = mesdsl.compile(load_plant(plant_file(file), data))
     description = describe_model(model)

@@ -10,7 +10,8 @@ import numpy as np
 import mesdsl
 from mesdsl.cli import common
 from mesdsl.cli.progress import live_progress
-from mesdsl.cli.summary import describe_bid, table
+from mesdsl.cli.summary import describe_bid
+from mesdsl.cli.tables import table
 from mesdsl.errors import Diagnostic, UsageError
 from mesdsl.simulation.replaying import Replay, check_folder, recorded_signals
 from mesdsl.wording import plural

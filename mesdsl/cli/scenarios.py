@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mesdsl.cli.common import AsJson, Data, File, plant_file, tell
+from mesdsl.cli.tables import table
 from mesdsl.errors import InputError
 
 if TYPE_CHECKING:
@@ -92,10 +93,8 @@ def _describe(fan: Fan, written: list[Path], scored: Backtest | None) -> str:
     if scored:
         first, last = (replace(timeline, start=scored.starts[end]).clock(0) for end in (0, -1))
         rows = [_HEADINGS, *(_row(name, score) for name, score in scored.scores.items())]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines.append(f"\nBack-test: {len(scored.starts)} made from {first} to {last}")
-        for name, *cells in rows:
-            lines.append("  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+        lines += table(rows, "<>>>>>>", most=None)
         lines.append(
             "A lower CRPS is better. Skill is its gain over persistence, which repeats the day before."
         )

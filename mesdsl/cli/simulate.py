@@ -9,7 +9,10 @@ import typer
 
 import mesdsl
 from mesdsl.cli import common
+from mesdsl.cli.tables import table
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+
+_HEADINGS = ("a day", "shortfall [kWh]", "failed plans", "solving [s]", "longest")
 
 
 def simulate(
@@ -111,17 +114,7 @@ def _refuse(options: Mapping[str, object], what: str) -> None:
 def _describe(simulation: "mesdsl.Simulation") -> str:
     timeline, money = simulation.timeline, simulation.currency or "money"
     days = timeline.steps * timeline.hours / 24
-    rows: list[tuple[str, ...]] = [
-        (
-            "controller",
-            f"cost [{money}]",
-            "a day",
-            "shortfall [kWh]",
-            "failed plans",
-            "solving [s]",
-            "longest",
-        )
-    ]
+    rows: list[tuple[str, ...]] = [("controller", f"cost [{money}]", *_HEADINGS)]
     for name, trace in simulation.traces.items():
         digits = 4 if abs(trace.cost) < 100 else 2
         rows.append(
@@ -134,9 +127,7 @@ def _describe(simulation: "mesdsl.Simulation") -> str:
                 f"{max(trace.plan_seconds):,.2f}",
             )
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
     span = f"{timeline.clock(0)} to {timeline.clock(timeline.steps)} {timeline.zone}"
     hours, minutes = simulation.window * timeline.hours, simulation.replan * timeline.step / 60
     plans = f"a plan over {hours:g} h every {minutes:g} min"
-    return "\n".join([f"{simulation.name}: {span}, {plans}", "", *table])
+    return "\n".join([f"{simulation.name}: {span}, {plans}", "", *table(rows, "<>>>>>>")])

@@ -1,40 +1,12 @@
-"""What `compile` and `solve` print for a person."""
+"""What `solve` prints for a person."""
 
 import math
-from collections.abc import Sequence
 
-from mesdsl.compiled import Model
-from mesdsl.plant.expr import Variable
+from mesdsl.cli.tables import table
 from mesdsl.results.bid import Bid
 from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
 from mesdsl.wording import amount, count
-
-_MOST_ROWS = 60
-
-
-def describe_model(model: Model) -> str:
-    plant, program = model.plant, model.program
-    binary = program.integer & (program.lower.base >= 0) & (program.upper.base <= 1)
-    binaries, others = (
-        sum(tag.size for tag in model.first_stage if _kind(tag.variable) == kind)
-        for kind in ("binary", "integer")
-    )
-    rows = [
-        (tag.name + (f" (x {tag.size})" if tag.size > 1 else ""), _kind(tag.variable), tag.reason)
-        for tag in model.first_stage
-    ]
-    steps, decided = plant.timeline.steps, sum(tag.size for tag in model.first_stage)
-    return "\n".join(
-        [
-            f"{plant.name}: {count(program.scenarios, 'scenario')} of {count(steps, 'step')}",
-            f"Each scenario: {count(len(program.columns), 'variable')} "
-            f"({_kinds(int(binary.sum()), int((program.integer & ~binary).sum()))}), "
-            f"{count(len(program.rows), 'constraint')}, {count(len(program.entry_columns), 'non-zero')}",
-            f"{count(decided, 'first-stage variable')} ({_kinds(binaries, others)})",
-            *table(rows, "<<<"),
-        ]
-    )
 
 
 def describe_result(result: Result) -> str:
@@ -120,25 +92,3 @@ def _describe_trade(result: Result, prices: Prices) -> list[str]:
         *(["", "Borders", *table([heading, *borders], "<<>>>")] if borders else []),
         *(["", "Limits", *table(limits, "<><")] if limits else []),
     ]
-
-
-def _kind(variable: Variable) -> str:
-    return "binary" if variable.is_binary else "integer" if variable.integer else "real"
-
-
-def _kinds(binary: int, integer: int) -> str:
-    return f"{binary:,} binary" + (f", {integer:,} integer" if integer else "")
-
-
-def table(rows: Sequence[tuple[str, ...]], alignments: str) -> list[str]:
-    shown = rows[:_MOST_ROWS]
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    lines = [
-        "  "
-        + "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, alignments, widths, strict=True)
-        )
-        for row in shown
-    ]
-    more = [f"  and {len(rows) - len(shown):,} more; see --json or --out"] if len(rows) > len(shown) else []
-    return [line.rstrip() for line in lines] + more

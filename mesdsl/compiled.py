@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import linecache
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
 from mesdsl.codegen.module import SIGNATURE, TRACKING, balance_name, generate, limit_name
 from mesdsl.errors import Span, fault
-from mesdsl.files import replacing
+from mesdsl.files import PathText, not_by_mesc, replacing
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Family, Program
 from mesdsl.program.slicing import Account, ModelFacts, slice_model
@@ -51,7 +50,7 @@ class Model:
         """Each instance's cost and emissions, by the name of their expression."""
         return self._sliced[1]
 
-    def write(self, path: str | PathLike[str] = "model.py") -> list[Path]:
+    def write(self, path: PathText = "model.py") -> list[Path]:
         """Save the module, and its data beside it. A file that mesc did not write is never replaced."""
         module = Path(path)
         if module.suffix != ".py":
@@ -60,8 +59,7 @@ class Model:
         with replacing(*paths) as (module_draft, data_draft):
             is_ours = module.exists() and module.read_bytes().startswith(SIGNATURE.encode())
             if not is_ours and (present := [path for path in paths if path.exists()]):
-                message = "this file was not written by mesc, so it is left alone"
-                raise fault(message, Span(str(present[0])), "move it away, or choose another name with -o")
+                raise not_by_mesc(present[0])
             module_draft.write_text(self.source, "utf-8")
             self.data.to_netcdf(data_draft)
         return paths

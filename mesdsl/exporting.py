@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from os import PathLike
 from pathlib import Path
 
 from mesdsl.codegen.diagrams import SIGNATURE, dot, mermaid
 from mesdsl.codegen.maths.document import markdown
 from mesdsl.compiled import Model
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError, UsageError
+from mesdsl.files import PathText, write_signed
 from mesdsl.loading import load
 from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import write_lp, write_mps, write_smps
 from mesdsl.program.program import Program
-from mesdsl.results.signed import write_signed
 from mesdsl.solving import SMPS_SUFFIXES, Problem, explained, prepare
 
 _SUFFIXES = {  # by format; the first is the usual one
@@ -34,7 +33,7 @@ _HINT = (
 
 def export(
     problem: Problem,
-    path: str | PathLike[str],
+    path: PathText,
     format: str | None = None,
     warn: Callable[[Diagnostic], None] = lambda _: None,
 ) -> list[Path]:

@@ -1,11 +1,16 @@
-"""The resource folders, and writing files so that a failure loses nothing."""
+"""The resource folders, and writing files so that a failure loses nothing and only our own are replaced."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from mesdsl.errors import Span, fault
+from mesdsl.errors import InputError, Span, fault
+
+PathText = str | os.PathLike[str]
+_HEAD = 300  # bytes, within which a signature lies
 
 
 def resource_folder(name: str) -> Path:
@@ -32,3 +37,44 @@ def replacing(*paths: Path) -> Iterator[list[Path]]:
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink()
+
+
+def check_is_folder(folder: Path) -> None:
+    """It need not exist yet."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise fault("cannot write results here: it is not a folder", Span(str(nearest)))
+
+
+def stored_object(path: Path) -> dict[str, Any]:
+    """The JSON object by whose keys an earlier output is told; empty if the file holds none."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, RecursionError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def not_from_earlier(kind: str, path: Path, hint: str = "choose another folder") -> InputError:
+    return fault(f"this file is not from an earlier {kind}, so it is left alone", Span(str(path)), hint)
+
+
+def not_by_mesc(path: Path) -> InputError:
+    message = "this file was not written by mesc, so it is left alone"
+    return fault(message, Span(str(path)), "move it away, or choose another name with -o")
+
+
+def write_signed(path: Path, text: str, signature: str) -> None:
+    """Replaces only a file that holds the signature near its top, as `text` does, or an empty one."""
+    with replacing(path) as (draft,):
+        if path.exists() and not _is_replaceable(path, signature):
+            raise not_by_mesc(path)
+        draft.write_text(text, "utf-8", errors="replace", newline="\n")
+
+
+def _is_replaceable(path: Path, signature: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    return not head or signature.encode() in head

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
-from os import PathLike
 from pathlib import Path
 
 from mesdsl import limits
 from mesdsl.checks import check_plant
 from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+from mesdsl.files import PathText
 from mesdsl.plant import horizon
 from mesdsl.plant.assemble import assemble
 from mesdsl.plant.definitions import Definitions
@@ -21,7 +21,6 @@ from mesdsl.series.fan import Fan
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
 from mesdsl.series.timeline import Timeline
 
-PathText = str | PathLike[str]
 _AS_WRITTEN = Situation()
 
 

@@ -4,12 +4,12 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 from mesdsl.codegen.function import account_name
 from mesdsl.compiled import Model
 from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError, UsageError
+from mesdsl.files import PathText
 from mesdsl.loading import load
 from mesdsl.methods.pools.processes import standing_by
 from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
@@ -24,14 +24,14 @@ from mesdsl.results.entries import plant_entries, program_entries
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
 from mesdsl.results.result import Result
 
-Problem = Model | Plant | Program | str | PathLike[str]
+Problem = Model | Plant | Program | PathText
 SMPS_SUFFIXES = (".cor", ".core")
 _EXPLAINING_SECONDS = 20.0
 _MANY_STEPS = 200  # over all scenarios
 _SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
 
 
-def compile(plant: Plant | str | PathLike[str]) -> Model:
+def compile(plant: Plant | PathText) -> Model:
     """Generate the linopy module of a plant, or of a plant file."""
     return Model(plant if isinstance(plant, Plant) else load(plant))
 

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, InputError, Span, UsageError, fault
-from mesdsl.files import resource_folder
+from mesdsl.files import PathText, resource_folder
 
 _FILES = ("plant.mes", "data.csv")
 
 
-def init(folder: str | os.PathLike[str] = ".") -> list[Path]:
+def init(folder: PathText = ".") -> list[Path]:
     """Write all of the starter's files into `folder`, which is made if need be, or else none of them."""
     folder = Path(folder)
     if folder.suffix == ".mes" and not os.path.isdir(folder):  # noqa: PTH112 (Path's may raise)

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesdsl.errors import InputError, Span, fault
-from mesdsl.files import replacing
+from mesdsl.files import check_is_folder, not_from_earlier, replacing, stored_object
 from mesdsl.results.prices import Prices, known
 
 if TYPE_CHECKING:
@@ -24,31 +23,21 @@ PRICES = "prices.csv"  # only for a plant with sites or a limit
 
 def check_folder(folder: Path) -> None:
     """Results replace earlier results, and nothing else. Call this before a solve, to fail early."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise fault("cannot write results here: it is not a folder", Span(str(nearest)))
+    check_is_folder(folder)
     present = [folder / name for name in NAMES if (folder / name).exists()]
     if present and not _is_summary(folder / NAMES[0]):
-        raise _foreign(present[0])
-
-
-def _foreign(path: Path) -> InputError:
-    message = "this file is not from an earlier result, so it is left alone"
-    return fault(message, Span(str(path)), "choose another folder")
+        raise not_from_earlier("result", present[0])
 
 
 def _is_summary(path: Path, *keys: str) -> bool:
-    try:
-        return {"format", "objective", "first_stage", *keys} <= set(json.loads(path.read_text("utf-8")))
-    except (OSError, ValueError, TypeError):
-        return False
+    return {"format", "objective", "first_stage", *keys} <= stored_object(path).keys()
 
 
 def write_results(result: Result, folder: Path) -> list[Path]:
     check_folder(folder)
     had_prices = _is_summary(folder / NAMES[0], "prices")
     if result.prices and not had_prices and (folder / PRICES).exists():
-        raise _foreign(folder / PRICES)
+        raise not_from_earlier("result", folder / PRICES)
     paths = [folder / name for name in (*NAMES, *([PRICES] if result.prices else []))]
     with replacing(*paths) as (summary, schedule, first_stage, costs, netcdf, *optional):
         if result.prices:

@@ -6,12 +6,12 @@ import math
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic
+from mesdsl.files import PathText
 from mesdsl.methods.protocol import Progress, relative_gap
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Program
@@ -144,7 +144,7 @@ class Result:
             **(self.stochastic_value.to_json() if self.stochastic_value else {}),
         }
 
-    def write(self, folder: str | PathLike[str]) -> list[Path]:
+    def write(self, folder: PathText) -> list[Path]:
         """Save the result as JSON, CSV and NetCDF."""
         return write_results(self, Path(folder))
 

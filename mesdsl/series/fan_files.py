@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from mesdsl.errors import Span, fault
-from mesdsl.files import replacing
+from mesdsl.files import not_from_earlier, replacing
 from mesdsl.series.fan import MARK, Fan
 
 
@@ -13,8 +12,7 @@ def write_fan(fan: Fan, picture: str, folder: Path) -> list[Path]:
     texts |= {folder / "scenarios.mes": fan.as_statements(), folder / "scenarios.svg": picture}
     for path in texts:
         if _is_foreign(path):
-            message = "this file is not from an earlier set of scenarios, so it is left alone"
-            raise fault(message, Span(str(path)), "choose another folder with --out")
+            raise not_from_earlier("set of scenarios", path, "choose another folder with --out")
     with replacing(*texts) as drafts:
         for draft, text in zip(drafts, texts.values(), strict=True):
             draft.write_text(text, "utf-8")

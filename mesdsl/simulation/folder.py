@@ -1,6 +1,5 @@
 """The files of a simulation: a checkpoint for each controller as it runs, and the results at the end."""
 
-import csv
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from mesdsl.errors import Span, fault
-from mesdsl.files import replacing
+from mesdsl.files import check_is_folder, not_from_earlier, replacing, stored_object
+from mesdsl.results.files import write_csv
 from mesdsl.simulation.planning import LastPlan
 from mesdsl.simulation.record import Event, Simulation, Step, Trace
 
@@ -74,18 +74,13 @@ class Checkpoint:
 
 def check_folder(folder: Path, controllers: Iterable[str]) -> None:
     """Results replace those of an earlier simulation, and nothing else."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise fault("cannot write results here: it is not a folder", Span(str(nearest)))
-    try:
-        ours = [_SUMMARY, *map("{}.csv".format, json.loads((folder / _SUMMARY).read_bytes())["controllers"])]
-    except (OSError, KeyError, TypeError, ValueError):
-        ours = []
+    check_is_folder(folder)
+    earlier = stored_object(folder / _SUMMARY).get("controllers")
+    ours = [_SUMMARY, *map("{}.csv".format, earlier)] if isinstance(earlier, dict) else []
     ours += [path.name.replace(".checkpoint.jsonl", ".csv") for path in folder.glob("*.checkpoint.jsonl")]
     for name in (_SUMMARY, *map("{}.csv".format, controllers)):
         if (folder / name).exists() and name not in ours:
-            message = "this file is not from an earlier simulation, so it is left alone"
-            raise fault(message, Span(str(folder / name)), "choose another folder")
+            raise not_from_earlier("simulation", folder / name)
 
 
 def write_simulation(simulation: Simulation, folder: Path) -> list[Path]:
@@ -94,8 +89,7 @@ def write_simulation(simulation: Simulation, folder: Path) -> list[Path]:
     with replacing(*paths) as (summary, *tables):
         summary.write_text(json.dumps(simulation.to_json(values=False), indent=1), "utf-8")
         for table, trace in zip(tables, simulation.traces.values(), strict=True):
-            with table.open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file).writerows(_rows(simulation, trace))
+            write_csv(table, _rows(simulation, trace))
     return paths
 
 

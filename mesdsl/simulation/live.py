@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
-from mesdsl.loading import PathText, PlantFile
+from mesdsl.files import PathText
+from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.situation import Situation
 from mesdsl.results.result import Result

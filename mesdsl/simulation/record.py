@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mesdsl.errors import Diagnostic
-from mesdsl.loading import PathText
+from mesdsl.files import PathText
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.state_file import stamp
 

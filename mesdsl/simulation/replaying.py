@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.errors import Diagnostic, Span, UsageError, fault
-from mesdsl.files import replacing
+from mesdsl.errors import Diagnostic, Span, UsageError
+from mesdsl.files import PathText, check_is_folder, not_from_earlier, replacing, stored_object
 from mesdsl.program.feasibility import TOLERANCE
 from mesdsl.program.robust.limits import lines_of
 from mesdsl.results.bid import Bid
@@ -64,7 +64,7 @@ class Replay:
             "warnings": [warning.to_json() for warning in self.warnings],
         }
 
-    def write(self, folder: str | PathLike[str]) -> list[Path]:
+    def write(self, folder: PathText) -> list[Path]:
         check_folder(Path(folder))
         paths = [Path(folder) / name for name in NAMES]
         with replacing(*paths) as (summary, table):
@@ -85,18 +85,14 @@ class Replay:
 
 def check_folder(folder: Path) -> None:
     """A replay replaces an earlier replay, and nothing else."""
+    check_is_folder(folder)
     present = [folder / name for name in NAMES if (folder / name).exists()]
-    try:
-        ours = {"format", "signals", "reserve"} <= set(json.loads((folder / NAMES[0]).read_text("utf-8")))
-    except (OSError, ValueError, TypeError):
-        ours = False
-    if present and not ours:
-        message = "this file is not from an earlier replay, so it is left alone"
-        raise fault(message, Span(str(present[0])), "choose another folder")
+    if present and not {"format", "signals", "reserve"} <= stored_object(folder / NAMES[0]).keys():
+        raise not_from_earlier("replay", present[0])
 
 
 def recorded_signals(
-    path: str | PathLike[str], timeline: Timeline, column: str | None = None, interval: str | None = None
+    path: PathText, timeline: Timeline, column: str | None = None, interval: str | None = None
 ) -> tuple[Floats, list[Diagnostic]]:
     """The recording cut into horizons, and what there is to say of that."""
     recording = read_recording(Path(path), ReadOptions(column=column, interval=interval), timeline.zone)
@@ -107,7 +103,7 @@ def recorded_signals(
     return recording.windows(timeline.step, timeline.steps), notes
 
 
-def replay(result: Result, signals: int | ArrayLike | str | PathLike[str] = 15, seed: int = 0) -> Replay:
+def replay(result: Result, signals: int | ArrayLike | PathText = 15, seed: int = 0) -> Replay:
     """`signals` is a number of random extreme ones, a recording's file, or rows of one value a step.
 
     With several scenarios, the signals take them in turn.

@@ -9,7 +9,8 @@ from typing import Any
 
 from mesdsl import limits
 from mesdsl.errors import Diagnostic, UsageError, suggest
-from mesdsl.loading import PathText, PlantFile
+from mesdsl.files import PathText
+from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.report import Mistake

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mesdsl import limits
 from mesdsl.errors import Span, fault
-from mesdsl.files import replacing
+from mesdsl.files import PathText, replacing
 from mesdsl.syntax.formatter import format_text
 from mesdsl.syntax.source import decode, read_bytes, real_path
 
@@ -52,7 +52,7 @@ def reformat(content: bytes, file: str) -> Reformatted:
     return Reformatted(file, encoding, content, after)
 
 
-def format_file(path: str | os.PathLike[str], write: bool = True) -> Reformatted:
+def format_file(path: PathText, write: bool = True) -> Reformatted:
     """Put a .mes file in the canonical layout. Raises InputError, and leaves it as it is, if that fails."""
     result = reformat(read_bytes(Path(path)), str(path))
     if write and result.changed:

@@ -1,19 +1,18 @@
 """One self-contained HTML page about a solve, a simulation or a replay."""
 
-from os import PathLike
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.files import PathText, write_signed
 from mesdsl.results.report.formats import Replayed, Simulated
 from mesdsl.results.report.page import SIGNATURE, render
 from mesdsl.results.report.reading import Source, read
 from mesdsl.results.report.replayed import replay_page
 from mesdsl.results.report.simulated import simulation_page
 from mesdsl.results.report.solved import solve_page
-from mesdsl.results.signed import write_signed
 
 
-def report(source: Source, path: str | PathLike[str] = "report.html") -> Path:
+def report(source: Source, path: PathText = "report.html") -> Path:
     """Write the page of a Result, a Simulation, a folder of results, or their JSON file."""
     target = Path(path)
     if target.suffix.lower() not in (".html", ".htm"):

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from pydantic import ValidationError
 
 from mesdsl.errors import Diagnostic, Span, UsageError, fault
+from mesdsl.files import PathText
 from mesdsl.results.report.formats import Replayed, Simulated, Solved
 from mesdsl.results.report.value_files import with_schedule, with_traces
 from mesdsl.results.result import FORMAT, Result
@@ -25,7 +26,7 @@ class Outcome(Protocol):
     def to_json(self) -> dict[str, Any]: ...
 
 
-Source = Outcome | str | PathLike[str]
+Source = Outcome | PathText
 
 
 def read(source: Source) -> Solved | Simulated | Replayed:

@@ -9,7 +9,7 @@ from mesdsl.errors import fault, suggest
 from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.report import Mistake, Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of, text_of
-from mesdsl.series.timeline import Timeline, parse_zone
+from mesdsl.series.timeline import DAY, Timeline, parse_zone
 from mesdsl.syntax import tree
 
 EXAMPLE = "horizon { length = 24 h, step = 15 min }"
@@ -42,7 +42,7 @@ def read_horizon(
         )
     if steps > limits.STEPS:
         raise fault(f"{steps:,} steps are more than the limit of {limits.STEPS:,}", given["length"].span)
-    if seconds["length"] > limits.YEARS * 366 * 86_400:
+    if seconds["length"] > limits.YEARS * 366 * DAY:
         raise fault(f"the horizon is longer than the limit of {limits.YEARS} years", given["length"].span)
     return Timeline(start, seconds["step"], steps, zone)
 

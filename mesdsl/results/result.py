@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -81,8 +80,7 @@ class Result:
     @property
     def time(self) -> list[str]:
         """When each step begins, in UTC."""
-        starts = self.timeline.edges[:-1].tolist() if self.timeline else []
-        return [datetime.fromtimestamp(start, UTC).strftime("%Y-%m-%dT%H:%M:%SZ") for start in starts]
+        return self.timeline.stamps if self.timeline else []
 
     @cached_property
     def values(self) -> xr.Dataset:

@@ -1,7 +1,6 @@
 """The scenarios of a plant's uncertain series, and their files."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from mesdsl.arrays import Floats
 from mesdsl.series.scenarios import ScenarioSet
@@ -22,8 +21,7 @@ class Fan:
     @property
     def times(self) -> list[str]:
         """When each step begins."""
-        starts = self.timeline.edges[:-1].tolist()
-        return [f"{datetime.fromtimestamp(start, UTC):%Y-%m-%dT%H:%M:%SZ}" for start in starts]
+        return self.timeline.stamps
 
     def as_csv(self, name: str) -> str:
         """One column a scenario. Numbers keep every digit, so that a tree stays a tree."""

@@ -26,6 +26,11 @@ def parse_zone(text: str) -> tzinfo | None:
         return None
 
 
+def stamp(instant: int) -> str:
+    """As every stored format writes a time."""
+    return datetime.fromtimestamp(instant, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
 @dataclass(frozen=True)
 class Timeline:
     start: int  # seconds since 1970-01-01T00:00Z
@@ -46,6 +51,11 @@ class Timeline:
     def edges(self) -> Ints:
         """The instants between the steps, with both ends."""
         return self.start + self.step * np.arange(self.steps + 1)
+
+    @property
+    def stamps(self) -> list[str]:
+        """When each step begins, for a stored file."""
+        return list(map(stamp, self.edges[:-1].tolist()))
 
     def local(self, index: int) -> datetime:
         """When a step begins, in the zone. The index may lie outside the horizon."""

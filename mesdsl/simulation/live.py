@@ -14,13 +14,14 @@ from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.situation import Situation
 from mesdsl.results.result import Result
+from mesdsl.series.timeline import stamp
 from mesdsl.simulation.advancing import FirstStep
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.outline import times_of
 from mesdsl.simulation.planning import LastPlan, plan
 from mesdsl.simulation.recalling import recall
-from mesdsl.simulation.state_file import FORMAT, State, load_state, save_state, stamp, state_of
+from mesdsl.simulation.state_file import FORMAT, State, load_state, save_state, state_of
 from mesdsl.simulation.windows import Windows
 from mesdsl.solving import check_request, explained, result_of, with_accounts
 

@@ -8,14 +8,14 @@ from mesdsl.errors import Diagnostic, InfeasibleError, MesError, NoScheduleError
 from mesdsl.plant.situation import View
 from mesdsl.plant.units import POWER
 from mesdsl.results.entries import plant_entries
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.timeline import Timeline, stamp
 from mesdsl.simulation.advancing import FirstStep
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.planning import LastPlan, Planned, plan
 from mesdsl.simulation.record import Event, Step
 from mesdsl.simulation.settling import Settled, settle
-from mesdsl.simulation.state_file import stamp, state_of
+from mesdsl.simulation.state_file import state_of
 from mesdsl.simulation.windows import Window, Windows
 from mesdsl.solving import explained
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
 from mesdsl.series.timeline import Timeline
-from mesdsl.simulation.state_file import stamp
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,7 +118,7 @@ class Simulation:
             "step_seconds": self.timeline.step,
             "window_steps": self.window,
             "replan_steps": self.replan,
-            "time": [stamp(start) for start in self.timeline.edges[:-1].tolist()],
+            "time": self.timeline.stamps,
             "units": self.units,
             "graph": self.graph,
             "controllers": {name: trace.to_json(values) for name, trace in self.traces.items()},

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
 from mesdsl.plant.graph import Plant
+from mesdsl.series.timeline import stamp
 from mesdsl.simulation.memory import Memory, Series
 from mesdsl.simulation.slots import Slot, tally_slots, variable_slots
 
@@ -78,10 +78,6 @@ def save_state(state: State, path: Path) -> None:
     text = ",\n".join(f'  "{key}": {section(entries)}' for key, entries in state.items())
     with replacing(path) as (draft,):
         draft.write_text(f"{{\n{text}\n}}\n", "utf-8")
-
-
-def stamp(instant: int) -> str:
-    return datetime.fromtimestamp(instant, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def state_of(memory: Memory, plant: Plant) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.timeline import DAY, Timeline
 from mesdsl.wording import count
 
 
@@ -30,7 +30,7 @@ def energy(kilowatt_hours: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    whole = ((86_400, "d"), (3600, "h"), (60, "min"))
+    whole = ((DAY, "d"), (3600, "h"), (60, "min"))
     size, unit = next(((n, u) for n, u in whole if seconds % n == 0 and seconds > n * (u == "d")), (1, "s"))
     return f"{seconds / size:g} {unit}"
 

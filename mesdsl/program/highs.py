@@ -114,14 +114,17 @@ def solve_block(
         whole = np.flatnonzero(block.integer).astype(np.int32)
         solver.setSolution(len(whole), whole, start[whole].round())
     if block.integer.any():
-        _search_interruptibly(solver)
+        run_interruptibly(solver)
     else:
         solver.run()
     return outcome_of(solver, block, seconds).unscaled(scale)
 
 
-def _search_interruptibly(solver: highspy.Highs) -> None:
-    """Python sees Ctrl-C only between calls, so the search runs in a thread of its own."""
+def run_interruptibly(solver: highspy.Highs, in_simplex: bool = False) -> None:
+    """Python sees Ctrl-C only between calls, so the solver runs in a thread of its own.
+
+    It stops between nodes, or `in_simplex` too, which costs a call into Python for each iteration.
+    """
     abandoned, ended = threading.Event(), threading.Event()
 
     def search() -> None:
@@ -130,7 +133,8 @@ def _search_interruptibly(solver: highspy.Highs) -> None:
         finally:
             ended.set()
 
-    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(abandoned.is_set()))
+    for callback in [solver.cbMipInterrupt, *([solver.cbSimplexInterrupt] if in_simplex else [])]:
+        callback.subscribe(lambda event: event.interrupt(abandoned.is_set()))
     threading.Thread(target=search).start()
     try:
         ended.wait()

@@ -1,6 +1,5 @@
 """Yes-or-no questions about parts of a program, asked against a deadline."""
 
-import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -43,32 +42,12 @@ class Prober:
             return None
         solver = highs.load(replace(block, cost=cost, offset=0.0))
         highs.set_limits(solver, 1e-6, seconds)
-        _run_interruptibly(solver)
+        highs.run_interruptibly(solver, in_simplex=True)
         if solver.getModelStatus() in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return None
         if solver.getModelStatus() != _Status.kOptimal:
             raise OutOfTime
         return np.array(solver.getSolution().col_value)
-
-
-def _run_interruptibly(solver: highspy.Highs) -> None:
-    """Python hears Ctrl-C only while its main thread is outside the solver."""
-    abandoned, finished = threading.Event(), threading.Event()
-
-    def run() -> None:
-        try:
-            solver.run()
-        finally:
-            finished.set()
-
-    for callback in (solver.cbMipInterrupt, solver.cbSimplexInterrupt):
-        callback.subscribe(lambda event: event.interrupt(abandoned.is_set()))
-    threading.Thread(target=run).start()
-    try:
-        finished.wait()
-    finally:
-        abandoned.set()
-        finished.wait()
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,10 @@ from mesdsl.methods import auto
 from mesdsl.methods.protocol import CLOSED, Halt, Run
 from mesdsl.methods.scenarios.team import Team, with_team
 from mesdsl.program.highs import Status
-from mesdsl.program.program import Program, Varying
+from mesdsl.program.program import VECTORS, Program, Varying
 from mesdsl.wording import amount
 
 _NOISE = 1e-7  # how far a solver may leave a value outside its bounds
-_VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
 
 
 @dataclass(frozen=True)
@@ -195,7 +194,7 @@ def _mean_program(program: Program) -> Program:
         row[vector.index] = (program.probabilities[possible, None] * vector.values[possible]).sum(axis=0)
         return Varying.from_rows(row[None])
 
-    means: dict[str, Any] = {name: mean(getattr(program, name)) for name in _VECTORS}
+    means: dict[str, Any] = {name: mean(getattr(program, name)) for name in VECTORS}
     return replace(
         program,
         probabilities=np.ones(1),
@@ -212,9 +211,7 @@ def _with_first_stage(program: Program, decision: Floats) -> Program:
     if (decision < lower[:, columns] - slack).any() or (decision > upper[:, columns] + slack).any():
         raise InfeasibleError
     lower[:, columns] = upper[:, columns] = decision
-    return _unshared(
-        replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper)), columns
-    )
+    return _unshared(program.within(lower, upper), columns)
 
 
 def _unshared(program: Program, columns: Ints) -> Program:

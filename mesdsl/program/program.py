@@ -11,6 +11,7 @@ from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.program.robust.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
+VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")  # the Varying fields of a Program
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,11 @@ class Program:
         """The columns on which all scenarios agree."""
         return self.shared[(self.leaders == 0).all(axis=0)]
 
+    @property
+    def entry_rows(self) -> Ints:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self.rows)), np.diff(self.row_starts))
+
     def matrix(self, scenario: int) -> sparse.csr_array:
         return sparse.csr_array(
             (self.entries.of(scenario), self.entry_columns.copy(), self.row_starts.copy()),
@@ -191,6 +197,10 @@ class Program:
         return sparse.csr_array(
             (numbers, self.entry_columns, self.row_starts), shape=(len(self.rows), len(self.columns))
         )
+
+    def within(self, lower: Floats, upper: Floats) -> Self:
+        """With these bounds, each scenario x column."""
+        return replace(self, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper))
 
     def restricted(self, rows: Ints, columns: Ints) -> Self:
         """These rows and columns alone. The columns ascend."""

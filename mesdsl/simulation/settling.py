@@ -11,10 +11,10 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import InfeasibleError
 from mesdsl.program.program import Program
+from mesdsl.program.slack import NOTICEABLE, Give, give_way, pinned, unbounded
 from mesdsl.simulation.memory import Series
 from mesdsl.simulation.optimising import solve_exactly
 from mesdsl.simulation.planning import NO_ENTRIES, deviation, goal_rows, missed, placed
-from mesdsl.simulation.slack import NOTICEABLE, Give, give_way, pinned, unbounded
 from mesdsl.simulation.windows import Window
 
 

@@ -16,11 +16,10 @@ from scipy import sparse
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.dataset import ModelData
 from mesdsl.compiled import Model
-from mesdsl.program.program import Program, Varying
+from mesdsl.program.program import VECTORS, Program, Varying
 from mesdsl.program.slicing import Account
 
 Moving = Mapping[str, Floats]  # scenario x entry, by the key in the module's data
-_VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")
 _MOST_PROBED_ENTRIES = 30_000_000
 _CHECKS = 2
 
@@ -42,7 +41,7 @@ class Stencil:
             probes = _Probes(moving, one_by_one)
             program, accounts = model.sliced(_with_moving(data, probes.by_key()))
             tables = {name: _tabulated(account) for name, account in accounts.items()}
-            vectors = [*(getattr(program, n) for n in _VECTORS), *(table for _, table in tables.values())]
+            vectors = [*(getattr(program, n) for n in VECTORS), *(table for _, table in tables.values())]
             outputs = np.column_stack([*(vector.values for vector in vectors), program.offset])
             if not np.isfinite(outputs).all():
                 return None
@@ -62,13 +61,13 @@ class Stencil:
         """The program for these values, with no column shared yet."""
         outputs = (self.slopes @ _finite(np.hstack(list(moving.values()))).T).T + self.intercept
         outputs[np.abs(outputs) < 1e-12] = 0.0
-        vectors = [*(getattr(self.program, n) for n in _VECTORS), *(t for _, t in self.accounts.values())]
+        vectors = [*(getattr(self.program, n) for n in VECTORS), *(t for _, t in self.accounts.values())]
         *parts, offset = np.split(outputs, np.cumsum([len(vector.index) for vector in vectors]), axis=1)
         filled = list(map(_refilled, vectors, parts))
-        fields = dict(zip(_VECTORS, filled, strict=False))
+        fields = dict(zip(VECTORS, filled, strict=False))
         program = replace(self.program, probabilities=probabilities, offset=offset[:, 0], **fields)  # type: ignore[arg-type]
         accounts = {}
-        for (name, (columns, _)), table in zip(self.accounts.items(), filled[len(_VECTORS) :], strict=True):
+        for (name, (columns, _)), table in zip(self.accounts.items(), filled[len(VECTORS) :], strict=True):
             rows = table.rows()
             accounts[name] = Account(np.tile(columns, (len(rows), 1)), rows[:, :-1], rows[:, -1])
         return _without_zeros(program), accounts

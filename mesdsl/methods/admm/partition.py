@@ -48,13 +48,9 @@ def partition(program: Program, split: str, clusters: str) -> Partition:
     return Partition(tuple(numbers), of_column, of_row)
 
 
-def _entry_rows(program: Program) -> Ints:
-    return np.repeat(np.arange(len(program.rows)), np.diff(program.row_starts))
-
-
 def _extreme_clusters(program: Program, of_column: Ints) -> tuple[Ints, Ints]:
     """The lowest and the highest cluster in each row; 0 for an empty row."""
-    rows, clusters = _entry_rows(program), of_column[program.entry_columns]
+    rows, clusters = program.entry_rows, of_column[program.entry_columns]
     highest = np.zeros(len(program.rows), dtype=np.int64)
     np.maximum.at(highest, rows, clusters)
     lowest = highest.copy()
@@ -65,7 +61,7 @@ def _extreme_clusters(program: Program, of_column: Ints) -> tuple[Ints, Ints]:
 def _sites_of_owners(program: Program) -> dict[str, str]:
     """An instance outside the sites, such as a line, joins the site of its first port's bus."""
     columns, rows = program.columns, program.rows
-    entry_rows = _entry_rows(program)
+    entry_rows = program.entry_rows
     on_bus = rows.with_role("balance")[entry_rows]
     ports, first = np.unique(columns.family[program.entry_columns[on_bus]], return_index=True)
     adopted: dict[str, str] = {}

@@ -5,8 +5,6 @@ the values that it took. The first stage is free. This settles the last digits, 
 penalty is slow.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mesdsl.arrays import Floats
@@ -14,7 +12,7 @@ from mesdsl.methods.ef import search
 from mesdsl.methods.scenarios.bench import Depth
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.program.extensive import extensive_form
-from mesdsl.program.program import Program, Varying
+from mesdsl.program.program import Program
 
 _MOST_ENTRIES = 400_000
 _NODES = 200
@@ -66,7 +64,7 @@ def _solve_within_envelope(incumbents: Incumbents) -> None:
     own_lower, own_upper = program.lower.rows(), program.upper.rows()
     lower = np.where(moved, own_lower, np.clip(lower, own_lower, own_upper))
     upper = np.where(moved, own_upper, np.clip(upper, own_lower, own_upper))
-    form = extensive_form(replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper)))
+    form = extensive_form(program.within(lower, upper))
     for outcome in search(form.block, form.solution(incumbents.schedule), run, _NODES):
         if outcome.solution is not None:
             incumbents.adopt(form.schedule(outcome.solution))

@@ -54,9 +54,7 @@ class Splitter:
         program = self._program.sample(np.array([scenario]), np.ones(1))
         decided = (program.integer | np.isin(np.arange(len(fixed)), program.shared)) & ~np.isnan(fixed)
         ends = [np.where(decided, fixed, end.base)[None] for end in (program.lower, program.upper)]
-        solver = LiveSolver(
-            replace(program, lower=Varying.from_rows(ends[0]), upper=Varying.from_rows(ends[1]))
-        )
+        solver = LiveSolver(program.within(*ends))
         if (cost := solver.solve()) == math.inf:
             return None
         rounding = Rounding(solver, cost, _PLAIN)

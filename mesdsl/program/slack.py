@@ -37,7 +37,7 @@ class Eased:
 def pinned(program: Program, columns: Ints, values: Floats) -> Program:
     lower, upper = program.lower.rows(), program.upper.rows()
     lower[:, columns] = upper[:, columns] = np.clip(values, lower[:, columns], upper[:, columns])
-    return replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper))
+    return program.within(lower, upper)
 
 
 def give_way(program: Program, free: Program, gives: Sequence[Give], solve: Solver) -> Eased:
@@ -89,7 +89,7 @@ def _elastic(program: Program, free: Program, gives: Sequence[Give]) -> tuple[Pr
 
 
 def _with_entries(program: Program, rows: Ints, columns: Ints, values: Floats) -> Program:
-    rows = np.concatenate([np.repeat(np.arange(len(program.rows)), np.diff(program.row_starts)), rows])
+    rows = np.concatenate([program.entry_rows, rows])
     columns = np.concatenate([program.entry_columns, columns])
     order = np.lexsort((columns, rows))
     entries = replace(program.entries, base=np.concatenate([program.entries.base, values]))
@@ -118,4 +118,4 @@ def _widened(program: Program, gives: Sequence[Give], misses: Sequence[Floats]) 
 def unbounded(program: Program, columns: Ints) -> Program:
     lower, upper = program.lower.rows(), program.upper.rows()
     lower[:, columns], upper[:, columns] = -np.inf, np.inf
-    return replace(program, lower=Varying.from_rows(lower), upper=Varying.from_rows(upper))
+    return program.within(lower, upper)

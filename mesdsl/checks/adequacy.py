@@ -7,10 +7,10 @@ import numpy as np
 
 from mesdsl.checks.affine import BeyondOneStep, Expander, Grid, Term, grid, known
 from mesdsl.checks.step import Row, StepModel
-from mesdsl.checks.wording import quantity, quoted, when
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.expr import Op
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
+from mesdsl.plant.wording import quantity, quoted, when
 
 Ranges = dict[Term, tuple[Grid, Grid]]
 _PASSES = 3

@@ -8,9 +8,9 @@ from mesdsl.checks.conservation import Ledger, is_mass, readings
 from mesdsl.checks.passage import check_passage
 from mesdsl.checks.proof import Point, Undecided, find_gain
 from mesdsl.checks.step import StepModel
-from mesdsl.checks.wording import item_name, listing, quantity, quoted, when
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Instance
+from mesdsl.plant.wording import item_name, listing, quantity, quoted, when
 from mesdsl.series.timeline import Timeline
 
 SECONDS = 10.0  # for one instance

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mesdsl.checks.affine import BeyondOneStep, Expander, known
-from mesdsl.checks.wording import quoted
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
+from mesdsl.plant.wording import quoted
 
 Wires = list[tuple[Instance, Port]]
 

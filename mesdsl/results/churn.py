@@ -11,10 +11,10 @@ from mesdsl.arrays import Bools, Floats
 from mesdsl.checks.affine import Affine, BeyondOneStep, Term, add_up, known
 from mesdsl.checks.conservation import readings
 from mesdsl.checks.step import StepModel
-from mesdsl.checks.wording import item_name, quantity, when
 from mesdsl.errors import Diagnostic, InputError, Span
 from mesdsl.plant.definitions import in_library, library
 from mesdsl.plant.graph import Instance, Plant
+from mesdsl.plant.wording import item_name, quantity, when
 from mesdsl.program.program import Program
 from mesdsl.results.columns import values_of
 from mesdsl.syntax import tree

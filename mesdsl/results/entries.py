@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.checks.wording import item_name
 from mesdsl.codegen.stages import first_stage
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Instance, Plant, Port
 from mesdsl.plant.units import parse_unit
+from mesdsl.plant.wording import item_name
 from mesdsl.program.program import Program
 from mesdsl.results.columns import columns_of
 

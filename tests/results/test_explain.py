@@ -5,8 +5,7 @@ from support import load_text, solve_text
 
 import mesdsl
 from mesdsl.errors import InfeasibleError, UnboundedError
-from mesdsl.results import probing
-from mesdsl.results.explain import explain_infeasible, explain_unbounded
+from mesdsl.results.explain import explain_infeasible, explain_unbounded, probing
 
 HEAD = "horizon { length = 3 h, step = 1 h }\nbus power: Electricity\n"
 HOME = "home: Demand { input <- power, load = need }\n"  # line 3

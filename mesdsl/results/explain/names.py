@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mesdsl.plant.wording import item_name, quantity, when
 
 from mesdsl.arrays import Bools
-from mesdsl.checks.wording import item_name, quantity, when
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Constraint, Instance, Plant

@@ -3,6 +3,9 @@
 import time
 from collections.abc import Iterator
 
+from mesdsl.errors import Diagnostic
+from mesdsl.plant.graph import Plant
+from mesdsl.program.program import Program
 from mesdsl.results.explain.breakdown import Breakdown, Survey, fails, first_failure
 from mesdsl.results.explain.conflicts import broken_limits, conflicting_rows, own_conflict
 from mesdsl.results.explain.disagreement import explain_disagreement
@@ -10,10 +13,6 @@ from mesdsl.results.explain.names import Names, note
 from mesdsl.results.explain.probing import OutOfTime, Prober, last_step
 from mesdsl.results.explain.rays import explain_ray
 from mesdsl.results.explain.shortfall import binding_rules, find_imbalances, imbalance_diagnostics
-
-from mesdsl.errors import Diagnostic
-from mesdsl.plant.graph import Plant
-from mesdsl.program.program import Program
 
 Drafts = Iterator[list[Diagnostic]]  # each is true, and says more than the one before
 _INFEASIBLE = "infeasible: no schedule meets every constraint"

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from mesdsl.results.explain.probing import OutOfTime, Prober, Stack, earliest, last_step
 
 from mesdsl.arrays import Floats
 from mesdsl.program import highs
 from mesdsl.program.program import Block, Program
+from mesdsl.results.explain.probing import OutOfTime, Prober, Stack, earliest, last_step
 
 _REMEMBERED = 3
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from mesdsl.plant.wording import listing, quantity, quoted
-from mesdsl.results.explain.names import Names, note
-from mesdsl.results.explain.probing import Prober, Stack, earliest, last_step
 from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Instance
+from mesdsl.plant.wording import listing, quantity, quoted
 from mesdsl.program.program import NONE, Block
+from mesdsl.results.explain.names import Names, note
+from mesdsl.results.explain.probing import Prober, Stack, earliest, last_step
 
 _HINT = "give one of them a largest flow, or check the prices and their signs"
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from mesdsl.plant.wording import quantity, quoted
-from mesdsl.results.explain.breakdown import Breakdown
-from mesdsl.results.explain.names import Names, Rule, note
-from mesdsl.results.explain.probing import OutOfTime, Prober, least_slacks
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.module import balance_name
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Bus, Instance, Plant
+from mesdsl.plant.wording import quantity, quoted
 from mesdsl.program.highs import relaxation
+from mesdsl.results.explain.breakdown import Breakdown
+from mesdsl.results.explain.names import Names, Rule, note
+from mesdsl.results.explain.probing import OutOfTime, Prober, least_slacks
 
 _MOST_BUSES = 3
 _MOST_COMPONENTS = 12

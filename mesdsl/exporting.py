@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from mesdsl.codegen.diagrams import SIGNATURE, dot, mermaid
-from mesdsl.codegen.maths.document import markdown
 from mesdsl.compiled import Model
+from mesdsl.documents.diagrams import SIGNATURE, dot, mermaid
+from mesdsl.documents.maths.document import markdown
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError, UsageError
 from mesdsl.files import PathText, write_signed
 from mesdsl.loading import load

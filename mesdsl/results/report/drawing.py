@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesdsl.codegen.diagrams import carrier_colour
+from mesdsl.documents.diagrams import carrier_colour
 from mesdsl.results.report.blocks import Section
 from mesdsl.results.report.charts import mean
 from mesdsl.results.report.operation import Operation

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.codegen.diagrams import carrier_colour
+from mesdsl.documents.diagrams import carrier_colour
 from mesdsl.results.report.blocks import Chart, Charts, Section, Trace
 from mesdsl.results.report.charts import mean, spread, stack, value_chart
 from mesdsl.results.report.operation import Operation, chosen

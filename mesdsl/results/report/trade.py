@@ -1,6 +1,6 @@
 """The sections on sites and limits: what crosses borders, and at which prices."""
 
-from mesdsl.codegen.diagrams import carrier_colour
+from mesdsl.documents.diagrams import carrier_colour
 from mesdsl.results.report.blocks import Chart, Charts, Section, Table
 from mesdsl.results.report.charts import fan, mean
 from mesdsl.results.report.formats import Solved

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
-from mesdsl.codegen.maths.notation import BREAK, Row, bracketed, indexed, number, summed, word
+from mesdsl.documents.maths.notation import BREAK, Row, bracketed, indexed, number, summed, word
 from mesdsl.plant.expr import Expr, Op, Variable, unnamed
 from mesdsl.plant.graph import Instance
 

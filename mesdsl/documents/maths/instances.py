@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from mesdsl.codegen.maths.expressions import (
+from mesdsl.codegen.text import place
+from mesdsl.documents.maths.expressions import (
     Place,
     Writer,
     from_step,
@@ -10,7 +11,7 @@ from mesdsl.codegen.maths.expressions import (
     place_of,
     variable_indices,
 )
-from mesdsl.codegen.maths.notation import (
+from mesdsl.documents.maths.notation import (
     BREAK,
     RELATIONS,
     Row,
@@ -23,7 +24,6 @@ from mesdsl.codegen.maths.notation import (
     values,
     word,
 )
-from mesdsl.codegen.text import place
 from mesdsl.plant.expr import Expr, Variable, use
 from mesdsl.plant.graph import Amount, Instance, Plant
 from mesdsl.plant.units import RATIO, Dimension

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.codegen.text import comment
 
 RELATIONS = {"==": "=", "<=": r"\le", ">=": r"\ge"}
 BREAK = "\N{ZERO WIDTH SPACE}"  # marks where a long line may be broken
@@ -88,7 +89,7 @@ def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
 
 def plain(text: str) -> str:
     """Any text, as Markdown that shows just that."""
-    printable = "".join(c if c.isprintable() else "?" for c in text)
+    printable = comment(text)
     return re.sub(r"[\\`*\[\]<>&$|#~!]|(?<![^\W_])_|_(?![^\W_])", lambda sign: f"\\{sign[0]}", printable)
 
 

@@ -1,10 +1,20 @@
 """The whole document: the instances, and what joins them."""
 
-from mesdsl.codegen.diagrams import SIGNATURE
-from mesdsl.codegen.maths.expressions import Place, variable_indices
-from mesdsl.codegen.maths.instances import account, describe_instance, over_fleet
-from mesdsl.codegen.maths.notation import Row, equations, indexed, joined, number, plain, table, values, word
 from mesdsl.codegen.stages import Tag, first_stage
+from mesdsl.documents.diagrams import SIGNATURE
+from mesdsl.documents.maths.expressions import Place, variable_indices
+from mesdsl.documents.maths.instances import account, describe_instance, over_fleet
+from mesdsl.documents.maths.notation import (
+    Row,
+    equations,
+    indexed,
+    joined,
+    number,
+    plain,
+    table,
+    values,
+    word,
+)
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant, Reserve
 

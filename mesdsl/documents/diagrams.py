@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from mesdsl.codegen.text import comment
 from mesdsl.plant.graph import Plant
 
 SIGNATURE = "Written by mesc export, which replaces this file when it runs again."
@@ -102,7 +103,7 @@ def _mermaid_label(*lines: str) -> str:
 
 
 def _dot_label(*lines: str) -> str:
-    printable = ("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    printable = map(comment, lines)
     return '"' + "\\n".join(line.replace("\\", "\\\\").replace('"', '\\"') for line in printable) + '"'
 
 

@@ -1,0 +1,1 @@
+"""A plant as people read it: its graph, and its equations."""

@@ -8,9 +8,10 @@ import typer
 
 import mesdsl
 from mesdsl.cli.common import AsJson, Data, File, load_plant, plant_file, tell
-from mesdsl.cli.editing import fmt, lsp
 from mesdsl.cli.export import export
+from mesdsl.cli.fmt import fmt
 from mesdsl.cli.init import init
+from mesdsl.cli.lsp import lsp
 from mesdsl.cli.report import report
 from mesdsl.cli.scenarios import scenarios
 from mesdsl.cli.simulate import simulate

@@ -25,7 +25,7 @@ from mesdsl.series.timeline import Timeline
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mesdsl.methods.value import StochasticValue
+    from mesdsl.methods.savings import StochasticValue
     from mesdsl.results.bid import Bid
 
 FORMAT = 1

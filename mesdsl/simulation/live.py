@@ -13,6 +13,7 @@ from mesdsl.files import PathText
 from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.situation import Situation
+from mesdsl.results.assembling import result_of, with_accounts
 from mesdsl.results.result import Result
 from mesdsl.series.timeline import stamp
 from mesdsl.simulation.advancing import FirstStep
@@ -23,7 +24,7 @@ from mesdsl.simulation.planning import LastPlan, plan
 from mesdsl.simulation.recalling import recall
 from mesdsl.simulation.state_file import FORMAT, State, load_state, save_state, state_of
 from mesdsl.simulation.windows import Windows
-from mesdsl.solving import check_request, explained, result_of, with_accounts
+from mesdsl.solving import check_request, explained
 
 Time = str | datetime
 

@@ -8,8 +8,6 @@ from lsprotocol import types as lsp
 from pygls.lsp.client import LanguageClient
 from support import write_plant
 
-from mesdsl.cli import editing
-
 PARTS = "let size = 2 kW\n"
 PLANT = """\
 use "parts.mes"
@@ -133,7 +131,7 @@ def test_an_editing_session(tmp_path):
 
 
 def test_without_pygls_it_says_what_to_install(mesc_here, monkeypatch):
-    monkeypatch.setattr(editing, "find_spec", lambda name: None)
+    monkeypatch.setattr("mesdsl.cli.lsp.find_spec", lambda name: None)
     done = mesc_here("lsp")
     assert (done.returncode, done.stdout) == (1, "")
     assert 'pip install ".[lsp]" in the checkout' in done.stderr

@@ -1,18 +1,17 @@
-"""`mesc fmt` and `mesc lsp`."""
+"""The command `mesc fmt`."""
 
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mesdsl import limits
-from mesdsl.cli.common import Data, plant_file, tell
-from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+from mesdsl.cli.common import plant_file, tell
+from mesdsl.errors import Diagnostic, InputError, UsageError
 
 _STDIN = Path("-")
 
@@ -74,17 +73,3 @@ def _format(file: Path, check: bool, diff: bool) -> bool:
     elif result.changed:
         print(f"Would reformat {result.file}" if check else f"Reformatted {result.file}")
     return result.changed
-
-
-def lsp(
-    data: Data = None,
-    stdio: Annotated[bool, typer.Option("--stdio", help="Accepted for editors that pass it.")] = False,
-) -> None:
-    """Serve an editor over standard input and output, by the Language Server Protocol."""
-    if not find_spec("pygls") or not find_spec("pygls.lsp.server"):
-        raise fault("the language server needs pygls 3", hint='run pip install ".[lsp]" in the checkout')
-    if data is not None and not data.is_dir():
-        raise fault(f"there is no data folder '{data}'")
-    from mesdsl.lsp.server import serve
-
-    raise typer.Exit(serve(data))

@@ -78,3 +78,8 @@ def _is_replaceable(path: Path, signature: str) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD)
     return not head or signature.encode() in head
+
+
+def check_data_folder(data: PathText | None) -> None:
+    if data is not None and not Path(data).is_dir():
+        raise fault(f"there is no data folder '{data}'")

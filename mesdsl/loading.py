@@ -7,7 +7,7 @@ from pathlib import Path
 from mesdsl import limits
 from mesdsl.checks import check_plant
 from mesdsl.errors import Diagnostic, InputError, UsageError, fault
-from mesdsl.files import PathText
+from mesdsl.files import PathText, check_data_folder
 from mesdsl.plant import horizon
 from mesdsl.plant.assemble import assemble
 from mesdsl.plant.definitions import Definitions
@@ -32,8 +32,7 @@ class PlantFile:
     """
 
     def __init__(self, path: PathText, data: PathText | None = None, *, shelf: Shelf | None = None) -> None:
-        if data is not None and not Path(data).is_dir():
-            raise fault(f"there is no data folder '{data}'")
+        check_data_folder(data)
         self.path = Path(path)
         self._definitions = Definitions(self.path, Report())
         self._shelf = shelf or Shelf(None if data is None else Path(data))

@@ -7,6 +7,7 @@ import typer
 
 from mesdsl.cli.common import Data
 from mesdsl.errors import fault
+from mesdsl.files import check_data_folder
 
 
 def lsp(
@@ -16,8 +17,7 @@ def lsp(
     """Serve an editor over standard input and output, by the Language Server Protocol."""
     if not find_spec("pygls") or not find_spec("pygls.lsp.server"):
         raise fault("the language server needs pygls 3", hint='run pip install ".[lsp]" in the checkout')
-    if data is not None and not data.is_dir():
-        raise fault(f"there is no data folder '{data}'")
+    check_data_folder(data)
     from mesdsl.lsp.server import serve
 
     raise typer.Exit(serve(data))

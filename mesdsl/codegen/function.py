@@ -91,7 +91,7 @@ class FunctionWriter:
             sides = (("lower", variable.lower), ("upper", variable.upper))
             ends = [f"{side}={self._code(end)}" for side, end in sides if not np.isinf(end.value).all()]
             kind = ["integer=True"] if variable.integer else []
-        name = quoted(f"{self._instance.name}.{variable.name}")
+        name = quoted(self._instance.name_of(variable))
         arguments = ", ".join([*ends, f"coords=[{coordinates}]", f"name={name}", *kind])
         note = f"{variable.role}, {variable.unit.dimension}, {place(variable.span)}"
         return Line(f"m.add_variables({arguments})", note)
@@ -104,7 +104,7 @@ class FunctionWriter:
             relation = f"{self._code(left)} - {self._code(right, _PRODUCT)} {constraint.relation} 0"
         else:
             relation = f"{self._code(left)} {constraint.relation} {self._code(right)}"
-        name = quoted(f"{self._instance.name}.{constraint.name}")
+        name = quoted(self._instance.name_of(constraint))
         self.function.equations.append(
             Line(f"m.add_constraints({relation}, name={name})", place(constraint.span))
         )

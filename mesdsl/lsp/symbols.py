@@ -8,12 +8,12 @@ from importlib.resources import files
 from mesdsl.lsp.outline import Entry
 from mesdsl.lsp.sources import Source
 from mesdsl.plant.buses import CARRIERS
+from mesdsl.plant.reads import MATRIX_OPTIONS
 from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import CURRENCIES, SYMBOLS, parse_unit, show
 from mesdsl.syntax.comments import comment_above, comment_beside, on_one_line
 
 _LONGEST_CODE = 300
-_MATRIX_OPTIONS = ("file", "unit", "sheet", "header", "delimiter", "decimal", "encoding")
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def settings(table: str) -> list[Symbol]:
             for name, (value, unit) in CARRIERS[table].items()
         ]
     if table == "matrix()":
-        return [each for each in settings("read()") if each.name in _MATRIX_OPTIONS]
+        return [each for each in settings("read()") if each.name in MATRIX_OPTIONS]
     table = "read()" if table == "recorded()" else table
     return glossary(f"settings of {table}", "setting", " = ")
 

@@ -21,7 +21,7 @@ from mesdsl.syntax import tree
 
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]
 _POSITIONAL = ("file", "column", "unit", "zone", "time", "where", "sheet")
-_MATRIX_OPTIONS = ("file", "unit", "sheet", "header", "delimiter", "decimal", "encoding")
+MATRIX_OPTIONS = ("file", "unit", "sheet", "header", "delimiter", "decimal", "encoding")
 _EXAMPLES = {
     "read": '"load.csv", column = "heat", unit = "kW"',
     "matrix": '"A.csv", unit = "1/h"',
@@ -55,7 +55,7 @@ class DataFiles:
             return self._shelf.table(path, options, zone, scenarios)
 
     def matrix(self, call: tree.Call) -> Expr:
-        path, options = self._locate(call, _MATRIX_OPTIONS, _MATRIX_OPTIONS[:2])
+        path, options = self._locate(call, MATRIX_OPTIONS, MATRIX_OPTIONS[:2])
         with _naming(call):
             values = read_matrix(path, options)
         plain = Expr(Op.DATA, known=values[None, None], axes=tuple(Axis("", size) for size in values.shape))

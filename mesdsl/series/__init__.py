@@ -1,0 +1,1 @@
+"""Tables, time, forecasts, and sets of scenarios."""

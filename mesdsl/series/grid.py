@@ -58,6 +58,12 @@ def check_cell_count(count: int, file: str) -> None:
         raise fault(f"the table has more than the limit of {MAX_CELLS:,} cells", Span(file), SHORTEN_HINT)
 
 
+def check_unpacked_size(size: int, file: str) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        limit = MAX_UNPACKED_BYTES // 10**6
+        raise fault(f"the file unpacks to more than the limit of {limit} MB", Span(file), SHORTEN_HINT)
+
+
 def quoted(text: str) -> str:
     """A cell or a header, short enough for a message."""
     text = re.sub(r"\s+", " ", text)

@@ -3,7 +3,12 @@
 from typing import Any
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.grid import MAX_UNPACKED_BYTES, SHORTEN_HINT, Grid, StoredNumber, check_cell_count
+from mesdsl.series.grid import (
+    Grid,
+    StoredNumber,
+    check_cell_count,
+    check_unpacked_size,
+)
 
 
 def read_parquet(file: str, content: bytes) -> Grid:
@@ -27,9 +32,7 @@ def read_parquet(file: str, content: bytes) -> Grid:
 def _check_size(file: str, metadata: Any) -> None:
     check_cell_count(metadata.num_rows * metadata.num_columns, file)
     unpacked = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
-    if unpacked > MAX_UNPACKED_BYTES:
-        limit = MAX_UNPACKED_BYTES // 10**6
-        raise fault(f"the file unpacks to more than the limit of {limit} MB", Span(file), SHORTEN_HINT)
+    check_unpacked_size(unpacked, file)
 
 
 def _cells(array: Any) -> list[str]:

@@ -10,11 +10,10 @@ from typing import Any
 
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.series.grid import (
-    MAX_UNPACKED_BYTES,
-    SHORTEN_HINT,
     Grid,
     StoredNumber,
     check_cell_count,
+    check_unpacked_size,
     listing,
     quoted,
 )
@@ -44,9 +43,7 @@ def read_workbook(file: str, content: bytes, sheet: str | None) -> Grid:
 def _check_archive(file: str, content: bytes) -> None:
     # zipfile never yields more than the stated size, so the sum is a true bound.
     members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-        limit = MAX_UNPACKED_BYTES // 10**6
-        raise fault(f"the file unpacks to more than the limit of {limit} MB", Span(file), SHORTEN_HINT)
+    check_unpacked_size(sum(member.file_size for member in members), file)
     if not any(member.filename == "[Content_Types].xml" for member in members):
         hint = "unpack an archive first; save another kind of spreadsheet as .xlsx or CSV"
         raise fault("cannot read: it is a zip archive, but not an .xlsx workbook", Span(file), hint)

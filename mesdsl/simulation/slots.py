@@ -25,7 +25,6 @@ class Slot:
     place: tuple[int, int]  # item and unit
     shape: tuple[int, int]
     unit: Unit
-    instance: Instance
     variable: Variable | None = None
 
 
@@ -55,7 +54,7 @@ def _slots(
     shape = (axes[0].size if axes else 1, instance.count or 1)
     for member, item in np.ndindex(shape[::-1]):
         label = f"{instance.member_name(member)}.{name}" + (f"[{item + 1}]" if axes else "")
-        yield label, Slot(f"{instance.name}.{name}", (item, member), shape, unit, instance, variable)
+        yield label, Slot(f"{instance.name}.{name}", (item, member), shape, unit, variable)
 
 
 def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> float:

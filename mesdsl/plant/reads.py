@@ -14,9 +14,10 @@ from mesdsl.plant.report import Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import parse_unit
 from mesdsl.plant.window import Window
+from mesdsl.series.matrices import read_matrix
 from mesdsl.series.options import validate
-from mesdsl.series.reading import Measured, ReadOptions, file_version, read_matrix, read_table
-from mesdsl.series.recording import Recording
+from mesdsl.series.reading import Measured, ReadOptions, file_version, read_table
+from mesdsl.series.recording import Recording, read_recording
 from mesdsl.syntax import tree
 
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]
@@ -62,9 +63,9 @@ class DataFiles:
         return with_unit(plain, parse_unit(options.unit or "ratio"))
 
     def recording(self, call: tree.Call, zone: tzinfo) -> Recording:
-        measured = self.open(call, zone, scenarios=False)
+        path, options = self._locate(call, _OPTIONS, _POSITIONAL)
         with _naming(call):
-            return Recording.of(measured, zone)
+            return read_recording(path, options, zone)
 
     def _locate(
         self, call: tree.Call, names: Sequence[str], positional: Sequence[str]

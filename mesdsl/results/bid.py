@@ -68,8 +68,7 @@ class Bid:
     def ranges(self) -> dict[str, tuple[Floats, Floats]]:
         """The least and the most in each step, over all signals. A lossy store has safe envelopes."""
         ends, netting = np.array(self.affine.ranges()), self.affine.robust.netting
-        flows = np.append(netting.ones, netting.others)
-        shown = (entry for entry in self._moving() if not np.isin(entry.columns, flows).any())
+        shown = (entry for entry in self._moving() if not np.isin(entry.columns, netting.shrinking).any())
         return {e.name: (e.of(ends).min(axis=0), e.of(ends).max(axis=0)) for e in shown}
 
     def to_json(self) -> dict[str, Any]:
@@ -109,7 +108,7 @@ class Bid:
             )
             message = f"{'any' if self.income is not None else 'no'} capacity {reason}"
             remarks.append((message, "every step needs room both ways, for as long as `cumulative` says"))
-        for owner in _names(labels, robust.netting.one_way, "owner"):
+        for owner in _names(labels, np.flatnonzero(robust.netting.one_way.any(axis=0)), "owner"):
             message = f"in each step '{owner}' runs only the way that it would without the reserve"
             remarks.append(
                 (message, "a policy that turned it round would count on losses that do not happen")

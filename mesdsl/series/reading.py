@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.series.flaws import Flaw, Origin
 from mesdsl.series.formats import inspect, read_grid
@@ -21,7 +20,7 @@ from mesdsl.series.table import Table, find_table
 from mesdsl.series.time_columns import bookkeeping_columns
 from mesdsl.series.times import TimeColumn, read_times
 
-__all__ = ["Measured", "ReadOptions", "file_version", "read_matrix", "read_table"]
+__all__ = ["Measured", "ReadOptions", "file_version", "load_table", "read_table"]
 
 _CURRENCY_SIGNS = ("€", "$", "£", "ct")
 
@@ -33,32 +32,10 @@ def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: boo
     except InputError as error:
         raise InputError(*(replace(each, span=Span(str(path))) for each in error.diagnostics)) from None
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
-        return _measure(_select(_table(path, options), options.where), options, zone, scenarios)
+        return _measure(_select(load_table(path, options), options.where), options, zone, scenarios)
 
 
-def read_matrix(path: Path, options: ReadOptions) -> Floats:
-    """Every number of a table. A header, and a first column of names, are passed over."""
-    table = _table(path, options)
-    labelled = not any(map(is_number, table.cells(0))) or (table.header is not None and not table.names[0])
-    columns, mark = range(int(labelled), len(table.names)), _usual_decimal_mark(table)
-    numbers = [parse_numbers(table.cells(column), options.decimal, mark, "none") for column in columns]
-    if not numbers:
-        raise fault("the file holds no matrix", table.header_span(), "give it a row of numbers on each line")
-    cells = _cells(table, numbers)
-    if (longer := np.flatnonzero(cells.flaws != Flaw.NONE)).size:
-        raise fault("this row is longer than the others", table.span(int(longer[0]), len(table.names)))
-    for row, place in np.argwhere(~np.isfinite(cells.values.T))[:1].tolist():
-        cell = table.cell(row, columns[place])
-        message = f"{quoted(cell)} is not a number" if cell else "a number is missing here"
-        raise fault(message, table.span(row, columns[place]), "a matrix has a number in every cell, 0 too")
-    for column, parsed in zip(columns, numbers, strict=True):
-        if parsed.unit:
-            message = f"the cells of this column carry the unit {quoted(parsed.unit)}"
-            raise fault(message, table.span(0, column), 'write plain numbers, and give unit = "..."')
-    return cells.values.T
-
-
-def _table(path: Path, options: ReadOptions) -> Table:
+def load_table(path: Path, options: ReadOptions) -> Table:
     layout = ReadOptions(
         sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
     )

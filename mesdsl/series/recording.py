@@ -1,6 +1,7 @@
 """A recorded regulation signal: values from -1 to 1, on a clock that starts at the first of them."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from math import floor
 from pathlib import Path
@@ -10,11 +11,13 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.series.grid import quoted
-from mesdsl.series.measured import Measured
+from mesdsl.series.numerals import parse_numbers
 from mesdsl.series.options import ReadOptions, interval_seconds
-from mesdsl.series.reading import read_table
+from mesdsl.series.reading import load_table, read_table
+from mesdsl.series.stamps import is_clock, is_stamp, parse_stamps
 from mesdsl.series.table import Table
-from mesdsl.series.time_columns import bookkeeping_columns, is_called
+from mesdsl.series.time_columns import is_called
+from mesdsl.series.timeline import DAY
 
 _CLOCKS = {"s|secs?|seconds?": 1.0, "min|minutes?": 60.0, "h|hours?": 3600.0}
 _ROUNDING = 1e-3  # by which a written value may pass 1
@@ -24,20 +27,6 @@ _ROUNDING = 1e-3  # by which a written value may pass 1
 class Recording:
     edges: Floats  # seconds from 0; one more than there are values
     values: Floats
-
-    @classmethod
-    def of(cls, measured: Measured, zone: tzinfo = UTC) -> "Recording":
-        edges, values = measured.whole(zone)
-        origin = measured.origin
-        if not measured.timed:
-            edges = edges * (interval_seconds(origin.options.interval) or _counted_interval(origin.table))
-        values = values[0] / (100 if measured.unit == "%" else 1)
-        if (outside := np.flatnonzero(np.abs(values) > 1 + _ROUNDING)).size:
-            row = int(measured.stretches.rows[0, outside[0]])
-            message = f"a regulation signal lies from -1 to 1, but this is {values[outside[0]]:g}"
-            hint = "divide the column by the capacity that it was sent for, or put [%] in its header"
-            raise fault(message, origin.table.span(row, origin.columns[0]), hint)
-        return cls(edges - edges[0], values.clip(-1, 1))
 
     @property
     def seconds(self) -> float:
@@ -65,21 +54,51 @@ class Recording:
 
 
 def read_recording(path: Path, options: ReadOptions, zone: tzinfo = UTC) -> Recording:
-    return Recording.of(read_table(path, options, zone=zone, scenarios=False), zone)
+    table = load_table(path, options)
+    dated = any(is_stamp(table.cell(0, column)) for column in range(len(table.names)))
+    clock = None if dated or options.time or options.where else _clock_column(table)
+    if clock is not None:
+        others = [f"#{column + 1}" for column in range(len(table.names)) if column != clock]
+        only = others[0] if len(others) == 1 else None
+        options = replace(options, time="none", column=options.column or only)
+    measured = read_table(path, options, zone=zone, scenarios=False)
+    edges, (values, *_) = measured.whole(zone)
+    if not measured.timed:
+        edges = edges * (interval_seconds(options.interval) or _interval(table, clock))
+    values = values / (100 if measured.unit == "%" else 1)
+    if (outside := np.flatnonzero(np.abs(values) > 1 + _ROUNDING)).size:
+        origin, row = measured.origin, int(measured.stretches.rows[0, outside[0]])
+        message = f"a regulation signal lies from -1 to 1, but this is {values[outside[0]]:g}"
+        hint = "divide the column by the capacity that it was sent for, or put [%] in its header"
+        raise fault(message, origin.table.span(row, origin.columns[0]), hint)
+    return Recording(edges - edges[0], values.clip(-1, 1))
 
 
-def _counted_interval(table: Table) -> float:
-    """From a column that counts seconds, minutes or hours evenly."""
-    for column in bookkeeping_columns(table):
-        for words, seconds in _CLOCKS.items():
-            named = is_called(table, column, words) or (table.unit(column) or "") in words.split("|")
-            if named and len(table.body) > 1:
-                try:
-                    first, last = (float(table.cell(row, column).replace(",", ".")) for row in (0, -1))
-                except ValueError:
-                    continue
-                if last > first:
-                    return seconds * (last - first) / (len(table.body) - 1)
-    message = f"the table beginning with {quoted(table.name(0))} does not show how long a row lasts"
-    hint = "give it times, or a column 'second' that rises evenly; or state the interval, such as 2 s"
-    raise fault(message, table.header_span(), hint)
+def _clock_column(table: Table) -> int | None:
+    """One that counts seconds, minutes or hours, or that holds times of day."""
+    columns = range(len(table.names)) if len(table.names) > 1 else ()
+    return next((c for c in columns if _counted_unit(table, c) or is_clock(table.cell(0, c))), None)
+
+
+def _counted_unit(table: Table, column: int) -> float:
+    """In seconds, or 0."""
+    for words, seconds in _CLOCKS.items():
+        if is_called(table, column, words) or re.fullmatch(words, table.unit(column) or ""):
+            return seconds
+    return 0.0
+
+
+def _interval(table: Table, column: int | None) -> float:
+    if column is None or len(table.body) < 2:
+        hint = "give it times, or a column 'second' that rises evenly; or set interval = 2 s"
+        raise fault("the file does not show how long a row lasts", table.header_span(), hint)
+    cells = table.cells(column)
+    if is_clock(cells[0]):
+        rises = np.diff(parse_stamps([f"2000-01-01 {cell}" for cell in cells], None).walls) % DAY
+    else:
+        rises = np.diff(parse_numbers(cells, None, None, "none").values) * _counted_unit(table, column)
+    usual = float(np.median(np.nan_to_num(rises)))
+    if (odd := np.flatnonzero(~(np.abs(rises - usual) < 0.05 * usual))).size:
+        message = f"the times in column {quoted(table.name(column))} do not rise evenly here"
+        raise fault(message, table.span(int(odd[0]) + 1, column), "a recording has a row for every interval")
+    return float(rises.mean())

@@ -44,6 +44,8 @@ def test_a_sampled_model_refuses_another_step():
         "-2,1.5\n0.2,-0.3\n",
         "-2.0e+00 1.5e+00\n2.0e-01 -3.0e-01\n",
         ";air;wall\r\nair;-2;1,5\r\nwall;0,2;-0,3\r\n",
+        "# air and wall\n-2 1.5\n0.2 -0.3\n",
+        ",0,1\n0,-2,1.5\n1,0.2,-0.3\n",
         ",air,wall\n0,-2,1.5\n1,0.2,-0.3\n",
         "# from the identification\nair\twall\n-2\t1.5\n0.2\t-0.3\n",
     ],
@@ -60,6 +62,8 @@ def test_a_matrix_file_gives_what_the_same_numbers_give_inline(tmp_path, text):
         ("1;2\n3;\n5;6\n", 2, "a number is missing"),
         ("1;2\n3;x\n5;6\n", 2, "'x' is not a number"),
         ("1,2\n3,4,5\n5,6\n", 2, "longer than the others"),
+        (";2.5\n3;4\n5;6\n", 1, "a number is missing"),
+        ("x1;2\n3;4\n5;6\n", 1, "'x1' is not a number"),
         ("10%;20%\n30%;40%\n", 1, "carry the unit '%'"),
     ],
 )
@@ -72,6 +76,11 @@ def test_a_faulty_matrix_file_is_refused_at_its_cell(tmp_path, text, line, words
 
 def test_a_matrix_of_the_wrong_shape_is_refused():
     assert "needs 2 (one for each node) x 2" in check_text(idle("[[1, 2, 3], [4, 5, 6]] 1/h"))[0].message
+
+
+def test_slips_that_would_pass_for_a_model_are_refused():
+    assert "write its rows" in check_text(idle("-0.5 1/h"))[0].hint
+    assert "matrix E" in check_text(idle("[[-1, 0], [0, -1]] 1/h", more="B = 0 K/kWh, gains = 2 kW"))[0].hint
 
 
 def test_the_offices_script_reproduces_its_matrices(tmp_path):

@@ -198,3 +198,60 @@ def test_a_lossy_flow_that_is_decided_ahead_never_meets_its_opposite(flow):
     )
     values = mesdsl.replay(result, all_signals(4, 3)).values
     assert np.minimum(values["store.charge"], values["store.discharge"]).max() < 1e-9
+
+
+SPELLINGS = {
+    "a loss": "var loss: kW in [0, infinity]\nloss == 0.05 * c + (1 / 0.95 - 1) * d\n"
+    "let rise = -power.energy - loss",
+    "a counter": "state used: kWh = 0\nnext(used) == used + dt * (c + d)\nlet rise = 0.95 * c - d / 0.95",
+    "inner flows": "var up: kW in [0, 99 kW]\nup == 0.95 * c\nlet rise = up - d / 0.95",
+}
+RANGES = {
+    "declared": "control c: kW in [0, 20 kW]\ncontrol d: kW in [0, 20 kW]",
+    "as rows": "control c: kW\ncontrol d: kW\n0 kW <= c <= 20 kW\n0 kW <= d <= 20 kW",
+    "negative": "control minus: kW in [-20 kW, 0]\nlet c = -minus\ncontrol d: kW in [0, 20 kW]",
+}
+
+
+@pytest.mark.parametrize(
+    ("spelling", "ranges"), list(zip(SPELLINGS.values(), RANGES.values(), strict=True)), ids=SPELLINGS
+)
+def test_a_lossy_store_bids_the_same_however_it_is_written(spelling, ranges):
+    own = f"""
+        component Battery {{
+          port power: inout Electricity
+          param capacity: kWh
+          param max_power: kW
+          param initial: ratio
+          {ranges}
+          {spelling}
+          state level: kWh in [0, capacity] = initial * capacity
+          power.energy == d - c
+          next(level) == level + dt * rise
+          stores level
+        }}
+    """
+    library = solve_text(battery(store=LOSSY, length="1.5 h"), "robust-lp")
+    assert solve_text(battery(length="1.5 h", more=own), "robust-lp").objective == pytest.approx(
+        library.objective
+    )
+
+
+def test_a_meter_on_imports_alone_cannot_be_moved_by_exporting_at_once():
+    plant = """
+        horizon { length = 1 h, step = 30 min }
+        bus power: Electricity
+        grid: Grid { power <-> power, import_price = 0.1 EUR/kWh, max_import = 50 kW, max_export = 50 kW }
+        office: Demand { input <- power, load = 30 kW }
+        reserve { meter = grid.imports }
+    """
+    assert solve_text(plant, "robust-lp").reserve.capacity == 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_scenarios_that_no_one_baseline_suits_are_infeasible(method):
+    plant = battery(
+        "tolerance = 10 %", length="30 min", load="use", more="uncertain use = [[5, 5], [90, 90]] kW"
+    )
+    with pytest.raises(mesdsl.InfeasibleError, match="all scenarios"):
+        solve_text(plant, method)

@@ -60,6 +60,7 @@ def test_an_instance_may_be_called_reserve_unless_there_is_a_bid():
         (recording(), ""),
         (recording("time [min];signal [%]", lambda k, value: f"{10 * k};{100 * value}"), ""),
         (recording("time,regd", lambda k, value: f"2020-07-01 {k // 6:02}:{k % 6}0,{value}"), ""),
+        (recording("clock,regd", lambda k, value: f"{(22 + k // 6) % 24}:{k % 6}0:00,{value}"), ""),
         (recording("rega,regd", lambda k, value: f"0,{value}"), ', column = "regd", interval = 10 min'),
     ],
 )
@@ -77,6 +78,7 @@ def test_cumulative_is_the_largest_sum_of_any_stretch_of_a_recording(tmp_path, t
     [
         (recording(values=[0, 1, 35, 0]), 4, "lies from -1 to 1"),
         (recording(values=[0, 1, "", 0, 1]), 4, "regd"),
+        ("second,regd\n0,1\n2,1\n4,0\n8,0\n10,1\n", 5, "do not rise evenly"),
         (recording("regd", lambda k, value: f"{value}"), 1, "how long a row lasts"),
     ],
 )

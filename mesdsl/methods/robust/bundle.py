@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mesdsl.errors import Diagnostic, NoScheduleError, fault
+from mesdsl.errors import fault
 from mesdsl.methods.protocol import Run
 from mesdsl.methods.robust.bound import Bound
 from mesdsl.methods.robust.cuts import Cuts, Verdict
@@ -32,23 +32,16 @@ def improve(robust: RobustProgram, run: Run, settings: Settings) -> None:
             f"the policy has {robust.swings.shape[1]:,} gains, more than the limit of {_MOST_VARIABLES:,}"
         )
         raise fault(message, hint="use a shorter memory, or fewer steps or units")
-    worth = 0.0
-    if robust.regulation.tie_cost is None:
-        worth = -robust.form.block.cost[robust.capacity] * _capacity_of(
-            robust, Shape.of(robust, plain_gains(robust))
-        )
-    search = _Search(robust, Schedules.of(robust, robust.inside, worth), run, settings)
+    search = _Search(robust, Schedules.of(robust, robust.inside, _worth(robust)), run, settings)
+    most = run.options.iterations or _ITERATIONS
     try:
-        while (
-            run.iterations < (run.options.iterations or _ITERATIONS) and not run.closed and not search.settled
-        ):
+        while run.iterations < most and not run.closed and not search.settled:
             search.iterate()
     except FloatingPointError:
         run.warn("the bundle method met numerical trouble; this is the best bid so far", "try robust-lp")
-    if run.schedule is None:
-        hint = "robust-lp tells whether there is one"
-        raise NoScheduleError(Diagnostic("the bundle method ended", hint=hint))
-    if not run.closed:
+    if run.schedule is None and run.options.iterations is None:
+        solve_exactly(robust, run)  # which proves that there is no bid, if so
+    elif not run.closed:
         search.bound.prove(run)
 
 
@@ -75,13 +68,15 @@ class _Search:
     def settled(self) -> bool:
         """Whether neither the model nor the last third of the run promises more than the gap."""
         costs, run = self._costs, self._run
+        if self._best is None:
+            return len(costs) >= 2 * _PATIENCE
         if len(costs) < _LEAST_ITERATIONS or not np.isfinite(costs[2 * len(costs) // 3 - 1]):
             return False
         allowed = max(run.options.gap * abs(costs[-1]), 1e-9 * self._space.cost_unit)
-        if self._best and self._best.vector[-1] < 1e-6 and len(costs) < _PATIENCE:
+        if self._best.vector[-1] < 1e-6 and len(costs) < _PATIENCE:
             return False  # at a capacity of 0 the model needs many cuts before a step pays
-        promised = (costs[-1] - self._hoped) * max(self._settings.proximity / self._proximity, 1)
-        return max(promised, 2 * (costs[2 * len(costs) // 3 - 1] - costs[-1])) <= allowed
+        promised = (costs[-1] - self._hoped) * max(self._settings.proximity / self._proximity, 1) ** 0.5
+        return max(promised, 1.25 * (costs[2 * len(costs) // 3 - 1] - costs[-1])) <= allowed
 
     def iterate(self) -> None:
         space, run, most = self._space, self._run, int(self._settings.cuts)
@@ -130,6 +125,15 @@ class _Search:
             self._proximity = max(0.7 * self._proximity, 0.1 * self._settings.proximity)
         if not serious and trial.violation < 3 * step.residual:  # the fault is ADMM's, and not the model's
             self._inner = min(2 * self._inner, 16 * int(self._settings.inner))
+
+
+def _worth(robust: RobustProgram) -> float:
+    """What a plain policy would earn; 0 without a price."""
+    if robust.regulation.tie_cost is not None:
+        return 0.0
+    return -robust.form.block.cost[robust.capacity] * _capacity_of(
+        robust, Shape.of(robust, plain_gains(robust))
+    )
 
 
 def _capacity_of(robust: RobustProgram, shape: Shape) -> float:

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic, InfeasibleError
 from mesdsl.methods.ef import search
 from mesdsl.methods.protocol import Run
 from mesdsl.methods.robust.fitting import Shape, fit, offer, unlimited
 from mesdsl.methods.robust.space import plain_gains
 from mesdsl.program.highs import Status
-from mesdsl.program.robust.derivation import RobustProgram
+from mesdsl.program.robust.derivation import RobustProgram, no_bid
 from mesdsl.program.robust.dual import dual_block, split
 from mesdsl.program.robust.policy import Policy
 
@@ -26,7 +25,7 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
     run.report("dual reformulation")
     for outcome in search(block, None, run, interior=large):
         if outcome.status is Status.INFEASIBLE and run.schedule is None:
-            raise no_bid(robust)
+            raise no_bid(robust.program, robust.netting)
         if outcome.status is Status.UNBOUNDED:
             raise unlimited()
         if outcome.solution is not None and (policy := _made_safe(robust, outcome.solution)):
@@ -36,16 +35,6 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
         run.report("dual reformulation")
     if not run.closed:
         run.check()
-
-
-def no_bid(robust: RobustProgram) -> InfeasibleError:
-    """With one scenario a capacity of 0 is always possible, so the plant itself is at fault."""
-    if robust.program.scenarios == 1 and not len(robust.netting.one_way):
-        return InfeasibleError()
-    message = "no baseline and policy keep every limit in all scenarios, with lossy flows running one way"
-    return InfeasibleError(
-        Diagnostic(message, hint="try the plant without its reserve, or raise the tolerance")
-    )
 
 
 def _made_safe(robust: RobustProgram, found: Floats) -> Policy | None:

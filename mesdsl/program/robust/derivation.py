@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
-from mesdsl.errors import InfeasibleError, UnboundedError, fault
+from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError, fault
 from mesdsl.program.extensive import ExtensiveForm, extensive_form
 from mesdsl.program.highs import Status, relaxation, solve_block
 from mesdsl.program.program import NONE, Program, Varying
 from mesdsl.program.robust.elimination import product
+from mesdsl.program.robust.envelopes import with_envelopes, with_netted_cost
 from mesdsl.program.robust.limits import Rows, lines_of, sorted_out
-from mesdsl.program.robust.netting import Netting, find_netting, with_envelopes, with_netted_cost
+from mesdsl.program.robust.netting import Netting, find_netting
 from mesdsl.program.robust.pairs import opposed_pairs
 from mesdsl.program.robust.regulation import Regulation
 from mesdsl.program.robust.response import Response, find_response
@@ -73,52 +74,69 @@ def derive(plain: Program, seconds: float = math.inf) -> RobustProgram:
     regulation = plain.regulation
     assert regulation is not None
     _refuse_uncertain_factors(plain)
-    equal = (plain.row_lower.rows() == plain.row_upper.rows()).all(axis=0)
-    cost = plain.cost.rows() if regulation.tie_cost is None else regulation.tie_cost
-    usual = _without_reserve(plain, regulation, cost, seconds)
-    netting = find_netting(plain, opposed_pairs(plain, equal), equal, usual, regulation.ahead)
-    tested_rows, tested_columns = _beyond_costs(plain, equal)
-    guarded = with_envelopes(plain, netting, equal, np.append(tested_rows, tested_columns))
-    program = _with_centred_errors(
-        with_netted_cost(guarded, netting, np.flatnonzero(~tested_rows)), regulation
-    )
-    tested_columns[regulation.requests] = False
-    tested = np.concatenate(
-        [
-            *_padded(tested_rows, len(guarded.rows), len(program.rows)),
-            *_padded(tested_columns, len(guarded.columns), len(program.columns)),
-        ]
-    )
-    form, height = extensive_form(program), len(program.rows)
-    equations, limits, inside = sorted_out(form.block, seconds)
+    program, tested, netting = _with_netting(plain, regulation, seconds)
+    form, height, matrix = extensive_form(program), len(program.rows), program.matrix(0)
+    try:
+        equations, limits, inside = sorted_out(form.block, seconds)
+    except InfeasibleError:
+        if netting.one_way.any():
+            raise no_bid(program, netting) from None
+        raise
     line_of = np.append(np.tile(np.arange(height), program.scenarios), height + columns_of(form))
     held = np.isin(np.arange(len(tested)), line_of[equations.line]) & tested
     still = held[height:] | ~tested[height:] | program.integer
     still[regulation.ahead] = True
-    response = find_response(program.matrix(0)[held[:height]], program.columns, still, regulation)
-    lines, line = np.unique(line_of[limits.line], return_inverse=True)
-    effect = product(lines_of(program.matrix(0))[lines], response.effect) * (tested & ~held)[lines, None]
-    distinct, swing, reach = _distinct(effect)
+    response = find_response(matrix[held[:height]], program.columns, still, regulation)
     if response.stuck:
-        upper = np.where(
-            np.arange(len(form.block.upper)) == form.place[0, regulation.capacity], 0, form.block.upper
-        )
-        form = replace(form, block=replace(form.block, upper=upper))
-    swings = response.spread(distinct)
-    return RobustProgram(
-        regulation,
-        program,
-        tested,
-        netting,
-        form,
-        equations,
-        limits,
-        inside,
-        swing[line],
-        reach[line],
-        swings,
-        response,
+        form = extensive_form(without_capacity(program, regulation))
+    lines, line = np.unique(line_of[limits.line], return_inverse=True)
+    distinct, swing, reach = _distinct(
+        product(lines_of(matrix)[lines], response.effect) * (tested & ~held)[lines, None]
     )
+    return RobustProgram(
+        regulation=regulation,
+        program=program,
+        tested=tested,
+        netting=netting,
+        form=form,
+        equations=equations,
+        limits=limits,
+        inside=inside,
+        swing=swing[line],
+        reach=reach[line],
+        swings=response.spread(distinct),
+        response=response,
+    )
+
+
+def no_bid(program: Program, netting: Netting) -> InfeasibleError:
+    """Without a message where the plant itself is at fault: with one scenario, it could bid 0."""
+    if len(held := np.flatnonzero(netting.one_way.any(axis=0))):
+        owner = program.columns.families[program.columns.family[held[0]]].owner
+        message = f"no bid keeps every limit while '{owner}' runs the way that it would without the reserve"
+        hint = "let a binary variable choose its direction, as exclusive = true does"
+        return InfeasibleError(Diagnostic(message, hint=hint))
+    if program.scenarios > 1:
+        message = "no one baseline and policy keep every limit in all scenarios"
+        hint = "the plant must make up for the scenarios' differences at the meter, beside the signal"
+        return InfeasibleError(Diagnostic(message, hint=hint))
+    return InfeasibleError()
+
+
+def _with_netting(plain: Program, regulation: Regulation, seconds: float) -> tuple[Program, Bools, Netting]:
+    """The longer program, and which of its rows and columns must hold under every signal."""
+    equal = (plain.row_lower.rows() == plain.row_upper.rows()).all(axis=0)
+    usual = _without_reserve(plain, regulation, seconds)
+    netting = find_netting(plain, opposed_pairs(plain, equal, usual[0]), equal, usual, regulation)
+    rows, columns = _beyond_costs(plain, equal)
+    guarded = with_envelopes(plain, netting, equal, np.append(rows, columns))
+    program = _with_centred_errors(with_netted_cost(guarded, netting, np.flatnonzero(~rows)), regulation)
+    columns[regulation.requests] = False
+    parts = (
+        *_padded(rows, len(guarded.rows), len(program.rows)),
+        *_padded(columns, len(guarded.columns), len(program.columns)),
+    )
+    return program, np.concatenate(parts), netting
 
 
 def without_capacity(program: Program, regulation: Regulation) -> Program:
@@ -140,17 +158,17 @@ def _refuse_uncertain_factors(program: Program) -> None:
         )
 
 
-def _without_reserve(program: Program, regulation: Regulation, cost: Floats, seconds: float) -> Floats:
-    """The mean of the cheapest schedules."""
-    form = extensive_form(replace(without_capacity(program, regulation), cost=Varying.from_rows(cost)))
+def _without_reserve(program: Program, regulation: Regulation, seconds: float) -> Floats:
+    """Scenario x column: the cheapest schedule if the capacity neither earns nor needs anything; or NaN."""
+    cost = program.cost.rows() if regulation.tie_cost is None else regulation.tie_cost.copy()
+    cost[:, regulation.capacity] = 0
+    form = extensive_form(replace(program, cost=Varying.from_rows(cost)))
     outcome = solve_block(relaxation(form.block), seconds=seconds)
-    if outcome.status is Status.INFEASIBLE and program.scenarios == 1:
+    if outcome.status is Status.INFEASIBLE:
         raise InfeasibleError
     if outcome.status is Status.UNBOUNDED and regulation.tie_cost is None:
         raise UnboundedError
-    if outcome.solution is None:
-        return np.zeros(len(program.columns))
-    return program.probabilities @ form.schedule(outcome.solution)
+    return np.full(cost.shape, np.nan) if outcome.solution is None else form.schedule(outcome.solution)
 
 
 def _beyond_costs(program: Program, equal: Bools) -> tuple[Bools, Bools]:

@@ -8,48 +8,100 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from mesdsl.arrays import Bools, Ints
-from mesdsl.program.program import Program
+from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.program.program import NONE, Program
+from mesdsl.program.robust.elimination import Elimination, eliminate, product
+from mesdsl.program.robust.response import ranks_of
 
 
 @dataclass(frozen=True)
-class Pair:
-    one: int  # a column
-    other: int
-    ratio: float  # taking 1 from `one` and this from `other` leaves their net flow as it is
-    lossy: bool  # whether that changes another equation
+class Pairs:
+    """The opposed flows of one unit."""
+
+    flows: Ints  # pair x 2 columns; of a store, the one that empties it comes first
+    saving: sparse.csr_array  # column x pair: what less of both changes, while their port sees no change
+    shrinking: Ints  # the flows and their sums, such as a loss, which that only brings nearer to 0
 
 
-def opposed_pairs(program: Program, equal: Bools) -> list[Pair]:
-    """Two flows of one unit and step, from 0 up, that pull opposite ways in all their equations."""
-    columns, matrix = program.columns, program.matrix(0)
+def opposed_pairs(program: Program, equal: Bools, usual: Floats) -> Iterator[Pairs]:
+    """`usual` is any solution of the equations."""
+    labels, matrix = program.columns, program.matrix(0)
     matrix.eliminate_zeros()
-    equations = matrix[equal].tocsc()
-    equations.sort_indices()
-    usable = columns.with_role("control", "var") & ~program.integer & (np.diff(equations.indptr) > 0)
-    usable &= (program.lower.rows() == 0).all(axis=0) & (program.upper.rows() > 0).any(axis=0)
-    alike: dict[tuple[object, ...], list[int]] = defaultdict(list)
-    for column in np.flatnonzero(usable).tolist():
-        rows = equations.indices[equations.indptr[column] : equations.indptr[column + 1]]
-        alike[columns.step[column], columns.member[column], rows.tobytes()].append(column)
-    # The net flow is in an equation with a port, or else in one without a state.
-    with_port, with_state = (abs(equations) @ columns.with_role(role) > 0 for role in ("port", "state"))
-    directness, switches = 2 * ~with_state + with_port, _switches(program, matrix)
-    pairs = (pair for group in alike.values() for pair in _opposed(group, equations, directness))
-    return [p for p in pairs if not any((b, 1 - off) in switches[p.other] for b, off in switches[p.one])]
+    signs, switches = _signs(program, matrix), _switches(program, matrix)
+    own_rows = matrix[equal & program.rows.with_role("equation")]
+    at_port = abs(own_rows).T @ (abs(own_rows) @ labels.with_role("port")) > 0
+    owners = np.unique([family.owner for family in labels.families], return_inverse=True)[1][labels.family]
+    units = np.unique(np.column_stack([owners, labels.member]), axis=0, return_inverse=True)[1].ravel()
+    flowing = (signs != 0) & labels.with_role("control", "var") & (labels.step != NONE)
+    ranks = ranks_of(labels) + 10 * (flowing & at_port)
+    for unit in np.unique(units[flowing]):
+        columns = np.flatnonzero((units == unit) & ~program.integer & ~labels.with_role("design"))
+        steps = np.where(labels.step[columns] == NONE, labels.step.max(), labels.step[columns])
+        found = eliminate(own_rows[:, columns], steps, ranks[columns])
+        inside = _Unit(program, columns, found, np.where(flowing, signs, 0)[columns[found.free]])
+        if pairs := [
+            pair for pair in inside.opposed() if not _exclusive(inside.free[list(pair[:2])], switches)
+        ]:
+            yield inside.gathered(pairs, signs, usual)
 
 
-def _opposed(group: list[int], equations: sparse.csc_array, directness: Ints) -> Iterator[Pair]:
-    taken: set[int] = set()
-    for one, other in combinations(group, 2):
-        first, second = (slice(*equations.indptr[column : column + 2]) for column in (one, other))
-        ratios = -equations.data[first] / equations.data[second]
-        net = directness[equations.indices[first]].argmax()
-        if (ratios > 0).all() and directness[equations.indices[first][net]] >= 2 and not {one, other} & taken:
-            taken |= {one, other}
-            yield Pair(
-                one, other, float(ratios[net]), not np.allclose(ratios, ratios[net], rtol=1e-12, atol=0)
-            )
+class _Unit:
+    def __init__(self, program: Program, columns: Ints, found: Elimination, signs: Ints) -> None:
+        self._labels, self._columns, self._signs = program.columns, columns, signs
+        self._found, self.free = found, columns[found.free]
+        self._ports, self._states = (program.columns.with_role(role)[columns] for role in ("port", "state"))
+
+    def opposed(self) -> Iterator[tuple[int, int, float]]:
+        """Two flows of one step that pull a port opposite ways, and a state or all else that they move.
+
+        With each comes how much of the second makes up for 1 of the first.
+        """
+        steps, taken = self._labels.step, set[int]()
+        for step in np.unique(steps[self.free]):
+            now = steps[self._columns] == step
+            for one, other in combinations(
+                np.flatnonzero((steps[self.free] == step) & (self._signs != 0)).tolist(), 2
+            ):
+                pulls = self._found.effect[:, [one, other]] * self._signs[[one, other]] * now[:, None]
+                pulls[self._found.free] = 0
+                against = pulls.prod(axis=1) < 0
+                ports, states = (np.flatnonzero(against & kind) for kind in (self._ports, self._states))
+                alike = len(states) or (against == pulls.any(axis=1))[self._ports | self._states].all()
+                if len(ports) and alike and not {one, other} & taken:
+                    taken |= {one, other}
+                    ratio = float(-pulls[ports[0], 0] / pulls[ports[0], 1])
+                    empties = len(states) and pulls[states[0], 0] < 0
+                    yield (one, other, ratio) if empties else (other, one, 1 / ratio)
+
+    def gathered(self, pairs: list[tuple[int, int, float]], signs: Ints, usual: Floats) -> Pairs:
+        effect, places = self._found.effect, np.array([pair[:2] for pair in pairs])
+        taken = np.zeros((len(self.free), len(pairs)))
+        for number, (one, other, ratio) in enumerate(pairs):
+            taken[[one, other], number] = -self._signs[[one, other]] * [1, ratio]
+        saving = sparse.csr_array(product(sparse.csr_array(effect), taken))
+        # A sum has the flows alone in it, and each pulls it away from 0.
+        outward = effect * np.where(taken.any(axis=1), self._signs, 0) * signs[self._columns, None]
+        homogeneous = np.abs(usual[self._columns] - effect @ usual[self.free]) < 1e-9
+        sums = ((outward > 0) == (effect != 0)).all(axis=1) & effect.any(axis=1) & homogeneous
+        sums &= self._labels.with_role("control", "var")[self._columns]
+        spread = sparse.eye_array(len(self._labels), format="csc")[:, self._columns]
+        flows = self.free[places]
+        return Pairs(flows, sparse.csr_array(spread @ saving), np.union1d(self._columns[sums], flows))
+
+
+def _signs(program: Program, matrix: sparse.csr_array) -> Ints:
+    """1 for a real column that runs from 0 up, by its range or by rows of its own; -1 from 0 down; else 0."""
+    lower, upper = program.lower.rows(), program.upper.rows()
+    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    columns, factors = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    ends = np.array([end.rows()[:, rows] / factors for end in (program.row_lower, program.row_upper)])
+    np.maximum.at(lower.T, columns, ends.min(axis=0).T)
+    np.minimum.at(upper.T, columns, ends.max(axis=0).T)
+    return ((lower == 0).all(axis=0).astype(int) - (upper == 0).all(axis=0)) * ~program.integer
+
+
+def _exclusive(flows: Ints, switches: dict[int, set[tuple[int, int]]]) -> bool:
+    return any((switch, 1 - off) in switches[flows[1]] for switch, off in switches[flows[0]])
 
 
 def _switches(program: Program, matrix: sparse.csr_array) -> dict[int, set[tuple[int, int]]]:

@@ -1,5 +1,6 @@
-"""What the tests share: writing a plant, solving it, and running mesc."""
+"""What the tests share: writing a plant, solving it, running mesc, and reading the manual."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,16 @@ import pytest
 import mesdsl
 
 ROOT = Path(__file__).parent.parent
+
+
+def manual(page):
+    """The text of a page under docs/."""
+    return (ROOT / "docs" / page).read_text("utf-8")
+
+
+def fenced(text, language):
+    """The code blocks of one language in a Markdown text."""
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def write_plant(folder, text, name="plant.mes"):

@@ -6,19 +6,15 @@ import re
 from pathlib import Path
 
 import pytest
-from support import ROOT, write_plant
+from support import fenced, manual, write_plant
 
 import mesdsl
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text("utf-8")
 
 
 def test_every_public_name_imports_and_is_documented():
     for name in mesdsl.__all__:
         assert getattr(mesdsl, name).__name__ == name
-        assert re.search(rf"`(mesdsl\.)?{name}\b", page("python.md")), name
+        assert re.search(rf"`(mesdsl\.)?{name}\b", manual("python.md")), name
     assert not hasattr(mesdsl, "absent")
 
 
@@ -52,8 +48,8 @@ def test_load_raises_what_check_returns(shop):
 
 def test_the_manual_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_plant(tmp_path, re.search(r"```mes\n(.*?)```", page("python.md"), re.DOTALL)[1])
-    session = "\n".join(re.findall(r"```pycon\n(.*?)```", page("python.md"), re.DOTALL))
+    write_plant(tmp_path, fenced(manual("python.md"), "mes")[0])
+    session = "\n".join(fenced(manual("python.md"), "pycon"))
     outcome = doctest.DocTestRunner().run(
         doctest.DocTestParser().get_doctest(session, {}, "python.md", None, 0)
     )
@@ -64,4 +60,4 @@ def test_the_manual_names_every_key_and_file_of_a_result(shop):
     result = mesdsl.solve(shop)
     got = json.loads(json.dumps(result.to_json()))
     names = [*got, *got["audit"], *got["history"][0], *(path.name for path in result.write(Path("out")))]
-    assert [name for name in names if f"`{name}`" not in page("results.md")] == []
+    assert [name for name in names if f"`{name}`" not in manual("results.md")] == []

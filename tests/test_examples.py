@@ -9,7 +9,7 @@ from pathlib import Path
 
 import linopy
 import pytest
-from support import ROOT, solve_text
+from support import ROOT, fenced, manual, solve_text
 
 import mesdsl
 from mesdsl.codegen.stages import first_stage
@@ -22,10 +22,6 @@ TABLES = ["district/heat.csv", "district/solar.csv", "three_carriers/heat.csv", 
 def make_data(*options):
     command = [sys.executable, EXAMPLES / "make_data.py", *options]
     return subprocess.run(command, capture_output=True).returncode
-
-
-def block(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
 
 
 def test_the_script_reproduces_the_data_and_marks_it(tmp_path):
@@ -73,13 +69,13 @@ def test_an_example_solves_on_other_data(tmp_path, file):
 def test_the_readmes_plant_costs_what_it_says():
     # 1000 or 1400 kWh of heat, none of it wasted, at 36 / 0.9 EUR/MWh.
     assert "# costs 48 EUR" in README
-    assert solve_text(block("README.md", "mes")).objective == pytest.approx(1.2 * 40)
+    assert solve_text(fenced(README, "mes")[0]).objective == pytest.approx(1.2 * 40)
 
 
 def test_the_manuals_commands_and_its_use_of_the_module_work(shop, mesc_here, monkeypatch):
-    for line in block("docs/commands.md", "sh").splitlines():
+    for line in fenced(manual("commands.md"), "sh")[0].splitlines():
         assert mesc_here(*shlex.split(line, comments=True)[1:]).returncode == 0, line
-    Path("use.py").write_text(block("docs/results.md", "python"))
+    Path("use.py").write_text(fenced(manual("results.md"), "python")[0])
     monkeypatch.syspath_prepend(shop.parent)
     with linopy.options:
         assert runpy.run_path("use.py")["m"].objective.value == pytest.approx(6.75)
@@ -88,10 +84,10 @@ def test_the_manuals_commands_and_its_use_of_the_module_work(shop, mesc_here, mo
 
 @pytest.mark.parametrize("command", ["check", "compile", "solve", "export"])
 def test_the_manual_names_every_option(mesc_here, command):
-    manual = (ROOT / "docs/commands.md").read_text("utf-8")
+    page = manual("commands.md")
     options = re.findall(r"^  (?:-\w, )?(--[\w-]+)", mesc_here(command, "--help").stdout, re.MULTILINE)
     assert "--data" in options
-    assert [option for option in options if f"`{option}" not in manual] == []
+    assert [option for option in options if f"`{option}" not in page] == []
 
 
 def test_the_readme_lists_every_page_and_every_link_leads_to_a_file():

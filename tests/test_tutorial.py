@@ -6,9 +6,9 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import manual
 
-BLOCKS = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL)
+BLOCKS = re.findall(r"```(\w+)\n(.*?)```", manual("tutorial.md"), re.DOTALL)
 
 
 def edit_dairy(block):

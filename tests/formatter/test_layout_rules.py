@@ -1,9 +1,7 @@
 """Each rule of the layout, on a text written by hand."""
 
-import re
-
 import pytest
-from support import ROOT
+from support import ROOT, fenced, manual
 
 from mesdsl.errors import InputError
 from mesdsl.syntax import formatter
@@ -101,6 +99,5 @@ def test_the_project_is_formatted(folder, mesc_here):
 
 
 def test_the_manual_shows_what_happens():
-    manual = (ROOT / "docs" / "editors.md").read_text("utf-8")
-    written, canonical = re.findall(r"```text\n(.*?)```", manual, re.DOTALL)
+    written, canonical = fenced(manual("editors.md"), "text")
     assert format_text(written) == canonical

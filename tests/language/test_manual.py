@@ -4,15 +4,15 @@ import re
 import runpy
 
 import pytest
-from support import ROOT, solve_text
+from support import ROOT, fenced, manual, solve_text
 
 from mesdsl import limits
 from mesdsl.plant.units import SYMBOLS
 from mesdsl.plant.variable_functions import VARIABLE_FUNCTIONS
 
 DOCS = ROOT / "docs"
-MANUAL = "".join((DOCS / name).read_text("utf-8") for name in ("language.md", "components.md"))
-EXAMPLES = re.findall(r"```mes\n(.*?)```", MANUAL, re.DOTALL)
+MANUAL = manual("language.md") + manual("components.md")
+EXAMPLES = fenced(MANUAL, "mes")
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda text: re.search(r"plant (\w+)", text)[1])
@@ -32,4 +32,4 @@ def test_every_unit_function_and_limit_is_listed():
 
 def test_the_library_page_is_current():
     page = runpy.run_path(str(DOCS / "make_library.py"))["page"]()
-    assert (DOCS / "library.md").read_text("utf-8") == page, "run: python docs/make_library.py"
+    assert manual("library.md") == page, "run: python docs/make_library.py"

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import ROOT, check_text, solve_text, write_plant
+from support import check_text, fenced, manual, solve_text, write_plant
 
 import mesdsl
 from mesdsl.plant.units import parse_file_unit, parse_unit
@@ -131,7 +131,7 @@ def test_an_efficiency_without_its_percent_sign():
 
 
 def test_the_manuals_chiller_needs_its_exchange():
-    chiller = re.search(r"```mes\n(.*?)```", (ROOT / "docs/checks.md").read_text("utf-8"), re.DOTALL)[1]
+    chiller = fenced(manual("checks.md"), "mes")[0]
     dairy = f"""{SOUND}{chiller}
         bus chilled: Water {{ hot = 12 degC, cold = 6 degC }}
         unit: Chiller {{ power <- power, cooling -> chilled, cooling_max = 50 kW, cop = 4 }}

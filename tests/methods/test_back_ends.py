@@ -1,18 +1,17 @@
 """Runs the example of docs/back-ends.md, found through the metadata that installing it would write."""
 
 import json
-import re
 import tomllib
 
 import pytest
 from methods.dense import INF, newsvendor, three_stages
-from support import ROOT, mesc
+from support import fenced, manual, mesc
 
 import mesdsl
 
 
 def example(language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/back-ends.md").read_text("utf-8"), re.S)[1]
+    return fenced(manual("back-ends.md"), language)[0]
 
 
 @pytest.fixture

@@ -26,6 +26,8 @@ def read_target(
     variables = {variable.name: variable for variable in instance.variables if variable.role != "helper"}
     if wanted not in variables:
         hint = suggest(wanted, variables) or f"it has: {', '.join(variables)}"
+        if not wanted:
+            raise fault(complaint[0], node.span, hint)
         raise fault(f"'{name}' has no variable or port '{wanted}'", node.span, hint)
     member = scope.whole_number(position) - 1 if position else None
     if member is not None and not 0 <= member < (instance.count or 0):

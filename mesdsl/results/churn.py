@@ -23,6 +23,10 @@ from mesdsl.syntax.source import read_source
 from mesdsl.wording import plural
 
 _NOISE = 1e-5  # kW, and as a share of the largest flow
+_BID_HINT = (
+    "the reserve bid counts on these losses, so a store that runs one way at a time may fail to deliver it; "
+    "write it with one port, a state, and two flows from 0 up"
+)
 
 
 def churn_warnings(plant: Plant, program: Program, schedule: Floats) -> Iterator[Diagnostic]:
@@ -53,7 +57,8 @@ def _churn(plant: Plant, instance: Instance, program: Program, schedule: Floats)
                 f"{_name(charge)} takes {quantity(inflow[scenario, step, member], 'kW')} while "
                 f"{_name(discharge)} gives {quantity(outflow[scenario, step, member], 'kW')}"
             )
-            return Diagnostic(message, instance.span, _hint(charge, discharge), "warning")
+            hint = _BID_HINT if plant.reserve else _hint(charge, discharge)
+            return Diagnostic(message, instance.span, hint, "warning")
     return None
 
 

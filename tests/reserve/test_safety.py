@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 from support import solve_text
 
 import mesdsl
+from mesdsl.methods.robust.fitting import Shape, fit
 from mesdsl.program.robust.verification import worst_violation
 
 METHODS = ["robust-lp", "bundle"]
@@ -255,3 +256,44 @@ def test_scenarios_that_no_one_baseline_suits_are_infeasible(method):
     )
     with pytest.raises(mesdsl.InfeasibleError, match="all scenarios"):
         solve_text(plant, method)
+
+
+def test_a_purchase_and_a_sale_behind_the_meter_are_netted():
+    plant = battery(
+        "cumulative = 45 min, price = 1 EUR/kW", load="0 kW", more="sell: Sink { input <- power }"
+    )
+    result = solve_text(plant.replace("grid.output", "grid.output + sell.input"), "robust-lp")
+    assert (result.objective, result.status) == (pytest.approx(-5 / 0.75), "optimal")
+
+
+@pytest.mark.parametrize(
+    "need", ["total(use * dt) >= 5 kWh", "total(use * dt) == 5 kWh", "cost -0.3 EUR/kWh * use"]
+)
+def test_two_machines_in_one_component_may_both_run(need):
+    own = f"""
+        component Prosumer {{
+          port power: inout Electricity
+          control sun: kW in [0, 6 kW]
+          control use: kW in [0, 6 kW]
+          power.energy == sun - use
+          exchanges power.energy
+          {need}
+        }}
+        farm: Prosumer {{ power <-> power }}
+    """
+    plant = battery("price = 0 EUR/MWh", length="1 h", more=own)
+    assert solve_text(plant, "robust-lp").objective == pytest.approx(
+        solve_text(plant.replace("reserve {", "#")).objective
+    )
+
+
+def test_a_tiny_policy_is_mixed_in_with_its_whole_margins():
+    policy = solve_text(battery(), "robust-lp").reserve.affine
+    mixed = fit(policy.robust, [Shape.of(policy.robust, 1e-12 * policy.vector)])
+    assert mixed.vector[-1] == pytest.approx(5 / 0.75)
+
+
+def test_a_store_that_is_not_netted_is_warned_of():
+    own = OWN_STORE.replace("control pump: kW in [0,", "control pump: kW in [0.001 kW,")
+    result = solve_text(battery(length="1 h", more=f"{own}\ndam: Hydro {{ power <-> power }}"), "robust-lp")
+    assert "may fail to deliver" in result.warnings[0].hint

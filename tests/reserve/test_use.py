@@ -31,6 +31,7 @@ def here(tmp_path, monkeypatch):
     [
         ("tolerance = 0 %", "needs a meter"),
         ("meter = grid.outpt", "no variable or port 'outpt'"),
+        ("meter = grid", "a port, or a sum of ports"),
         ("meter = store.level", "one power in each step"),
         ("meter = 2 * grid.output", "a port, or a sum of ports"),
         ("meter = grid.output, tolerance = 5", "under 100 %"),

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.robust.fitting import Shape, fit, offer, unlimited
+from mesdsl.methods.robust.fitting import Shape, fit, is_safe, offer, unlimited
 from mesdsl.methods.robust.space import plain_gains
 from mesdsl.program.highs import Status
 from mesdsl.program.robust.derivation import RobustProgram, no_bid
@@ -38,11 +36,8 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
 
 
 def _made_safe(robust: RobustProgram, found: Floats) -> Policy | None:
-    """A solver's tolerances add up along the horizon, so the margins are worked out anew."""
-    solution, vector = split(robust, found)
-    shape = Shape.of(robust, vector)
-    excess = robust.limits.matrix @ solution + robust.margin_weights @ shape.margins - robust.limits.right
-    off = np.abs(robust.equations.matrix @ solution - robust.equations.right)
-    if max(excess.max(initial=0), off.max(initial=0)) <= 1e-7:
-        return Policy(robust, solution, vector)
-    return fit(robust, [shape, Shape.of(robust, plain_gains(robust))], whole=solution)
+    policy = Policy(robust, *split(robust, found))
+    if is_safe(policy):
+        return policy
+    shapes = [Shape.of(robust, vector) for vector in (policy.vector, plain_gains(robust))]
+    return fit(robust, shapes, whole=policy.solution)

@@ -29,15 +29,34 @@ class Shape:
     def of(cls, robust: RobustProgram, vector: Floats) -> "Shape":
         return cls(vector, robust.worst(vector)[0])
 
+    @property
+    def size(self) -> float:
+        return float(np.abs(self.vector).max()) or 1.0
+
+    @property
+    def unit(self) -> "Shape":
+        """Of size 1, since a solver would take a tiny one's margins for 0."""
+        return Shape(self.vector / self.size, self.margins / self.size)
+
 
 def fit(
     robust: RobustProgram, shapes: Sequence[Shape], cost: Floats | None = None, whole: Floats | None = None
 ) -> Policy | None:
     """The cheapest mix, if any is feasible. Integer columns keep their values in the solution `whole`."""
+    shapes = [shape.unit for shape in shapes]
     outcome = solve_block(_mixing_block(robust, shapes, cost, whole))
     if outcome.status is Status.UNBOUNDED and cost is None:
         raise unlimited()
     return _mixed(robust, shapes, outcome)
+
+
+def is_safe(policy: Policy) -> bool:
+    """A solver's tolerances add up along the horizon, so the margins are worked out anew."""
+    robust = policy.robust
+    margins = robust.margin_weights @ robust.worst(policy.vector)[0]
+    excess = (robust.limits.matrix @ policy.solution + margins - robust.limits.right) / np.maximum(margins, 1)
+    off = np.abs(robust.equations.matrix @ policy.solution - robust.equations.right)
+    return max(excess.max(initial=0), off.max(initial=0)) <= 5e-7
 
 
 def unlimited() -> UnboundedError:
@@ -59,9 +78,10 @@ def prefer_cheap(run: Run) -> None:
     robust, (scenarios, width) = policy.robust, ties.shape
     weighted = run.program.probabilities[:, None] * ties
     cost = np.bincount(robust.form.place[:scenarios, :width].ravel(), weighted.ravel(), len(policy.solution))
-    shapes = [Shape.of(robust, policy.vector)]
+    shape = Shape.of(robust, policy.vector)
+    shapes = [shape.unit]
     block = _mixing_block(robust, shapes, cost.astype(float), policy.solution)
-    block.lower[-1] = block.upper[-1] = 1
+    block.lower[-1] = block.upper[-1] = shape.size
     if cheap := _mixed(robust, shapes, solve_block(block, seconds=max(run.remaining, run.spare))):
         before, run.cost = run.cost, np.inf
         if not offer(run, cheap):
@@ -73,7 +93,7 @@ def _mixing_block(
 ) -> Block:
     block = nominal_block(robust) if whole is None else with_integers_fixed(nominal_block(robust), whole)
     margins = np.column_stack([robust.margin_weights @ shape.margins for shape in shapes])
-    margins[margins < 1e-10] = 0
+    margins[margins < 1e-11] = 0
     below = sparse.vstack(
         [sparse.csr_array((len(robust.equations.right), len(shapes))), sparse.csr_array(margins)]
     )
@@ -98,4 +118,5 @@ def _mixed(robust: RobustProgram, shapes: Sequence[Shape], outcome: Outcome) -> 
     if outcome.status is not Status.SOLVED or outcome.solution is None:
         return None
     solution, shares = np.split(outcome.solution, [-len(shapes)])
-    return Policy(robust, solution, shares.clip(0) @ np.array([shape.vector for shape in shapes]))
+    policy = Policy(robust, solution, shares.clip(0) @ np.array([shape.vector for shape in shapes]))
+    return policy if is_safe(policy) else None

@@ -127,7 +127,7 @@ def _with_netting(plain: Program, regulation: Regulation, seconds: float) -> tup
     """The longer program, and which of its rows and columns must hold under every signal."""
     equal = (plain.row_lower.rows() == plain.row_upper.rows()).all(axis=0)
     usual = _without_reserve(plain, regulation, seconds)
-    netting = find_netting(plain, opposed_pairs(plain, equal, usual[0]), equal, usual, regulation)
+    netting = find_netting(plain, opposed_pairs(plain, equal, usual[0]), usual, regulation)
     rows, columns = _beyond_costs(plain, equal)
     guarded = with_envelopes(plain, netting, equal, np.append(rows, columns))
     program = _with_centred_errors(with_netted_cost(guarded, netting, np.flatnonzero(~rows)), regulation)

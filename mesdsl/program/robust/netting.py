@@ -54,34 +54,48 @@ class Netting:
         return (plain + self.saving @ np.minimum(*(side @ plain for side in self.overlaps)).clip(0)).T
 
 
-def find_netting(
-    program: Program, units: Iterable[Pairs], equal: Bools, usual: Floats, regulation: Regulation
-) -> Netting:
+def find_netting(program: Program, units: Iterable[Pairs], usual: Floats, regulation: Regulation) -> Netting:
     """`usual` is scenario x column: the schedule without a reserve, which sets the directions."""
-    equations, cost, width = program.matrix(0)[equal], program.cost.rows(), len(program.columns)
-    flows, savings, shrinking = [np.zeros((0, 2), dtype=np.int64)], [sparse.csr_array((width, 0))], []
-    one_way = np.zeros(usual.shape, dtype=bool)
+    flows, shrinking = [np.zeros((0, 2), dtype=np.int64)], []
+    savings, one_way = [sparse.csr_array((len(program.columns), 0))], np.zeros(usual.shape, dtype=bool)
     for unit in units:
-        saving, pairs = unit.saving, np.arange(len(unit.flows))
-        sizes = [usual[:, side] / -_entries(saving, side) for side in unit.flows.T]
-        lead = sizes[0] - sizes[1]  # of the first flow; where there is none, the other scenarios decide
-        turned = np.where(np.abs(lead) > _NOISE, lead, program.probabilities @ lead) > _NOISE
-        spills = abs(equations @ saving).sum(axis=0) > 1e-9 * (abs(equations) @ abs(saving)).sum(axis=0)
-        spills |= abs(saving[program.columns.with_role("port")]).sum(axis=0) > 0
-        paid = (cost @ saving > 1e-9 * (np.abs(cost) @ abs(saving))).any(axis=0)
-        mixed = (((saving > 0).sum(axis=1) > 0) & ((saving < 0).sum(axis=1) > 0)).any()
-        decided, lossy = abs(saving[regulation.ahead]).sum(axis=0) > 0, (saving != 0).sum(axis=0) > 2
-        held = spills | paid | mixed | (decided & lossy)
-        for scenario, resting in enumerate(unit.flows[pairs, turned.astype(int)]):
+        netted, held = _treatment(program, unit, regulation.ahead)
+        lead = np.subtract(*(usual[:, side] / -_entries(unit.saving, side) for side in unit.flows.T))
+        mean_lead = program.probabilities @ lead  # of the first flow over the second
+        turned = np.where(np.abs(lead) > _NOISE, lead, mean_lead) > _NOISE
+        for scenario, resting in enumerate(np.where(turned, unit.flows[:, 1], unit.flows[:, 0])):
             one_way[scenario, resting[held]] = True
         # Where only the capacity counts, a store is taken to charge: it must, to make up for its losses.
-        turn = (program.probabilities @ lead > _NOISE) & (regulation.tie_cost is None)
-        kept = np.flatnonzero(~held & ~decided)
-        flows.append(np.where(turn[:, None], unit.flows[:, ::-1], unit.flows)[kept])
-        savings.append(saving[:, kept])
+        turn = (mean_lead > _NOISE) & (regulation.tie_cost is None)
+        flows.append(np.where(turn[:, None], unit.flows[:, ::-1], unit.flows)[netted])
+        savings.append(unit.saving[:, np.flatnonzero(netted)])
         shrinking += unit.shrinking[abs(savings[-1][unit.shrinking]).sum(axis=1) > 0].tolist()
     saving = sparse.csr_array(sparse.hstack(savings, format="csr"))
-    return Netting(np.vstack(flows), saving, np.array(shrinking, dtype=np.int64), one_way)
+    return Netting(np.vstack(flows), saving, np.unique(np.array(shrinking, dtype=np.int64)), one_way)
+
+
+def _treatment(program: Program, unit: Pairs, ahead: Ints) -> tuple[Bools, Bools]:
+    """Which pairs are netted, and which are held one way. The rest are two machines that may both run."""
+    saving, matrix, cost = unit.saving, program.matrix(0), program.cost.rows()
+    moved = sparse.csr_array(
+        (matrix @ saving).multiply(abs(matrix @ saving) > 1e-9 * (abs(matrix) @ abs(saving)))
+    )
+
+    def touches(changes: sparse.csr_array, which: Bools | Ints) -> Bools:
+        return abs(changes[which]).sum(axis=0) > 0
+
+    lower, upper = program.row_lower.rows(), program.row_upper.rows()
+    ports = np.setdiff1d(np.flatnonzero(program.columns.with_role("port")), unit.flows)
+    spills = touches(moved, (lower == upper).all(axis=0)) | touches(saving, ports)
+    paid = (cost @ saving > 1e-9 * (np.abs(cost) @ abs(saving))).any(axis=0)
+    mixed = (((saving > 0).sum(axis=1) > 0) & ((saving < 0).sum(axis=1) > 0)).any()
+    hindered = spills | paid | mixed | touches(saving, ahead)
+    joint = np.diff(matrix.indptr) > 1
+    needed = touches(moved > 0, joint & np.isfinite(upper).any(axis=0))
+    needed |= touches(moved < 0, joint & np.isfinite(lower).any(axis=0))
+    burns = ~unit.lossless & ((saving != 0).sum(axis=0) > 2)
+    held = (hindered & burns) | touches(moved, program.rows.with_role("tracking"))
+    return ~hindered & ~(unit.lossless & needed), held
 
 
 def _entries(saving: sparse.csr_array, columns: Ints) -> Floats:

@@ -21,6 +21,7 @@ class Pairs:
     flows: Ints  # pair x 2 columns; of a store, the one that empties it comes first
     saving: sparse.csr_array  # column x pair: what less of both changes, while their port sees no change
     shrinking: Ints  # the flows and their sums, such as a loss, which that only brings nearer to 0
+    lossless: Bools  # by pair: it feeds no store and one port, so running both gains nothing
 
 
 def opposed_pairs(program: Program, equal: Bools, usual: Floats) -> Iterator[Pairs]:
@@ -39,45 +40,67 @@ def opposed_pairs(program: Program, equal: Bools, usual: Floats) -> Iterator[Pai
         steps = np.where(labels.step[columns] == NONE, labels.step.max(), labels.step[columns])
         found = eliminate(own_rows[:, columns], steps, ranks[columns])
         inside = _Unit(program, columns, found, np.where(flowing, signs, 0)[columns[found.free]])
-        if pairs := [
-            pair for pair in inside.opposed() if not _exclusive(inside.free[list(pair[:2])], switches)
-        ]:
+        pairs = [pair for pair in inside.opposed() if not _exclusive(inside.free[pair.places], switches)]
+        if pairs:
             yield inside.gathered(pairs, signs, usual)
+    yield from _metered(program, matrix, signs)
+
+
+def _metered(program: Program, matrix: sparse.csr_array, signs: Ints) -> Iterator[Pairs]:
+    """A purchase and a sale behind the one meter, which sees only their difference."""
+    terms = (
+        matrix[program.rows.with_role("tracking")].multiply(program.columns.with_role("port") * signs).tocsr()
+    )
+    terms.eliminate_zeros()
+    if terms.shape[0] and (np.diff(terms.indptr) == 2).all() and not terms.sum(axis=1).any():
+        flows = terms.indices.reshape(-1, 2).astype(np.int64)
+        places = (flows.ravel(), np.arange(len(flows)).repeat(2))
+        saving = sparse.csr_array((-1.0 * signs[flows.ravel()], places), shape=(len(signs), len(flows)))
+        if not (matrix[program.rows.with_role("balance")] @ saving).count_nonzero():
+            yield Pairs(flows, saving, flows.ravel(), np.ones(len(flows), dtype=bool))
+
+
+@dataclass(frozen=True)
+class _Pair:
+    places: list[int]  # among the unit's free columns
+    ratio: float  # how much of the second makes up for 1 of the first
+    lossless: bool
 
 
 class _Unit:
+    """One instance, or one unit of a fleet, with its own equations solved for all but the flows."""
+
     def __init__(self, program: Program, columns: Ints, found: Elimination, signs: Ints) -> None:
         self._labels, self._columns, self._signs = program.columns, columns, signs
         self._found, self.free = found, columns[found.free]
         self._ports, self._states = (program.columns.with_role(role)[columns] for role in ("port", "state"))
 
-    def opposed(self) -> Iterator[tuple[int, int, float]]:
-        """Two flows of one step that pull a port opposite ways, and a state or all else that they move.
+    def opposed(self) -> Iterator[_Pair]:
+        steps, taken = self._labels.step[self.free], set[int]()
+        for step in np.unique(steps):
+            for places in combinations(np.flatnonzero((steps == step) & (self._signs != 0)).tolist(), 2):
+                if taken.isdisjoint(places) and (pair := self._pair(list(places), step)):
+                    taken.update(places)
+                    yield pair
 
-        With each comes how much of the second makes up for 1 of the first.
-        """
-        steps, taken = self._labels.step, set[int]()
-        for step in np.unique(steps[self.free]):
-            now = steps[self._columns] == step
-            for one, other in combinations(
-                np.flatnonzero((steps[self.free] == step) & (self._signs != 0)).tolist(), 2
-            ):
-                pulls = self._found.effect[:, [one, other]] * self._signs[[one, other]] * now[:, None]
-                pulls[self._found.free] = 0
-                against = pulls.prod(axis=1) < 0
-                ports, states = (np.flatnonzero(against & kind) for kind in (self._ports, self._states))
-                alike = len(states) or (against == pulls.any(axis=1))[self._ports | self._states].all()
-                if len(ports) and alike and not {one, other} & taken:
-                    taken |= {one, other}
-                    ratio = float(-pulls[ports[0], 0] / pulls[ports[0], 1])
-                    empties = len(states) and pulls[states[0], 0] < 0
-                    yield (one, other, ratio) if empties else (other, one, 1 / ratio)
+    def _pair(self, places: list[int], step: int) -> _Pair | None:
+        """They must pull a port opposite ways, and also something that lasts, or else all that they move."""
+        pulls = self._found.effect[:, places] * self._signs[places]
+        pulls[self._found.free] = 0
+        against, now = pulls.prod(axis=1) < 0, self._labels.step[self._columns] == step
+        ports = np.flatnonzero(against & self._ports & now)
+        levels = np.flatnonzero(against & ~self._ports & (self._states | ~now))
+        alike = (against == pulls.any(axis=1))[self._ports | self._states].all()
+        if not len(ports) or not (len(levels) or alike):
+            return None
+        order = [0, 1] if len(levels) and pulls[levels[0], 0] < 0 else [1, 0]
+        first, second = pulls[ports[0], order]
+        return _Pair([places[n] for n in order], float(-first / second), not len(levels) and len(ports) == 1)
 
-    def gathered(self, pairs: list[tuple[int, int, float]], signs: Ints, usual: Floats) -> Pairs:
-        effect, places = self._found.effect, np.array([pair[:2] for pair in pairs])
-        taken = np.zeros((len(self.free), len(pairs)))
-        for number, (one, other, ratio) in enumerate(pairs):
-            taken[[one, other], number] = -self._signs[[one, other]] * [1, ratio]
+    def gathered(self, pairs: list[_Pair], signs: Ints, usual: Floats) -> Pairs:
+        effect, taken = self._found.effect, np.zeros((len(self.free), len(pairs)))
+        for number, pair in enumerate(pairs):
+            taken[pair.places, number] = -self._signs[pair.places] * [1, pair.ratio]
         saving = sparse.csr_array(product(sparse.csr_array(effect), taken))
         # A sum has the flows alone in it, and each pulls it away from 0.
         outward = effect * np.where(taken.any(axis=1), self._signs, 0) * signs[self._columns, None]
@@ -85,8 +108,10 @@ class _Unit:
         sums = ((outward > 0) == (effect != 0)).all(axis=1) & effect.any(axis=1) & homogeneous
         sums &= self._labels.with_role("control", "var")[self._columns]
         spread = sparse.eye_array(len(self._labels), format="csc")[:, self._columns]
-        flows = self.free[places]
-        return Pairs(flows, sparse.csr_array(spread @ saving), np.union1d(self._columns[sums], flows))
+        flows, lossless = self.free[[pair.places for pair in pairs]], np.array([p.lossless for p in pairs])
+        return Pairs(
+            flows, sparse.csr_array(spread @ saving), np.union1d(self._columns[sums], flows), lossless
+        )
 
 
 def _signs(program: Program, matrix: sparse.csr_array) -> Ints:

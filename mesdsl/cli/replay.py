@@ -1,6 +1,7 @@
 """`mesc simulate` on a plant that bids a reserve."""
 
 import json
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from mesdsl.cli import common
 from mesdsl.cli.progress import live_progress
 from mesdsl.cli.summary import describe_bid
 from mesdsl.cli.tables import table
-from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.errors import Diagnostic, InputError, UsageError
 from mesdsl.simulation.replaying import Replay, check_folder, recorded_signals
 from mesdsl.wording import plural
 
@@ -56,7 +57,11 @@ def replay_bid(
     signals: Any = choice.count or _USUAL_COUNT
     notes: list[Diagnostic] = []
     if choice.file:
-        signals, notes = recorded_signals(choice.file, file.horizon, choice.column, choice.interval)
+        horizon = file.horizon
+        try:
+            signals, notes = recorded_signals(choice.file, horizon, choice.column, choice.interval)
+        except InputError as error:
+            raise InputError(*map(_with_flags, error.diagnostics)) from None
     with live_progress() as listener:
         if start or state:
             result = mesdsl.Controller(file.path, data, **options).act(start, state, progress=listener).result
@@ -71,6 +76,11 @@ def replay_bid(
         print(json.dumps(replay.to_json()) if as_json else _describe(replay, choice))
     if written and not as_json:
         print(f"\nWrote {' and '.join(path.name for path in written)} to {out}")
+
+
+def _with_flags(diagnostic: Diagnostic) -> Diagnostic:
+    """The reader's hints name the options of a plant file."""
+    return replace(diagnostic, hint=re.sub(r"\b(column|interval) = ", r"--signal-\1 ", diagnostic.hint))
 
 
 def _describe(replay: Replay, choice: SignalChoice) -> str:

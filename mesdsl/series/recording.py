@@ -90,7 +90,7 @@ def _counted_unit(table: Table, column: int) -> float:
 
 def _interval(table: Table, column: int | None) -> float:
     if column is None or len(table.body) < 2:
-        hint = "give it times, or a column 'second' that rises evenly; or set interval = 2 s"
+        hint = "give it times, or a column 'second' that rises evenly; or set interval = \"2 s\""
         raise fault("the file does not show how long a row lasts", table.header_span(), hint)
     cells = table.cells(column)
     if is_clock(cells[0]):

@@ -24,6 +24,8 @@ def read_matrix(path: Path, options: ReadOptions) -> Floats:
         raise fault("the file holds no matrix", Span(grid.file), "give it a row of numbers on each line")
     first = int(_is_labelled(grid, header, body))
     width = max(_width(grid.rows[row]) for row in body)
+    if header == body[0] - 1 and len(grid.rows[header]) == len(grid.rows[body[0]]):
+        width = max(width, _width(grid.rows[header]))  # so that a named column cannot be empty
     if width <= first:
         raise fault(
             "the file holds no matrix", grid.span(body[0]), "if its columns run together, set delimiter"
@@ -36,7 +38,7 @@ def read_matrix(path: Path, options: ReadOptions) -> Floats:
     if numbers.unit:
         message = f"the cells carry the unit {quoted(numbers.unit)}"
         raise fault(message, grid.span(body[0], first), 'write plain numbers, and give unit = "..."')
-    _check_lengths(grid, body)
+    _check_rows(grid, body)
     for row, column in np.argwhere(~np.isfinite(values))[:1].tolist():
         cell = grid.cell(body[row], first + column)
         message = f"{quoted(cell)} is not a number" if cell else "a number is missing here"
@@ -83,9 +85,11 @@ def _width(cells: list[str]) -> int:
     return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
 
 
-def _check_lengths(grid: Grid, body: list[int]) -> None:
+def _check_rows(grid: Grid, body: list[int]) -> None:
     widths = [_width(grid.rows[row]) for row in body]
     usual = max(set(widths), key=lambda width: (widths.count(width), width))
     for row, width in zip(body, widths, strict=True):
         if width > usual:
             raise fault("this row is longer than the others", grid.span(row, usual))
+        if re.fullmatch("totals?|sum(me)?", grid.rows[row][0], re.IGNORECASE):
+            raise fault("a row of totals is no part of a matrix", grid.span(row), "remove it")

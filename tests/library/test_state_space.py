@@ -64,6 +64,8 @@ def test_a_matrix_file_gives_what_the_same_numbers_give_inline(tmp_path, text):
         ("1,2\n3,4,5\n5,6\n", 2, "longer than the others"),
         (";2.5\n3;4\n5;6\n", 1, "a number is missing"),
         ("x1;2\n3;4\n5;6\n", 1, "'x1' is not a number"),
+        ("a;1;2\nb;3;4\nTotal;4;6\n", 3, "a row of totals"),
+        ("a;b;c\n1;2;\n3;4;\n", 2, "a number is missing"),
         ("10%;20%\n30%;40%\n", 1, "carry the unit '%'"),
     ],
 )

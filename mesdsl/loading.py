@@ -13,9 +13,9 @@ from mesdsl.plant.assemble import assemble
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.fans import read_fan
 from mesdsl.plant.graph import Plant
+from mesdsl.plant.mistakes import Mistake, Report, in_source_order
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.reads import Shelf
-from mesdsl.plant.report import Mistake, Report, in_source_order
 from mesdsl.plant.situation import VIEWS, Situation, View
 from mesdsl.series.fan import Fan
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts

@@ -14,8 +14,8 @@ from mesdsl.plant.binding import WHOLE_KINDS
 from mesdsl.plant.body import flatten
 from mesdsl.plant.buses import check_port
 from mesdsl.plant.definitions import Definitions
+from mesdsl.plant.mistakes import Report
 from mesdsl.plant.reads import Shelf
-from mesdsl.plant.report import Report
 from mesdsl.plant.units import parse_unit
 from mesdsl.syntax import tree
 from mesdsl.syntax.source import real_path, unsaved

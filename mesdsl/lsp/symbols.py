@@ -8,8 +8,8 @@ from importlib.resources import files
 from mesdsl.lsp.outline import Entry
 from mesdsl.lsp.sources import Source
 from mesdsl.plant.buses import CARRIERS
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.reads import MATRIX_OPTIONS
-from mesdsl.plant.report import Mistake
 from mesdsl.plant.units import CURRENCIES, SYMBOLS, parse_unit, show
 from mesdsl.syntax.comments import comment_above, comment_beside, on_one_line
 

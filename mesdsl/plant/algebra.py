@@ -9,7 +9,7 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.plant import temperatures
 from mesdsl.plant.expr import Axis, Expr, Op, Scale, data, number
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, Dimension
 from mesdsl.plant.window import Window
 

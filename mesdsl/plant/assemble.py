@@ -12,8 +12,8 @@ from mesdsl.plant.buses import qualified, read_bus
 from mesdsl.plant.definitions import by_name
 from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.plant.instances import instantiate
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Mistake
 from mesdsl.plant.reserve import baseline_decision, read_reserve
 from mesdsl.plant.uncertainty import read_decision, read_scenarios
 from mesdsl.plant.unused import warn_of_unused

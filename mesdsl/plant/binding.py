@@ -7,7 +7,7 @@ import numpy as np
 from mesdsl.errors import Span, fault
 from mesdsl.plant import algebra, temperatures
 from mesdsl.plant.expr import Expr, Op
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, TIME, Dimension, Unit, show
 from mesdsl.series.timeline import Timeline
 

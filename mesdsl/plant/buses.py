@@ -2,8 +2,8 @@
 
 from mesdsl.errors import fault, suggest
 from mesdsl.plant.graph import Bus
+from mesdsl.plant.mistakes import Skipped
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Skipped
 from mesdsl.plant.settings import constant_of, settings_of
 from mesdsl.plant.units import parse_unit
 from mesdsl.syntax import tree

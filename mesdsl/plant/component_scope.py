@@ -12,9 +12,9 @@ from mesdsl.plant.equations import Equations
 from mesdsl.plant.evaluate import BUILT_IN_NAMES, Evaluator
 from mesdsl.plant.expr import Expr, named, use
 from mesdsl.plant.functions import Function
+from mesdsl.plant.mistakes import Mistake, Once, Report
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.ports import Ports
-from mesdsl.plant.report import Mistake, Once, Report
 from mesdsl.plant.units import Unit
 from mesdsl.plant.variable_functions import VARIABLE_FUNCTIONS
 from mesdsl.plant.window import Window

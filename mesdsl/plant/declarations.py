@@ -12,7 +12,7 @@ from mesdsl.plant import algebra
 from mesdsl.plant.binding import WHOLE_KINDS, check_kind, check_range, describe_place, fit_dimension
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Axis, Clock, Expr, Variable, data
-from mesdsl.plant.report import Mistake, Once, Skipped, located
+from mesdsl.plant.mistakes import Mistake, Once, Skipped, located
 from mesdsl.plant.units import Unit, parse_unit
 from mesdsl.syntax import tree
 

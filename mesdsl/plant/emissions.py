@@ -8,8 +8,8 @@ from mesdsl.plant.binding import fit_dimension
 from mesdsl.plant.definitions import by_name, library
 from mesdsl.plant.expr import Expr, named
 from mesdsl.plant.graph import Amount, Instance, Limit
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Mistake
 from mesdsl.plant.settings import constant_of
 from mesdsl.plant.units import parse_unit
 from mesdsl.syntax import tree

@@ -24,7 +24,7 @@ from mesdsl.plant.expr import (
     use,
 )
 from mesdsl.plant.graph import Constraint
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, Unit
 
 

@@ -11,7 +11,7 @@ from mesdsl.errors import fault, suggest
 from mesdsl.plant import algebra, lists
 from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, data, named, number, series
 from mesdsl.plant.functions import FUNCTIONS, Function
-from mesdsl.plant.report import Mistake, Report, Skipped, located
+from mesdsl.plant.mistakes import Mistake, Report, Skipped, located
 from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
 from mesdsl.plant.window import Window
 from mesdsl.series.timeline import Timeline

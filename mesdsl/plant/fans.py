@@ -2,8 +2,8 @@
 
 from mesdsl.errors import InputError
 from mesdsl.plant.expr import Expr
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Mistake
 from mesdsl.plant.uncertainty import read_scenarios
 from mesdsl.plant.units import RATIO, Unit, parse_unit
 from mesdsl.series.fan import Fan

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from math import isclose
 
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.unit_spellings import advice_on
 from mesdsl.plant.units import MONEY, TIME, Unit, parse_file_unit
 from mesdsl.series.measured import Measured

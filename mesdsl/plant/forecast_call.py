@@ -13,8 +13,8 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.plant import algebra, temperatures, temporal
 from mesdsl.plant.expr import Expr
+from mesdsl.plant.mistakes import Mistake, Skipped, located
 from mesdsl.plant.references import calls_to, rests_on
-from mesdsl.plant.report import Mistake, Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
 from mesdsl.series.timeline import DAY, Timeline

@@ -12,8 +12,8 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import Span
 from mesdsl.plant.expr import Expr, data
 from mesdsl.plant.forecast_call import USAGE, ForecastCall
+from mesdsl.plant.mistakes import Mistake, Once, Skipped
 from mesdsl.plant.references import calls_to, rests_on
-from mesdsl.plant.report import Mistake, Once, Skipped
 from mesdsl.plant.scenario_block import read_recipe
 from mesdsl.series.forecast.generation import Generated, generate, sample
 from mesdsl.series.forecast.model import Forecast, fit

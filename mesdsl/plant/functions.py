@@ -12,7 +12,7 @@ import numpy as np
 
 from mesdsl.plant import algebra, lists, temperatures
 from mesdsl.plant.expr import Expr, data, number, series
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO
 from mesdsl.syntax import tree
 

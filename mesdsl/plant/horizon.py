@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 from mesdsl import limits
 from mesdsl.errors import fault, suggest
 from mesdsl.plant.evaluate import Evaluator
-from mesdsl.plant.report import Mistake, Skipped, located
+from mesdsl.plant.mistakes import Mistake, Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.series.timeline import DAY, Timeline, parse_zone
 from mesdsl.syntax import tree

@@ -11,9 +11,9 @@ from mesdsl.plant.component_scope import ComponentScope
 from mesdsl.plant.declarations import Absent
 from mesdsl.plant.definitions import by_name, in_library
 from mesdsl.plant.graph import Bus, Instance
+from mesdsl.plant.mistakes import Report, Skipped
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.ports import Ports
-from mesdsl.plant.report import Report, Skipped
 from mesdsl.plant.statements import Statements
 from mesdsl.syntax import tree
 

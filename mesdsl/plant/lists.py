@@ -8,7 +8,7 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.plant.algebra import align, common_scale, comparable_dimension, compute, multiply, refuse_huge
 from mesdsl.plant.expr import Axis, Expr, Op, data
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO
 
 

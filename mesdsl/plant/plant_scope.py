@@ -16,9 +16,9 @@ from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.expr import Expr, data, named, number
 from mesdsl.plant.forecasts import Forecasts
 from mesdsl.plant.functions import FUNCTIONS, Function
+from mesdsl.plant.mistakes import Mistake, Once, located
 from mesdsl.plant.reads import DataFiles, Shelf
 from mesdsl.plant.references import calls_to, scenario_reads
-from mesdsl.plant.report import Mistake, Once, located
 from mesdsl.plant.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.settings import settings_of
 from mesdsl.plant.situation import Situation

@@ -8,7 +8,7 @@ from mesdsl.plant.buses import CARRIERS
 from mesdsl.plant.evaluate import with_unit
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Expr, Variable, named, number, use
 from mesdsl.plant.graph import Bus, Port
-from mesdsl.plant.report import Mistake, Skipped
+from mesdsl.plant.mistakes import Mistake, Skipped
 from mesdsl.plant.units import ENERGY, MASS, parse_unit
 from mesdsl.syntax import tree
 

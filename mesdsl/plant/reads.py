@@ -10,7 +10,7 @@ from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.plant.evaluate import Evaluator, with_unit
 from mesdsl.plant.expr import Axis, Expr, Op
 from mesdsl.plant.file_units import unit_of
-from mesdsl.plant.report import Skipped
+from mesdsl.plant.mistakes import Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import parse_unit
 from mesdsl.plant.window import Window

@@ -11,8 +11,8 @@ from mesdsl.plant import algebra
 from mesdsl.plant.binding import fit_dimension
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ZERO, Expr, Variable, data, named, number, use
 from mesdsl.plant.graph import Amount, Constraint, Decision, Instance, Reserve, Target
+from mesdsl.plant.mistakes import Skipped, located
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of
 from mesdsl.plant.targets import read_target
 from mesdsl.plant.units import MONEY, POWER, parse_unit

@@ -8,7 +8,7 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.plant.evaluate import Evaluator
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.settings import text_of
 from mesdsl.plant.units import RATIO, TIME, Dimension
 from mesdsl.series.forecast.generation import Recipe

@@ -6,7 +6,7 @@ from mesdsl.errors import fault, suggest
 from mesdsl.plant.binding import Currency, fit_dimension
 from mesdsl.plant.definitions import by_name
 from mesdsl.plant.evaluate import Evaluator
-from mesdsl.plant.report import Mistake, Report, located
+from mesdsl.plant.mistakes import Mistake, Report, located
 from mesdsl.plant.units import parse_unit
 from mesdsl.syntax import tree
 

@@ -11,7 +11,7 @@ from mesdsl.plant.body import Declaring
 from mesdsl.plant.component_scope import ComponentScope
 from mesdsl.plant.expr import Expr, Op, named, number
 from mesdsl.plant.graph import Amount
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import ENERGY, MASS, MASS_FLOW, MONEY, POWER, TIME, Dimension
 from mesdsl.syntax import tree
 

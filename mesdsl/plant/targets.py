@@ -2,8 +2,8 @@
 
 from mesdsl.errors import fault, suggest
 from mesdsl.plant.graph import Instance, Target
+from mesdsl.plant.mistakes import Skipped
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Skipped
 from mesdsl.syntax import tree
 
 

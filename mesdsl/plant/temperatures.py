@@ -4,7 +4,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.plant.expr import Expr, Op
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE
 
 HINT = "degC is a temperature, K a difference"

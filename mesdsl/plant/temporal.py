@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl import limits
 from mesdsl.plant import lists
 from mesdsl.plant.expr import Expr, Op, Variable, data, unnamed, use
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import TIME
 from mesdsl.series.timeline import Timeline
 

@@ -6,8 +6,8 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.plant import temporal
 from mesdsl.plant.graph import Decision, Instance
+from mesdsl.plant.mistakes import Skipped, located
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Skipped, located
 from mesdsl.plant.scenario_block import FORECAST_SETTINGS, given_probabilities, is_tree
 from mesdsl.plant.targets import read_target
 from mesdsl.series.scenarios import ScenarioSet, infer_tree

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Self
 
 from mesdsl.errors import suggest
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.unit_spellings import HUNDREDTHS, advice_on, in_symbols
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from mesdsl.plant.body import Declaring, flatten
 from mesdsl.plant.definitions import in_library
+from mesdsl.plant.mistakes import Report
 from mesdsl.plant.plant_scope import PlantScope
-from mesdsl.plant.report import Report
 from mesdsl.syntax import tree
 
 

@@ -12,7 +12,7 @@ from mesdsl.plant import algebra, lists, temporal
 from mesdsl.plant.declarations import Absent
 from mesdsl.plant.expr import ONE, Expr, Op, Variable, data, number, unnamed, use
 from mesdsl.plant.functions import FUNCTIONS, Function, known_extreme, on_value
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.syntax import tree
 
 if TYPE_CHECKING:

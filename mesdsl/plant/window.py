@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.situation import Situation
 from mesdsl.series.timeline import Timeline
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mesdsl.errors import Diagnostic, InputError, Span, suggest
 from mesdsl.plant.horizon import instant
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.series.timeline import Timeline
 from mesdsl.simulation.state_file import FORMAT, State
 

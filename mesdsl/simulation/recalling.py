@@ -9,7 +9,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, Span, suggest
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, parse_unit, show
 from mesdsl.simulation.inference import completed
 from mesdsl.simulation.memory import Memory, last_steps, reaches

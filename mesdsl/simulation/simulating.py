@@ -13,7 +13,7 @@ from mesdsl.files import PathText
 from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.situation import Situation, View
 from mesdsl.plant.units import parse_unit
 from mesdsl.results.entries import plant_entries

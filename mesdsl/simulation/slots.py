@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl.plant.expr import Axis, Variable
 from mesdsl.plant.graph import Instance, Plant
-from mesdsl.plant.report import Mistake
+from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, Unit, parse_unit
 from mesdsl.simulation.memory import tallied
 

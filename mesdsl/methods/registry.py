@@ -17,8 +17,8 @@ BUILT_IN = {
     "adal": "mesdsl.methods.adal:solve",
     "admm": "mesdsl.methods.admm:solve",
     "admm-async": "mesdsl.methods.admm:solve_async",
-    "robust-lp": "mesdsl.methods.robust:exact",
-    "bundle": "mesdsl.methods.robust:bundle",
+    "robust-lp": "mesdsl.methods.robust:solve_lp",
+    "bundle": "mesdsl.methods.robust:solve_bundle",
 }
 _FOR_RESERVES = ("auto", "robust-lp", "bundle")
 

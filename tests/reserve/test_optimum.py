@@ -147,6 +147,14 @@ def test_without_a_price_the_largest_bid_gets_the_cheapest_baseline():
     assert (result.reserve.capacity, result.costs) == (pytest.approx(15), {"gas": pytest.approx(0, abs=1e-9)})
 
 
+def test_the_solver_for_long_horizons_agrees_too(monkeypatch):
+    for name in ("_SIMPLEX_ENTRIES", "_HIGHS_ENTRIES"):
+        monkeypatch.setattr(f"mesdsl.methods.robust.exact.{name}", 0)
+    result = solve_text(rooms("cumulative = 2 h, memory = 1 h, tolerance = 10 %"), "robust-lp", gap=1e-6)
+    assert (result.objective, result.status) == (pytest.approx(listed_optimum(5, 2, 1, 0.1, 0)), "optimal")
+    assert result.reserve.worst_violation <= 1e-6
+
+
 def test_integer_decisions_are_fixed_ahead():
     # While on, the pump draws 12 to 30 kW.
     result = solve_text(HEAT.replace("PUMP", "min_load = 40 %"), "auto")

@@ -18,12 +18,12 @@ _QUICK_ENTRIES = 40_000  # up to this size of the swings, the linear program is 
 _TIGHT_GAP = 1e-3
 
 
-def exact(program: Program, run: Run) -> None:
+def solve_lp(program: Program, run: Run) -> None:
     read_parameters(NoParameters, run)
     _solve(program, run, solve_exactly)
 
 
-def bundle(program: Program, run: Run) -> None:
+def solve_bundle(program: Program, run: Run) -> None:
     settings = read_parameters(Settings, run)
     if program.regulation and program.integer.any():
         name = program.columns.families[program.columns.family[program.integer.argmax()]].name

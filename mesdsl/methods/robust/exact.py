@@ -1,18 +1,27 @@
 """`robust-lp`: the dual reformulation, handed whole to the solver."""
 
 import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
-from mesdsl.methods.protocol import Run
+from mesdsl.methods.pools.processes import Processes
+from mesdsl.methods.protocol import Halt, Run
 from mesdsl.methods.robust.fitting import Shape, fit, is_safe, offer, unlimited
 from mesdsl.methods.robust.space import plain_gains
-from mesdsl.program.highs import Status
+from mesdsl.program import highs
+from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.program import Block
 from mesdsl.program.robust.derivation import RobustProgram, no_bid
 from mesdsl.program.robust.dual import dual_block, split
 from mesdsl.program.robust.policy import Policy
 
 _SIMPLEX_ENTRIES = 20_000  # above this, the interior-point method is many times quicker
+_HIGHS_ENTRIES = 300_000  # and above this, a direct factorisation is quicker than HiGHS's iterative one
+_EXACT = 1e-5  # the widest relative gap at which the interior-point method stops
 
 
 def solve_exactly(robust: RobustProgram, run: Run) -> None:
@@ -21,7 +30,8 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
     if large and (simple := fit(robust, [Shape.of(robust, plain_gains(robust))])):
         offer(run, simple)  # something to show if the time runs out
     run.report("dual reformulation")
-    for outcome in search(block, None, run, interior=large):
+    huge = large and block.matrix.nnz > _HIGHS_ENTRIES
+    for outcome in _search_apart(block, run) if huge else search(block, None, run, interior=large):
         if outcome.status is Status.INFEASIBLE and run.schedule is None:
             raise no_bid(robust.program, robust.netting)
         if outcome.status is Status.UNBOUNDED:
@@ -33,6 +43,24 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
         run.report("dual reformulation")
     if not run.closed:
         run.check()
+        if huge and run.options.time_limit:
+            raise Halt
+
+
+def _search_apart(block: Block, run: Run) -> Iterator[Outcome]:
+    """In a process of its own, which a limit or Ctrl-C can end at once."""
+    run.check()
+    scale = highs.cost_scale(block.cost)
+    with closing(Processes(partial(replace, highs.scaled(block, scale)), run.check, 1)) as pool:
+        job = (min(run.options.gap / 2, _EXACT), 0.95 * run.remaining - 1, run.options.processes)
+        for _, outcome in pool.run(_solve, {0: job}):
+            yield outcome.unscaled(scale)
+
+
+def _solve(block: Block, _key: int, gap: float, seconds: float, threads: int) -> Iterator[Outcome]:
+    from mesdsl.program.interior import solve_interior
+
+    yield solve_interior(block, gap, seconds, threads)
 
 
 def _made_safe(robust: RobustProgram, found: Floats) -> Policy | None:

@@ -15,7 +15,7 @@ import pandas as pd
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, Evidence
 from mesdsl.series.forecast.generation import Recipe, generate
 from mesdsl.series.forecast.model import fit
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 STEP, DAY, NIGHT = 1800, 48, 12  # seconds in a step; steps in a day, and in its cheap night
 CHEAP, DEAR, CAPACITY = 0.1, 0.2, 8.0

@@ -17,9 +17,9 @@ from mesdsl.plant.mistakes import Mistake, Report, in_source_order
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.reads import Shelf
 from mesdsl.plant.situation import VIEWS, Situation, View
-from mesdsl.series.fan import Fan
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.scenarios.trajectories import Fan
+from mesdsl.series.time.timeline import Timeline
 
 _AS_WRITTEN = Situation()
 

@@ -11,7 +11,7 @@ from mesdsl.checks.step import StepModel
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Instance
 from mesdsl.plant.wording import item_name, listing, quantity, quoted, when
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 SECONDS = 10.0  # for one instance
 

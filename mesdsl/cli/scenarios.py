@@ -17,8 +17,8 @@ from mesdsl.errors import InputError
 if TYPE_CHECKING:
     from mesdsl.loading import PlantFile
     from mesdsl.plant.situation import Situation
-    from mesdsl.series.fan import Fan
     from mesdsl.series.forecast.backtest import Backtest, Score
+    from mesdsl.series.scenarios.trajectories import Fan
 
 _HEADINGS = ("Series", "CRPS", "Persistence", "Skill", "Samples' CRPS", "In 80 % band", "In scenarios")
 
@@ -40,7 +40,7 @@ def scenarios(
     """Write and plot the scenarios, and score the forecasts against what was measured."""
     from mesdsl.loading import PlantFile
     from mesdsl.plant.situation import Situation
-    from mesdsl.series.fan_files import write_fan
+    from mesdsl.series.scenarios.scenario_files import write_fan
 
     source = PlantFile(plant_file(file), data)
     situation = Situation(start=None if at is None else source.instant(at))
@@ -51,7 +51,7 @@ def scenarios(
 
 
 def _picture(source: PlantFile, situation: Situation, fan: Fan) -> str:
-    from mesdsl.series.fan_plot import plot_fan
+    from mesdsl.series.scenarios.fan_chart import plot_fan
 
     if not fan.is_forecast:
         return plot_fan(fan)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mesdsl.plant.expr import Axis, Expr, Op
 from mesdsl.plant.graph import Instance, Plant
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,7 +12,7 @@ from mesdsl.errors import Span
 from mesdsl.plant.expr import Axis, Expr, Op, Variable
 from mesdsl.plant.graph import Amount, Constraint, Instance
 from mesdsl.plant.units import RATIO
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 _SUM, _PRODUCT, _SIGN, _ATOM = range(4)  # how tightly a piece of code binds
 _OPERATORS = {

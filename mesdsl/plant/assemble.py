@@ -17,7 +17,7 @@ from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.reserve import baseline_decision, read_reserve
 from mesdsl.plant.uncertainty import read_decision, read_scenarios
 from mesdsl.plant.unused import warn_of_unused
-from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.syntax import tree
 
 _BLOCKS = ("horizon", "scenarios", "reserve")

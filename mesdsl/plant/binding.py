@@ -9,7 +9,7 @@ from mesdsl.plant import algebra, temperatures
 from mesdsl.plant.expr import Expr, Op
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, TIME, Dimension, Unit, show
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 WHOLE_KINDS = ("binary", "bool", "integer")
 

@@ -14,7 +14,7 @@ from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.mistakes import Mistake, Report, Skipped, located
 from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
 from mesdsl.plant.window import Window
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.syntax.mistakes import has_commas_in_numbers
 

@@ -6,7 +6,7 @@ from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.uncertainty import read_scenarios
 from mesdsl.plant.units import RATIO, Unit, parse_unit
-from mesdsl.series.fan import Fan
+from mesdsl.series.scenarios.trajectories import Fan
 
 
 def read_fan(scope: PlantScope) -> Fan:

@@ -9,8 +9,8 @@ from math import isclose
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.unit_spellings import advice_on
 from mesdsl.plant.units import MONEY, TIME, Unit, parse_file_unit
-from mesdsl.series.measured import Measured
-from mesdsl.series.numerals import is_number, split_unit
+from mesdsl.series.formats.numerals import is_number, split_unit
+from mesdsl.series.measurements.measured import Measured
 
 # The last word of a header such as "Load in MW", "pv_kW" or "Price (Cent/kWh)".
 _LAST_WORD = re.compile(r"([^\s_(),]{2,})(?:_(?:th|el))?\)?$")

@@ -17,7 +17,7 @@ from mesdsl.plant.mistakes import Mistake, Skipped, located
 from mesdsl.plant.references import calls_to, rests_on
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 
 if TYPE_CHECKING:

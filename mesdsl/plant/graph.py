@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.expr import Expr, Variable
-from mesdsl.series.scenarios import ScenarioSet
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.scenarios.scenario_set import ScenarioSet
+from mesdsl.series.time.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)

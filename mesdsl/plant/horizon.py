@@ -9,7 +9,7 @@ from mesdsl.errors import fault, suggest
 from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.mistakes import Mistake, Skipped, located
 from mesdsl.plant.settings import constant_of, settings_of, text_of
-from mesdsl.series.timeline import DAY, Timeline, parse_zone
+from mesdsl.series.time.timeline import DAY, Timeline, parse_zone
 from mesdsl.syntax import tree
 
 EXAMPLE = "horizon { length = 24 h, step = 15 min }"

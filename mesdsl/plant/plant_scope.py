@@ -24,8 +24,8 @@ from mesdsl.plant.settings import settings_of
 from mesdsl.plant.situation import Situation
 from mesdsl.plant.units import TIME
 from mesdsl.plant.window import Window
-from mesdsl.series.reading import Measured
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.measurements.reader import Measured
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 
 _WITH_OPTIONS = {

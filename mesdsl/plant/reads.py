@@ -14,10 +14,10 @@ from mesdsl.plant.mistakes import Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import parse_unit
 from mesdsl.plant.window import Window
-from mesdsl.series.matrices import read_matrix
-from mesdsl.series.options import validate
-from mesdsl.series.reading import Measured, ReadOptions, file_version, read_table
-from mesdsl.series.recording import Recording, read_recording
+from mesdsl.series.formats.options import validate
+from mesdsl.series.measurements.reader import Measured, ReadOptions, file_version, read_table
+from mesdsl.series.measurements.regulation_signal import Recording, read_recording
+from mesdsl.series.tables.matrix import read_matrix
 from mesdsl.syntax import tree
 
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]

@@ -10,7 +10,7 @@ from mesdsl.plant import lists
 from mesdsl.plant.expr import Expr, Op, Variable, data, unnamed, use
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import TIME
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 
 def steps_in(duration: Expr, timeline: Timeline) -> int:

@@ -10,7 +10,7 @@ from mesdsl.plant.mistakes import Skipped, located
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.scenario_block import FORECAST_SETTINGS, given_probabilities, is_tree
 from mesdsl.plant.targets import read_target
-from mesdsl.series.scenarios import ScenarioSet, infer_tree
+from mesdsl.series.scenarios.scenario_set import ScenarioSet, infer_tree
 from mesdsl.syntax import tree
 
 _DECIDE = ("decide takes a variable or a port", "write decide grid.output ahead 24 h")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from mesdsl.arrays import Floats
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.situation import Situation
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.units import Unit, parse_unit, show
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 
 def quantity(value: float, unit: Unit | str) -> str:

@@ -20,7 +20,7 @@ from mesdsl.results.entries import Entry
 from mesdsl.results.files import write_results
 from mesdsl.results.graph import graph_json
 from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, read_prices
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,1 +1,1 @@
-"""Tables, time, forecasts, and sets of scenarios."""
+"""Time series: data files, time, sets of scenarios, and forecasts. Knows nothing of components."""

@@ -13,7 +13,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.evaluation import Evaluator
 from mesdsl.simulation.memory import LOOKBACKS, Memory, tallied, walk
 

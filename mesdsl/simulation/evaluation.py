@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.plant.expr import Expr, Op, Variable
 from mesdsl.plant.graph import Instance
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.memory import Memory, walk
 
 _ARITHMETIC: dict[Op, Callable[..., Floats]] = {

@@ -15,7 +15,7 @@ from mesdsl.plant.expr import Expr, Op, Variable
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
 from mesdsl.program.program import Block
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.evaluation import Evaluator
 from mesdsl.simulation.memory import Memory, walk
 

@@ -15,7 +15,7 @@ from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.situation import Situation
 from mesdsl.results.assembling import result_of, with_accounts
 from mesdsl.results.result import Result
-from mesdsl.series.timeline import stamp
+from mesdsl.series.time.timeline import stamp
 from mesdsl.simulation.advancing import FirstStep
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser

@@ -8,7 +8,7 @@ from mesdsl.errors import Diagnostic, InfeasibleError, MesError, NoScheduleError
 from mesdsl.plant.situation import View
 from mesdsl.plant.units import POWER
 from mesdsl.results.entries import plant_entries
-from mesdsl.series.timeline import Timeline, stamp
+from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.simulation.advancing import FirstStep
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.optimising import Optimiser

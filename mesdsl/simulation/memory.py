@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.plant.expr import Expr, Op, Variable
 from mesdsl.plant.graph import Constraint, Instance
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
 Series = Mapping[str, Floats]  # by variable, such as engine.on: step x item x unit of the fleet

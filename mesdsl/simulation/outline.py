@@ -7,7 +7,7 @@ from dataclasses import replace
 from mesdsl.errors import Diagnostic, InputError, Span, suggest
 from mesdsl.plant.horizon import instant
 from mesdsl.plant.mistakes import Mistake
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.state_file import FORMAT, State
 
 _TIMES = ("time", "origin", "counted_from")

@@ -11,7 +11,7 @@ from mesdsl.methods.protocol import Progress, Run
 from mesdsl.plant.units import show
 from mesdsl.program.program import NONE, Program
 from mesdsl.program.slack import NOTICEABLE, Give, give_way, pinned, unbounded
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.memory import Memory, Series
 from mesdsl.simulation.optimising import Optimiser
 from mesdsl.simulation.windows import Window, steps_ahead

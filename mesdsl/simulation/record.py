@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,9 +19,9 @@ from mesdsl.results.bid import Bid
 from mesdsl.results.files import header, write_csv
 from mesdsl.results.graph import graph_json
 from mesdsl.results.result import Result
-from mesdsl.series.options import ReadOptions
-from mesdsl.series.recording import read_recording
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.formats.options import ReadOptions
+from mesdsl.series.measurements.regulation_signal import read_recording
+from mesdsl.series.time.timeline import Timeline
 
 FORMAT = 1
 NAMES = ("replay.json", "replay.csv")

@@ -18,7 +18,7 @@ from mesdsl.plant.situation import Situation, View
 from mesdsl.plant.units import parse_unit
 from mesdsl.results.entries import plant_entries
 from mesdsl.results.graph import graph_json
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.folder import Checkpoint, check_folder
 from mesdsl.simulation.live import Time, opening_memory
 from mesdsl.simulation.loop import Course, Loop

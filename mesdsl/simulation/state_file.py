@@ -11,7 +11,7 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
 from mesdsl.plant.graph import Plant
-from mesdsl.series.timeline import stamp
+from mesdsl.series.time.timeline import stamp
 from mesdsl.simulation.memory import Memory, Series
 from mesdsl.simulation.slots import Slot, tally_slots, variable_slots
 

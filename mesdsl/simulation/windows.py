@@ -19,7 +19,7 @@ from mesdsl.program.program import NONE, Program
 from mesdsl.program.slicing import Account
 from mesdsl.regulating import regulated
 from mesdsl.results.columns import columns_of
-from mesdsl.series.scenarios import ScenarioSet
+from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.simulation.carrying import carried
 from mesdsl.simulation.memory import Memory
 from mesdsl.simulation.stencil import Stencil, moving_values

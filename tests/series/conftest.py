@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from mesdsl.errors import Diagnostic, InputError
-from mesdsl.series.reading import Measured, ReadOptions, read_table
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.measurements.reader import Measured, ReadOptions, read_table
+from mesdsl.series.time.timeline import Timeline
 
 
 @dataclass

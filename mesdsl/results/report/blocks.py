@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mesdsl.arrays import Floats
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 Tone = Literal["", "good", "bad"]
 

@@ -20,7 +20,7 @@ from mesdsl.results.report.parts import (
     Rows,
     check_shapes,
 )
-from mesdsl.series.timeline import Timeline, parse_zone
+from mesdsl.series.time.timeline import Timeline, parse_zone
 
 
 class Stored(Part):

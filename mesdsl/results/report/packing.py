@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.results.report.blocks import Chart, Charts, Trace
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 _NUMBERS, _SPARE_NUMBERS = 280_000, 160_000  # of 5.3 bytes each
 _MOST_STEPS = 9_000  # that a browser draws with ease

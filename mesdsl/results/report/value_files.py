@@ -12,10 +12,10 @@ from mesdsl.errors import Span, fault
 from mesdsl.results.files import netcdf_name
 from mesdsl.results.report.formats import Simulated, Solved
 from mesdsl.results.report.parts import Controller, Remark
-from mesdsl.series.formats import read_grid
-from mesdsl.series.numerals import parse_numbers
-from mesdsl.series.options import ReadOptions
-from mesdsl.series.table import Table, find_table
+from mesdsl.series.formats.data_file import read_grid
+from mesdsl.series.formats.numerals import parse_numbers
+from mesdsl.series.formats.options import ReadOptions
+from mesdsl.series.tables.table import Table, find_table
 
 _AGAIN = "write the results again with --out, or move this file away to see the summary alone"
 

@@ -2,7 +2,7 @@
 
 import math
 
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.wording import count
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats
-from mesdsl.series.timeline import DAY
+from mesdsl.series.time.timeline import DAY
 
 _SHORT_MEMORY = 2 * 3600  # seconds over which past errors are averaged; the long one is a day
 _RIDGE = 5.0  # in observations: a short history earns little memory

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.series.fan import Fan
-from mesdsl.series.forecast.scores import crps, quantile
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.scenarios.scores import crps, quantile
+from mesdsl.series.scenarios.trajectories import Fan
+from mesdsl.series.time.timeline import DAY, Timeline
 
 _SHIFT = 5 * 3600  # beyond a day from trial to trial, so that they begin at all times of day
 

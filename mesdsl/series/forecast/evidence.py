@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mesdsl.arrays import Floats
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 ADAPTIVE, MEAN_DAY = MODELS = ("adaptive", "mean-day")
 

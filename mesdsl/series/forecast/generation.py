@@ -9,7 +9,7 @@ from mesdsl.arrays import Floats
 from mesdsl.series.forecast.model import Forecast
 from mesdsl.series.forecast.reduction import Reduction, reduce_paths
 from mesdsl.series.forecast.sampling import draw_shocks
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.time.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from mesdsl.series.forecast.autoregression import Autoregression, fit_autoregres
 from mesdsl.series.forecast.evidence import MEAN_DAY, Evidence
 from mesdsl.series.forecast.profile import fit_weights, profile, squared_error
 from mesdsl.series.forecast.seasons import Seasons, clock_offsets
-from mesdsl.series.timeline import DAY
+from mesdsl.series.time.timeline import DAY
 
 _SPREAD_BLUR = 0.5  # hours
 _NIGHT_DAYS = 14  # a time of day that was dark for so long is night

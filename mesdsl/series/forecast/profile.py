@@ -5,7 +5,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.series.forecast.evidence import MEAN_DAY, Evidence
 from mesdsl.series.forecast.seasons import Seasons
-from mesdsl.series.timeline import DAY
+from mesdsl.series.time.timeline import DAY
 
 _HALF_LIVES = (3.0, 14.0)  # days
 _BLURS = (0.0, 0.6)  # hours

@@ -6,7 +6,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.series.forecast.model import Forecast
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.time.timeline import DAY, Timeline
 
 _BLOCK = 12 * 3600  # seconds of consecutive shocks, which keep what dependence the autoregression missed
 _JITTER = 1800  # seconds by which a block may come from another time of day

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.time.timeline import DAY, Timeline
 
 _MOST_SLOTS = 288
 

@@ -9,8 +9,8 @@ from math import isnan, nan
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.series.timeline import DAY
-from mesdsl.series.zones import stated_offset
+from mesdsl.series.time.timeline import DAY
+from mesdsl.series.time.zones import stated_offset
 
 _MONTH_NAMES = (  # how they begin in English, German, French, Dutch, Spanish and Italian
     "jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mei|mag|maj",

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.series.timeline import DAY, parse_zone
+from mesdsl.series.time.timeline import DAY, parse_zone
 
 _HOURS_AHEAD = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2,

@@ -8,9 +8,9 @@ from math import ceil, floor, log10
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.series.fan import MARK, Fan
-from mesdsl.series.forecast.scores import quantile
-from mesdsl.series.timeline import DAY, Timeline
+from mesdsl.series.scenarios.scores import quantile
+from mesdsl.series.scenarios.trajectories import MARK, Fan
+from mesdsl.series.time.timeline import DAY, Timeline
 
 _WIDTH, _LEFT, _RIGHT = 980, 70, 930
 _HEADER, _PANEL, _PLOT = 64, 290, 215  # heights

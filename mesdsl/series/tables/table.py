@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from mesdsl.errors import Span, fault, suggest
-from mesdsl.series.grid import (
+from mesdsl.series.formats.grid import (
     FORMULA_HINT,
     MAX_COLUMNS,
     SHORTEN_HINT,
@@ -15,8 +15,8 @@ from mesdsl.series.grid import (
     listing,
     quoted,
 )
-from mesdsl.series.numerals import UNIT, is_number, stands_for_number
-from mesdsl.series.stamps import is_clock, is_stamp
+from mesdsl.series.formats.numerals import UNIT, is_number, stands_for_number
+from mesdsl.series.time.stamps import is_clock, is_stamp
 
 _COMMENT = re.compile(r"(#(?!N/A|NV|[A-Z/0]+[!?])|//)\s*")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum(me)?|gesamt|average|mean|min|max)\b", re.IGNORECASE)

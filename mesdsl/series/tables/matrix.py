@@ -7,10 +7,10 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats import inspect, read_grid
-from mesdsl.series.grid import Grid, quoted
-from mesdsl.series.numerals import is_number, parse_numbers, shown_marks
-from mesdsl.series.options import ReadOptions, header_line
+from mesdsl.series.formats.data_file import inspect, read_grid
+from mesdsl.series.formats.grid import Grid, quoted
+from mesdsl.series.formats.numerals import is_number, parse_numbers, shown_marks
+from mesdsl.series.formats.options import ReadOptions, header_line
 
 _NAME = re.compile(r"[^\W\d]")  # how a name begins
 

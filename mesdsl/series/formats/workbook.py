@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from mesdsl.errors import InputError, Span, fault
-from mesdsl.series.grid import (
+from mesdsl.series.formats.grid import (
     Grid,
     StoredNumber,
     check_cell_count,
@@ -17,7 +17,7 @@ from mesdsl.series.grid import (
     listing,
     quoted,
 )
-from mesdsl.series.numerals import is_number
+from mesdsl.series.formats.numerals import is_number
 
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
 _ROWS_SAMPLED = 100

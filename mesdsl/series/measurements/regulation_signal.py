@@ -10,14 +10,14 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
-from mesdsl.series.grid import quoted
-from mesdsl.series.numerals import parse_numbers
-from mesdsl.series.options import ReadOptions, interval_seconds
-from mesdsl.series.reading import load_table, read_table
-from mesdsl.series.stamps import is_clock, is_stamp, parse_stamps
-from mesdsl.series.table import Table
-from mesdsl.series.time_columns import is_called
-from mesdsl.series.timeline import DAY
+from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.numerals import parse_numbers
+from mesdsl.series.formats.options import ReadOptions, interval_seconds
+from mesdsl.series.measurements.reader import load_table, read_table
+from mesdsl.series.tables.table import Table
+from mesdsl.series.tables.time_columns import is_called
+from mesdsl.series.time.stamps import is_clock, is_stamp, parse_stamps
+from mesdsl.series.time.timeline import DAY
 
 _CLOCKS = {"s|secs?|seconds?": 1.0, "min|minutes?": 60.0, "h|hours?": 3600.0}
 _ROUNDING = 1e-3  # by which a written value may pass 1
@@ -67,7 +67,7 @@ def read_recording(path: Path, options: ReadOptions, zone: tzinfo = UTC) -> Reco
         edges = edges * (interval_seconds(options.interval) or _interval(table, clock))
     values = values / (100 if measured.unit == "%" else 1)
     if (outside := np.flatnonzero(np.abs(values) > 1 + _ROUNDING)).size:
-        origin, row = measured.origin, int(measured.stretches.rows[0, outside[0]])
+        origin, row = measured.origin, int(measured.intervals.rows[0, outside[0]])
         message = f"a regulation signal lies from -1 to 1, but this is {values[outside[0]]:g}"
         hint = "divide the column by the capacity that it was sent for, or put [%] in its header"
         raise fault(message, origin.table.span(row, origin.columns[0]), hint)

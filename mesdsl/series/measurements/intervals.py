@@ -1,4 +1,4 @@
-"""Rows as stretches of time that follow one another, each with a mean value or with a flaw."""
+"""Rows as intervals of time that follow one another, each with a mean value or with a defect."""
 
 from dataclasses import dataclass, replace
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.errors import fault
-from mesdsl.series.axis import Axis, inferred_ends, place_rows, reaches, usual_steps
-from mesdsl.series.flaws import Flaw, Origin
-from mesdsl.series.grid import MAX_LINES, quoted
-from mesdsl.series.options import interval_seconds
-from mesdsl.series.timeline import DAY
-from mesdsl.series.times import TimeColumn
+from mesdsl.series.formats.grid import MAX_LINES, quoted
+from mesdsl.series.formats.options import interval_seconds
+from mesdsl.series.measurements.defects import Defect, Origin
+from mesdsl.series.measurements.time_axis import Axis, inferred_ends, place_rows, reaches, usual_steps
+from mesdsl.series.tables.timestamps import TimeColumn
+from mesdsl.series.time.timeline import DAY
 
 
 @dataclass(frozen=True)
@@ -20,28 +20,28 @@ class Cells:
 
     values: Floats  # (columns, rows), NaN without a number
     missing: Bools  # (columns, rows)
-    flaws: Ints  # (rows,)
+    defects: Ints  # (rows,)
 
 
 @dataclass(frozen=True)
-class Stretches:
-    edges: Floats  # one more than there are stretches
-    values: Floats  # (columns, stretches), NaN where nothing may be used
-    flaws: Ints  # why; Flaw.NONE if the fault is in the cell itself
-    rows: Ints  # (columns, stretches): the row to blame
+class Intervals:
+    edges: Floats  # one more than there are intervals
+    values: Floats  # (columns, intervals), NaN where nothing may be used
+    defects: Ints  # why; Defect.NONE if the fault is in the cell itself
+    rows: Ints  # (columns, intervals): the row to blame
 
 
-def by_row(cells: Cells, fill: str | None) -> Stretches:
+def by_row(cells: Cells, fill: str | None) -> Intervals:
     """For a table without times, whose edges count steps."""
     rows = np.arange(cells.values.shape[1])
-    sound = cells.flaws == Flaw.NONE
+    sound = cells.defects == Defect.NONE
     values = _filled(
         np.where(sound, cells.values, np.nan), cells.missing & sound, np.arange(0.5, len(rows)), fill
     )
-    return Stretches(np.arange(len(rows) + 1.0), values, cells.flaws, np.broadcast_to(rows, values.shape))
+    return Intervals(np.arange(len(rows) + 1.0), values, cells.defects, np.broadcast_to(rows, values.shape))
 
 
-def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
+def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Intervals:
     has_value = np.isfinite(cells.values).sum(axis=0) > 0
     axis = _without_repeats(place_rows(times, has_value), cells)
     if origin.options.values == "cumulative":
@@ -58,15 +58,15 @@ def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Stretches:
     covering = latest + 1 - np.searchsorted(np.sort(ends), edges[:-1], side="right")
     gap = covering == 0
     overlap = (covering > 1) | (~gap & (ends[latest] <= edges[:-1]))
-    flaws = np.where(overlap & (axis.flaws[latest] == Flaw.NONE), Flaw.OVERLAP, axis.flaws[latest])
+    defects = np.where(overlap & (axis.defects[latest] == Defect.NONE), Defect.OVERLAP, axis.defects[latest])
     rows = axis.rows[latest + gap]
-    missing = gap | (cells.missing[:, axis.rows][:, latest] & (flaws == Flaw.NONE))
-    values = np.where(gap | (flaws != Flaw.NONE), np.nan, values[:, latest])
-    flaws[gap] = Flaw.GAP
+    missing = gap | (cells.missing[:, axis.rows][:, latest] & (defects == Defect.NONE))
+    values = np.where(gap | (defects != Defect.NONE), np.nan, values[:, latest])
+    defects[gap] = Defect.GAP
     for index, row in _unreadable_times(axis.rows[latest], rows, gap, times).items():
-        flaws[index], rows[index], missing[:, index] = Flaw.UNREADABLE_TIME, row, False
+        defects[index], rows[index], missing[:, index] = Defect.UNREADABLE_TIME, row, False
     values = _filled(values, missing, (edges[:-1] + edges[1:]) / 2, origin.options.fill)
-    return Stretches(edges, values, flaws, np.broadcast_to(rows, values.shape))
+    return Intervals(edges, values, defects, np.broadcast_to(rows, values.shape))
 
 
 def _absent_starts(starts: Floats, ends: Floats) -> Floats:
@@ -87,16 +87,16 @@ def _unreadable_times(before: Ints, after: Ints, gap: Bools, times: TimeColumn) 
 
 
 def _without_repeats(axis: Axis, cells: Cells) -> Axis:
-    """Rows that say the same of the same time count once; rows that disagree are a flaw."""
+    """Rows that say the same of the same time count once; rows that disagree are a defect."""
     _, firsts, group = np.unique(axis.moments, return_index=True, return_inverse=True)
     values = np.vstack([cells.values[:, axis.rows], axis.stated_ends])
     expected = values[:, firsts[group]]
     differing = np.flatnonzero(((values != expected) & ~(np.isnan(values) & np.isnan(expected))).any(axis=0))
     rows = axis.rows[firsts]
-    flaws = np.where(axis.flaws == Flaw.NONE, cells.flaws[axis.rows], axis.flaws)[firsts]
-    differing = differing[flaws[group[differing]] == Flaw.NONE]
-    rows[group[differing]], flaws[group[differing]] = axis.rows[differing], Flaw.REPEATED
-    return Axis(rows, axis.moments[firsts], axis.stated_ends[firsts], flaws)
+    defects = np.where(axis.defects == Defect.NONE, cells.defects[axis.rows], axis.defects)[firsts]
+    differing = differing[defects[group[differing]] == Defect.NONE]
+    rows[group[differing]], defects[group[differing]] = axis.rows[differing], Defect.REPEATED
+    return Axis(rows, axis.moments[firsts], axis.stated_ends[firsts], defects)
 
 
 def _bounds(axis: Axis, times: TimeColumn, origin: Origin) -> tuple[Floats, Floats]:
@@ -115,14 +115,14 @@ def _usual_steps(axis: Axis, origin: Origin) -> Floats:
         return np.full(len(axis.rows), interval)
     if len(axis.rows) > 1:
         return usual_steps(axis.moments)
-    if len(axis.rows) and axis.flaws[0] != Flaw.NONE:
-        return np.array([float(DAY)])  # any length will do to report the flaw
+    if len(axis.rows) and axis.defects[0] != Defect.NONE:
+        return np.array([float(DAY)])  # any length will do to report the defect
     name = quoted(origin.table.name(origin.time_column))
     message = f"column {name} holds only one time, which does not show how long a row lasts"
     raise fault(message, origin.table.span(0, origin.time_column), 'say so, such as interval = "1 h"')
 
 
-def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Stretches:
+def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Intervals:
     """The rise per hour from each reading to the next."""
     if len(axis.rows) < 2:
         message = f"column {quoted(origin.table.name(origin.columns[0]))} has only one reading"
@@ -135,16 +135,18 @@ def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Stretches:
         counts = _without_filled_falls(counts, cells.missing[:, axis.rows])
     steps, usual = np.diff(axis.moments), _usual_steps(axis, origin)[:-1]
     rates = _rises(counts, origin.options.falls) * 3600 / np.where(steps > 0, steps, np.nan)
-    flaws = np.where((rates < 0).any(axis=0), Flaw.METER_FALLS, Flaw.NONE)
+    defects = np.where((rates < 0).any(axis=0), Defect.METER_FALLS, Defect.NONE)
     # A meter that reports only when it changes has no rhythm, and so no gaps.
     on_the_beat = (abs(steps / usual - np.round(steps / usual)) <= 0.05) & (usual >= 60)
     regular = origin.options.interval or on_the_beat.mean() >= 0.9
     if regular and fill is None:
-        flaws[~reaches(steps, usual)] = Flaw.GAP
-    flaws = np.where(axis.flaws[1:] != Flaw.NONE, axis.flaws[1:], flaws)
-    flaws = np.where(axis.flaws[:-1] != Flaw.NONE, axis.flaws[:-1], flaws)
-    rows = np.where(np.isnan(counts[:, :-1]) | (axis.flaws[:-1] != Flaw.NONE), axis.rows[:-1], axis.rows[1:])
-    return Stretches(axis.moments, np.where(flaws == Flaw.NONE, rates, np.nan), flaws, rows)
+        defects[~reaches(steps, usual)] = Defect.GAP
+    defects = np.where(axis.defects[1:] != Defect.NONE, axis.defects[1:], defects)
+    defects = np.where(axis.defects[:-1] != Defect.NONE, axis.defects[:-1], defects)
+    rows = np.where(
+        np.isnan(counts[:, :-1]) | (axis.defects[:-1] != Defect.NONE), axis.rows[:-1], axis.rows[1:]
+    )
+    return Intervals(axis.moments, np.where(defects == Defect.NONE, rates, np.nan), defects, rows)
 
 
 def _without_filled_falls(counts: Floats, filled: Bools) -> Floats:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from mesdsl.arrays import Floats
-from mesdsl.series.scenarios import ScenarioSet
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.scenarios.scenario_set import ScenarioSet
+from mesdsl.series.time.timeline import Timeline
 
 MARK = "mesdsl scenarios, format 1"
 

@@ -8,10 +8,13 @@ from itertools import accumulate
 import numpy as np
 
 from mesdsl.errors import fault
-from mesdsl.series import time_columns, zones
-from mesdsl.series.grid import quoted
-from mesdsl.series.options import ReadOptions, interval_seconds
-from mesdsl.series.stamps import (
+from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.options import ReadOptions, interval_seconds
+from mesdsl.series.tables import time_columns
+from mesdsl.series.tables.table import Table
+from mesdsl.series.tables.time_columns import FORMS_HINT, marks_ends
+from mesdsl.series.time import zones
+from mesdsl.series.time.stamps import (
     AmbiguousDatesError,
     Stamps,
     date_part,
@@ -19,9 +22,7 @@ from mesdsl.series.stamps import (
     parse_numeric_stamps,
     parse_stamps,
 )
-from mesdsl.series.table import Table
-from mesdsl.series.time_columns import FORMS_HINT, marks_ends
-from mesdsl.series.timeline import DAY, parse_zone
+from mesdsl.series.time.timeline import DAY, parse_zone
 
 _ZONE_COLUMN = r"time ?zone|tz|zeitzone|utc offset"
 _NOTE_ON_ZONE = r"time ?zone|zeitzone|\b(times?|timestamps|hours|zeiten) (are |is |given )*in\b"

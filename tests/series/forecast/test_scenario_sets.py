@@ -1,4 +1,4 @@
-"""Reduction, trees and scores."""
+"""Reduction and trees."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ import pytest
 import mesdsl
 from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.reduction import METHODS, reduce_paths
-from mesdsl.series.forecast.scores import crps, quantile
 
 LOAD = "uncertain load = forecast(use)\n"
 
@@ -72,15 +71,3 @@ def test_a_branch_remembers_its_past(site):
 def test_branches_that_look_alike_are_not_told_apart(noisy):
     fan = noisy.file("uncertain load = forecast(pv)\nscenarios { branching = [3], branch_at = [1] h }").fan()
     assert [len(set(column)) for column in fan.scenarios.leaders.T[:9]] == [1] * 8 + [3]  # the sun rises at 7
-
-
-def test_crps_equals_its_definition_by_pairs():
-    random = np.random.default_rng(0)
-    values, actual, shares = random.normal(size=(7, 5)), random.normal(size=5), random.dirichlet(np.ones(7))
-    pairs = np.einsum("i,j,ijt->t", shares, shares, np.abs(values[:, None] - values))
-    assert crps(values, shares, actual) == pytest.approx(shares @ np.abs(values - actual) - pairs / 2)
-
-
-def test_quantiles_are_weighted():
-    values, shares = np.array([[3.0], [1], [2]]), np.array([0.05, 0.15, 0.8])
-    assert [quantile(values, shares, level).item() for level in (0.1, 0.9, 0.99)] == [1, 2, 3]

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.grid import MAX_LINES, SHORTEN_HINT, Grid, check_cell_count
-from mesdsl.series.numerals import is_number
-from mesdsl.series.stamps import is_clock, is_stamp
+from mesdsl.series.formats.grid import MAX_LINES, SHORTEN_HINT, Grid, check_cell_count
+from mesdsl.series.formats.numerals import is_number
+from mesdsl.series.time.stamps import is_clock, is_stamp
 
 _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mesdsl.files import not_from_earlier, replacing
-from mesdsl.series.fan import MARK, Fan
+from mesdsl.series.scenarios.trajectories import MARK, Fan
 
 
 def write_fan(fan: Fan, picture: str, folder: Path) -> list[Path]:

@@ -7,10 +7,10 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
-from mesdsl.series import zones
-from mesdsl.series.flaws import Flaw
-from mesdsl.series.timeline import DAY
-from mesdsl.series.times import TimeColumn
+from mesdsl.series.measurements.defects import Defect
+from mesdsl.series.tables.timestamps import TimeColumn
+from mesdsl.series.time import zones
+from mesdsl.series.time.timeline import DAY
 
 _SETTLED_RUN = 12  # so many equal steps in a row are a resolution, not rows that are missing
 _SLACK = 1.25  # a step may be this much longer than usual: loggers jitter, days and months differ
@@ -23,7 +23,7 @@ class Axis:
     rows: Ints
     moments: Floats
     stated_ends: Floats  # NaN where the file does not say
-    flaws: Ints
+    defects: Ints
 
 
 def place_rows(times: TimeColumn, has_value: Bools) -> Axis:
@@ -37,20 +37,20 @@ def place_rows(times: TimeColumn, has_value: Bools) -> Axis:
     walls = _closing_midnights(walls) if direction else walls
     earlier, later = _candidates(times, walls, times.stamps.offsets[rows])
     moments = _resolve_repeats(walls, earlier, later)
-    flaws = np.where((earlier < later) & (direction == 0), Flaw.UNORDERED, Flaw.NONE)
+    defects = np.where((earlier < later) & (direction == 0), Defect.UNORDERED, Defect.NONE)
 
     skipped = np.isnan(moments)
     impossible = skipped & has_value[rows]
     if impossible.any():
         repeated = walls[earlier < later]
         if not times.zone_is_certain and len(np.unique(repeated)) == len(repeated):
-            flaws[walls - moments > np.nanmin(walls - moments, initial=np.inf)] = Flaw.NO_SUMMER_TIME
+            defects[walls - moments > np.nanmin(walls - moments, initial=np.inf)] = Defect.NO_SUMMER_TIME
         moments[impossible] = [zones.instant(wall, times.zone) for wall in walls[impossible]]
-        flaws[impossible] = Flaw.SKIPPED_HOUR
+        defects[impossible] = Defect.SKIPPED_HOUR
     kept = np.flatnonzero(~skipped | impossible)
     kept = kept[np.lexsort((~impossible[kept], moments[kept]))]
     ends = _stated_ends(moments[kept], walls[kept], times.stamps.lengths[rows[kept]], times.zone)
-    return Axis(rows[kept], moments[kept], ends, flaws[kept])
+    return Axis(rows[kept], moments[kept], ends, defects[kept])
 
 
 def _candidates(times: TimeColumn, walls: Floats, offsets: Floats) -> tuple[Floats, Floats]:

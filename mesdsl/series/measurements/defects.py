@@ -1,17 +1,17 @@
-"""What can be wrong with a stretch of data, and how to say so once a horizon needs that stretch."""
+"""What can be wrong with an interval of data, and how to say so once a horizon needs that interval."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
 from enum import IntEnum
 
 from mesdsl.errors import InputError, fault
-from mesdsl.series.grid import FORMULA_HINT, quoted
-from mesdsl.series.numerals import is_missing_word, is_number, readings, split_unit
-from mesdsl.series.options import ReadOptions
-from mesdsl.series.table import Table
+from mesdsl.series.formats.grid import FORMULA_HINT, quoted
+from mesdsl.series.formats.numerals import is_missing_word, is_number, readings, split_unit
+from mesdsl.series.formats.options import ReadOptions
+from mesdsl.series.tables.table import Table
 
 
-class Flaw(IntEnum):
+class Defect(IntEnum):
     NONE = 0
     GAP = 1
     REPEATED = 2
@@ -37,20 +37,20 @@ class Origin:
     time_column: int = 0
     zone: tzinfo | None = None
 
-    def explain(self, flaw: Flaw, row: int, series: int, when: str) -> InputError:
-        """`series` counts within `columns`; `when` is the time of the stretch, or its step."""
+    def explain(self, defect: Defect, row: int, series: int, when: str) -> InputError:
+        """`series` counts within `columns`; `when` is the time of the interval, or its step."""
         column = self.columns[series]
         name = f"column {quoted(self.table.name(column))}"
-        if flaw is Flaw.NONE:
+        if defect is Defect.NONE:
             problem, hint = self._cell_problem(self.table.cell(row, column))
             if self.table.grid.is_workbook and not any(self.table.sample(column)):
                 hint = f"the column is empty; {FORMULA_HINT}"
             return fault(f"{name} {problem} at {when}", self.table.span(row, column), hint)
-        if flaw is Flaw.GAP:
+        if defect is Defect.GAP:
             return self._gap(row, name, when)
-        message, hint = self._row_problem(flaw, row, name, when)
-        place = {Flaw.METER_FALLS: column, Flaw.SURPLUS_CELLS: len(self.table.names)}
-        return fault(message, self.table.span(row, place.get(flaw, self.time_column)), hint)
+        message, hint = self._row_problem(defect, row, name, when)
+        place = {Defect.METER_FALLS: column, Defect.SURPLUS_CELLS: len(self.table.names)}
+        return fault(message, self.table.span(row, place.get(defect, self.time_column)), hint)
 
     def _fill_hint(self) -> str:
         if self.options.fill:
@@ -87,28 +87,28 @@ class Origin:
         message = f"{name} has a gap at {when}: no row before this one covers that time"
         return fault(message, self.table.span(row, self.time_column), hint)
 
-    def _row_problem(self, flaw: Flaw, row: int, name: str, when: str) -> tuple[str, str]:
+    def _row_problem(self, defect: Defect, row: int, name: str, when: str) -> tuple[str, str]:
         stamp = quoted(self.table.cell(row, self.time_column))
-        match flaw:
-            case Flaw.REPEATED:
+        match defect:
+            case Defect.REPEATED:
                 return f"{name} has several different values at {when}", self._repeat_hint(row)
-            case Flaw.OVERLAP:
+            case Defect.OVERLAP:
                 hint = 'keep rows of one length with where = "column=value"'
                 return f"{name} has rows that overlap at {when}", hint
-            case Flaw.SKIPPED_HOUR:
+            case Defect.SKIPPED_HOUR:
                 hint = f'{_ZONE_HINT}; or stamps = "end" if each time closes its interval'
                 return f"{name} has a value at {stamp}, a time that clocks in {self.zone} skip", hint
-            case Flaw.NO_SUMMER_TIME:
+            case Defect.NO_SUMMER_TIME:
                 message = f"{name} may be an hour off at {when}: the file has values in the hour that "
                 return f"{message}{self.zone} skips in spring, so it seems to keep no summer time", _ZONE_HINT
-            case Flaw.UNORDERED:
+            case Defect.UNORDERED:
                 message = f"{name} has a value at {stamp}, which comes twice in {self.zone}"
                 return message, "put the rows in order of time, or write the times with their UTC offsets"
-            case Flaw.UNREADABLE_TIME:
+            case Defect.UNREADABLE_TIME:
                 time = quoted(self.table.name(self.time_column))
                 hint = "correct the time; the dates option sets the order of day and month"
                 return f"{name} has a gap at {when}: cannot read {stamp} in column {time} as a time", hint
-            case Flaw.METER_FALLS:
+            case Defect.METER_FALLS:
                 hint = 'write falls = "reset" if it began again from zero, or falls = "ignore" for a glitch'
                 return f"{name} falls at {when}, which a cumulative meter cannot", hint
         hint = 'quote cells that hold the delimiter, such as "3,5"; or set delimiter or header'

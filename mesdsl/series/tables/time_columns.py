@@ -6,10 +6,10 @@ from datetime import timezone
 import numpy as np
 
 from mesdsl.errors import fault
-from mesdsl.series import zones
-from mesdsl.series.grid import listing, quoted
-from mesdsl.series.stamps import date_part, is_clock, is_stamp, parse_numeric_stamps, parse_stamps
-from mesdsl.series.table import Table
+from mesdsl.series.formats.grid import listing, quoted
+from mesdsl.series.tables.table import Table
+from mesdsl.series.time import zones
+from mesdsl.series.time.stamps import date_part, is_clock, is_stamp, parse_numeric_stamps, parse_stamps
 
 FORMS_HINT = 'write times like 2024-01-31 23:00, or set time = "none" to take one row a step'
 _TIME = r"time|date|datetime|timestamp|datum|zeit|zeitstempel|zeitpunkt|uhrzeit|epoch|unix|fecha|tijd|tid|mtu"

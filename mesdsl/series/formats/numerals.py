@@ -9,7 +9,7 @@ from math import nan
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats
-from mesdsl.series.grid import StoredNumber
+from mesdsl.series.formats.grid import StoredNumber
 
 UNIT = (
     r"(?:[kMG]?W[hp]?|[kMG]?J|%|°[CF]|deg[CF]|K|kg|t|m[23²³]?|[€$£]|EUR|USD|GBP|CHF|DKK|NOK|SEK|PLN|AUD|ct)"

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from mesdsl.errors import InputError
-from mesdsl.series import grid
+from mesdsl.series.formats import grid
 
 DAY = "2024-03-13"
 MIDNIGHT, ONE = datetime(2024, 3, 13), datetime(2024, 3, 13, 1)

@@ -5,11 +5,11 @@ import stat
 from pathlib import Path
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.delimited import read_delimited
-from mesdsl.series.grid import MAX_FILE_BYTES, SHORTEN_HINT, Grid
-from mesdsl.series.options import ReadOptions, delimiter_character
-from mesdsl.series.parquet import read_parquet
-from mesdsl.series.workbook import read_workbook
+from mesdsl.series.formats.delimited import read_delimited
+from mesdsl.series.formats.grid import MAX_FILE_BYTES, SHORTEN_HINT, Grid
+from mesdsl.series.formats.options import ReadOptions, delimiter_character
+from mesdsl.series.formats.parquet import read_parquet
+from mesdsl.series.formats.workbook import read_workbook
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": (

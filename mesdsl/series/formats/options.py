@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from mesdsl.errors import fault, suggest
-from mesdsl.series.timeline import DAY, parse_zone
+from mesdsl.series.time.timeline import DAY, parse_zone
 
 _CHOICES = {
     "decimal": (".", ","),

@@ -8,10 +8,10 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, fault
-from mesdsl.series.flaws import Flaw, Origin
-from mesdsl.series.grid import quoted
-from mesdsl.series.stretches import Stretches
-from mesdsl.series.timeline import Timeline
+from mesdsl.series.formats.grid import quoted
+from mesdsl.series.measurements.defects import Defect, Origin
+from mesdsl.series.measurements.intervals import Intervals
+from mesdsl.series.time.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,40 +21,40 @@ class Measured:
     per_hour: bool  # whether the numbers are in `unit` per hour
     columns: tuple[str, ...]
     timed: bool  # False for a file with one row a step
-    stretches: Stretches = field(repr=False)
+    intervals: Intervals = field(repr=False)
     origin: Origin = field(repr=False)
 
     @property
     def first(self) -> int | None:
         """The first instant that the data covers, in seconds since 1970-01-01T00:00Z."""
-        return ceil(self.stretches.edges[0]) if self.timed else None
+        return ceil(self.intervals.edges[0]) if self.timed else None
 
     @property
     def end(self) -> int | None:
-        return floor(self.stretches.edges[-1]) if self.timed else None
+        return floor(self.intervals.edges[-1]) if self.timed else None
 
     def on(self, timeline: Timeline) -> Floats:
         """The mean of each column over each step, with the shape (columns, steps)."""
         if not self.timed:
             return self._row_by_row(timeline)
-        edges, steps = self.stretches.edges, timeline.edges
+        edges, steps = self.intervals.edges, timeline.edges
         if steps[0] < edges[0] or steps[-1] > edges[-1]:
             raise self._uncovered(timeline)
         first, last = np.searchsorted(edges, steps[0], side="right") - 1, np.searchsorted(edges, steps[-1])
         self._check(int(first), int(last), timeline)
         cuts = np.union1d(steps, edges[first + 1 : last])
-        pieces = self.stretches.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
+        pieces = self.intervals.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
         shares = np.diff(cuts) / timeline.step
         return np.add.reduceat(pieces * shares, np.searchsorted(cuts, steps[:-1]), axis=1)
 
     def whole(self, zone: tzinfo) -> tuple[Floats, Floats]:
-        """The edges of all stretches, which count rows in a file without times, and each column's values."""
-        edges, values = self.stretches.edges, self.stretches.values
+        """The edges of all intervals, which count rows in a file without times, and each column's values."""
+        edges, values = self.intervals.edges, self.intervals.values
         self._check(0, values.shape[1], Timeline(floor(edges[0]), 1, 1, zone))
         return edges, values
 
     def _row_by_row(self, timeline: Timeline) -> Floats:
-        rows = self.stretches.values.shape[1]
+        rows = self.intervals.values.shape[1]
         if rows != timeline.steps:
             name, table = quoted(self.columns[0]), self.origin.table
             raise fault(
@@ -64,22 +64,22 @@ class Measured:
                 "a file without times needs one row a step; set time or header if either was not found",
             )
         self._check(0, rows, timeline)
-        return self.stretches.values / (timeline.hours if self.per_hour else 1)
+        return self.intervals.values / (timeline.hours if self.per_hour else 1)
 
     def _check(self, first: int, last: int, timeline: Timeline) -> None:
-        unusable = ~np.isfinite(self.stretches.values[:, first:last])
+        unusable = ~np.isfinite(self.intervals.values[:, first:last])
         if not unusable.any():
             return
         offset, series = np.argwhere(unusable.T)[0].tolist()
         index = first + offset
-        moment = max(self.stretches.edges[index], timeline.start)
+        moment = max(self.intervals.edges[index], timeline.start)
         when = _clock(moment, timeline) if self.timed else f"step {index + 1}"
-        flaw, row = Flaw(self.stretches.flaws[index]), int(self.stretches.rows[series, index])
-        raise self.origin.explain(flaw, row, series, when)
+        defect, row = Defect(self.intervals.defects[index]), int(self.intervals.rows[series, index])
+        raise self.origin.explain(defect, row, series, when)
 
     def _uncovered(self, timeline: Timeline) -> InputError:
-        edges, steps = self.stretches.edges, timeline.edges
-        row = self.stretches.rows[0, 0 if steps[0] < edges[0] else -1]
+        edges, steps = self.intervals.edges, timeline.edges
+        row = self.intervals.rows[0, 0 if steps[0] < edges[0] else -1]
         return fault(
             f"column {quoted(self.columns[0])} covers {_clock(edges[0], timeline)} to "
             f"{_clock(edges[-1], timeline)}, but is needed from {_clock(steps[0], timeline)} to "

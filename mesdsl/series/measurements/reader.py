@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from mesdsl.errors import InputError, Span, fault
-from mesdsl.series.flaws import Flaw, Origin
-from mesdsl.series.formats import inspect, read_grid
-from mesdsl.series.grid import listing, quoted
-from mesdsl.series.measured import Measured
-from mesdsl.series.numerals import Numbers, is_number, parse_numbers, shown_marks, stands_for_number
-from mesdsl.series.options import ReadOptions, conditions, header_line, validate
-from mesdsl.series.stamps import is_clock
-from mesdsl.series.stretches import Cells, by_row, by_time
-from mesdsl.series.table import Table, find_table
-from mesdsl.series.time_columns import bookkeeping_columns
-from mesdsl.series.times import TimeColumn, read_times
+from mesdsl.series.formats.data_file import inspect, read_grid
+from mesdsl.series.formats.grid import listing, quoted
+from mesdsl.series.formats.numerals import Numbers, is_number, parse_numbers, shown_marks, stands_for_number
+from mesdsl.series.formats.options import ReadOptions, conditions, header_line, validate
+from mesdsl.series.measurements.defects import Defect, Origin
+from mesdsl.series.measurements.intervals import Cells, by_row, by_time
+from mesdsl.series.measurements.measured import Measured
+from mesdsl.series.tables.table import Table, find_table
+from mesdsl.series.tables.time_columns import bookkeeping_columns
+from mesdsl.series.tables.timestamps import TimeColumn, read_times
+from mesdsl.series.time.stamps import is_clock
 
 __all__ = ["Measured", "ReadOptions", "file_version", "load_table", "read_table"]
 
@@ -91,7 +91,7 @@ def _measure(table: Table, options: ReadOptions, zone: tzinfo, scenarios: bool) 
         per_hour=options.values in ("per-interval", "cumulative"),
         columns=tuple(map(table.name, columns)),
         timed=times is not None,
-        stretches=by_time(cells, times, origin) if times else by_row(cells, options.fill),
+        intervals=by_time(cells, times, origin) if times else by_row(cells, options.fill),
         origin=origin,
     )
 
@@ -146,7 +146,7 @@ def _cells(table: Table, numbers: list[Numbers]) -> Cells:
     return Cells(
         values=np.array([column.values for column in numbers]),
         missing=np.array([column.missing for column in numbers]),
-        flaws=np.where(surplus, Flaw.SURPLUS_CELLS, Flaw.NONE),
+        defects=np.where(surplus, Defect.SURPLUS_CELLS, Defect.NONE),
     )
 
 

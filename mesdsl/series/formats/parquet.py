@@ -3,7 +3,7 @@
 from typing import Any
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.grid import (
+from mesdsl.series.formats.grid import (
     Grid,
     StoredNumber,
     check_cell_count,

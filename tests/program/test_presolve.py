@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from methods.dense import INF, dense, random_dense
+from scipy import sparse
 
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.highs import Status, solve_block
 from mesdsl.program.presolve import presolve
+from mesdsl.program.presolve.workspace import Workspace
 
 
 def restored_cost(case):
@@ -65,3 +67,16 @@ def test_integer_and_shared_columns_stay():
 def test_restoring_chosen_scenarios():
     presolved = presolve(dense([0.5, 0.5], [1, 3], [([1, 5], [-2, 1], [1, 5])], lower=-INF).program())
     assert presolved.restore(np.array([[10.0]]), [1]).tolist() == [[10, 25]]
+
+
+def test_finding_the_activity_leaves_the_matrix_alone(monkeypatch):
+    def aliasing(extreme):
+        """As scipy before 1.16 does it."""
+        return lambda self, other: self._with_data(extreme(self.data, other), copy=False)
+
+    monkeypatch.setattr(sparse.csr_array, "maximum", aliasing(np.maximum))
+    monkeypatch.setattr(sparse.csr_array, "minimum", aliasing(np.minimum))
+    space = Workspace(dense([1], [1, 1], [(0, [-1, 2], 9), (0, [3, -4], 9)], upper=[1, INF]).program())
+    least, most = space.activity(space.matrix)
+    assert (least.tolist(), most.tolist()) == ([[-1, -INF]], [[INF, 3]])
+    assert space.matrix.toarray().tolist() == [[-1, 2], [3, -4]]

@@ -52,9 +52,7 @@ class Workspace:
 
     def activity(self, matrix: sparse.csr_array) -> tuple[Floats, Floats]:
         """The least and the most that each row of `matrix` can come to within the bounds."""
-        positive, negative = matrix.maximum(0), matrix.minimum(0)
-        positive.eliminate_zeros()
-        negative.eliminate_zeros()
+        positive, negative = _only(matrix, matrix.data > 0), _only(matrix, matrix.data < 0)
         lower, upper = self.lower.T, self.upper.T
         return (positive @ lower + negative @ upper).T, (positive @ upper + negative @ lower).T
 
@@ -117,6 +115,12 @@ class Workspace:
             row_upper=Varying.from_rows(self.row_upper),
             shared=np.searchsorted(self.columns, program.shared),
         )
+
+
+def _only(matrix: sparse.csr_array, kept: Bools) -> sparse.csr_array:
+    """These entries, in arrays of their own. Before scipy 1.16, `maximum(0)` shares its input's indices."""
+    starts = np.append(0, np.cumsum(kept))[matrix.indptr]
+    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
 
 
 def exact_sum(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import load_text
+from support import load_text, write_plant
 
 import mesdsl
 from mesdsl.methods.pools import cluster, connection
@@ -295,3 +295,70 @@ def test_a_cluster_that_runs_dry_ends_the_run(tasks, monkeypatch):
             monkeypatch.setattr(cluster, "GRACE", 1e3)
             with pytest.raises(mesdsl.NoScheduleError, match="was lost"):
                 list(pool.run(tasks.count, {0: ()}))
+
+
+@pytest.fixture
+def stall(loopback):
+    """Freezes the scheduler. It thaws by itself, so that a pool which waits for it fails the test."""
+    scheduler = loopback.staff(2).scheduler
+    thaw = threading.Timer(40, scheduler.send_signal, [signal.SIGCONT])
+
+    def freeze():
+        scheduler.send_signal(signal.SIGSTOP)
+        thaw.start()
+        return thaw
+
+    yield freeze
+    thaw.cancel()
+    scheduler.send_signal(signal.SIGCONT)
+
+
+def test_the_check_ends_a_wait_for_a_stalled_scheduler(loopback, tasks, stall):
+    late = threading.Event()
+
+    def check():
+        if late.is_set():
+            raise Halt
+
+    with closing(Cluster(dict, check, loopback.address)) as pool, pytest.raises(Halt):
+        thaw = stall()
+        threading.Timer(1.5, late.set).start()  # after a roll call has begun
+        list(pool.run(tasks.count, {0: ()}))
+    assert thaw.is_alive()
+
+
+def test_a_scheduler_that_stays_silent_is_lost(loopback, tasks, stall, monkeypatch):
+    with closing(Cluster(dict, carry_on, loopback.address)) as pool:
+        monkeypatch.setattr(connection, "SILENCE", 0.5)
+        stall()
+        with pytest.raises(mesdsl.NoScheduleError, match="was lost"):
+            list(pool.run(tasks.count, {0: ()}))
+
+
+def test_the_time_limit_ends_a_wait_for_a_scheduler_that_never_greets(monkeypatch):
+    monkeypatch.setattr(connection, "PATIENCE", 8.0)
+    model = mesdsl.compile(load_text(HEDGED))
+    assert model.program.scenarios == 5
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(mesdsl.NoScheduleError, match="limit"):
+        mesdsl.solve(model, "ph-l1", scheduler=f"tcp://127.0.0.1:{mute.getsockname()[1]}", time_limit=2)
+
+
+def test_a_process_ends_with_its_best_schedule_while_the_scheduler_stalls(loopback, stall, tmp_path):
+    script = """if True:
+        import sys, mesdsl
+        def listen(progress):
+            if progress.cost is not None and not sys.stdin.closed:
+                print("under way", flush=True)
+                sys.stdin.read()
+                sys.stdin.close()
+        model = mesdsl.compile(sys.argv[1])
+        assert model.program
+        result = mesdsl.solve(model, "ph-l1", gap=0, scheduler=sys.argv[2], time_limit=10, progress=listen)
+        print(result.status)
+    """
+    command = [sys.executable, "-c", script, write_plant(tmp_path, HEDGED), loopback.address]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+        assert child.stdout.readline() == "under way\n"
+        thaw = stall()
+        assert child.communicate()[0] == "feasible\n"
+    assert thaw.is_alive()

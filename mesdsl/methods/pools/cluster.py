@@ -14,12 +14,14 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from mesdsl.errors import Diagnostic, NoScheduleError
-from mesdsl.methods.pools.connection import connect, unfit_workers
+from mesdsl.methods.pools.connection import answer_to, connect, disconnect, unfit_workers
 from mesdsl.methods.pools.pool import Remote
 from mesdsl.methods.pools.resident import Message, Resident, work
+from mesdsl.methods.protocol import Halt
 
 GRACE = 30.0  # seconds to wait for a new worker when none is left
 _ROLL_CALL = 0.5  # seconds between looks at which workers live
@@ -40,8 +42,8 @@ class _Lane:
 class Cluster(Remote):
     def __init__(self, factory: Callable[[], Any], check: Callable[[], None], address: str) -> None:
         self._factory, self._check = pickle.dumps(factory, pickle.HIGHEST_PROTOCOL), check
-        self._client, self._address = connect(address, check), address
-        threads = self._client.nthreads() or {"": 1}  # if the last has just died, a roll call will notice
+        self._address = address
+        self._client, threads = connect(address, check)
         slots = sorted((slot, worker) for worker, count in threads.items() for slot in range(count))
         self._lanes = [_Lane(worker) for _, worker in slots]
         self._tickets = itertools.count()
@@ -60,14 +62,18 @@ class Cluster(Remote):
 
     def close(self) -> None:
         """The scheduler frees all that a client held when it leaves."""
-        with suppress(OSError):
-            self._client.close()
+        disconnect(self._client)
+
+    def _ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        return answer_to(partial(call, *arguments, **options), self._check)
 
     def _next_message(self) -> Message:
         self._check()
         while not self._messages:
             try:
                 self._advance()
+            except Halt:
+                raise
             except Exception as error:
                 if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
                     raise
@@ -103,7 +109,7 @@ class Cluster(Remote):
 
     def _finish(self, lane: _Lane) -> None:
         try:
-            messages = self._client.sync(self._fetch, lane.running, callback_timeout=GRACE)
+            messages = self._ask(self._client.sync, self._fetch, lane.running, callback_timeout=GRACE)
         except TimeoutError:
             messages = None
         if messages is None:
@@ -122,9 +128,9 @@ class Cluster(Remote):
 
     def _call_roll(self) -> None:
         """Moves the lanes of dead workers to those that have the most room."""
-        threads = self._client.nthreads()
+        threads = self._ask(self._client.nthreads)
         orphans = [lane for lane in self._lanes if lane.worker not in threads]
-        for worker in unfit_workers(self._client) if orphans else ():
+        for worker in self._ask(unfit_workers, self._client) if orphans else ():
             threads.pop(worker, None)
         self._called = time.monotonic()
         if not threads:
@@ -141,5 +147,6 @@ class Cluster(Remote):
         if lane.losses > _MOST_LOSSES:
             hint = "see the workers' logs; if memory is short, give them fewer threads"
             raise NoScheduleError(Diagnostic("the cluster's workers keep dying", hint=hint))
-        self._client.cancel([future for future in (lane.running, lane.resident) if future is not None])
+        futures = [future for future in (lane.running, lane.resident) if future is not None]
+        self._ask(self._client.cancel, futures)
         lane.worker, lane.resident, lane.running = worker, None, None

@@ -38,7 +38,7 @@ class Model:
         return self._data.to_xarray()
 
     def build(self) -> linopy.Model:
-        """The extensive form. This switches linopy to its strict arithmetic."""
+        """The extensive form."""
         return self._module.build(self.data)
 
     @property
@@ -70,7 +70,9 @@ class Model:
         data = ModelData(timeless | changes.arrays, changes.coordinates).to_xarray()
         module = self._run_source()
         if "in_day" in data:
-            module.__dict__["day_sum"] = lambda x, before, data: (x * data.in_day).sum("step") + before
+            module.__dict__["day_sum"] = lambda x, before, data: module.linear(
+                module.linear((data.in_day, x)).sum("step"), before
+            )
         return self._slice(module, data)
 
     @cached_property
@@ -89,12 +91,7 @@ class Model:
         return regulated(self.plant, program, accounts), accounts
 
     def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
-        import linopy
-
-        from mesdsl.program.shortcuts import shortcuts
-
-        with linopy.options, shortcuts():
-            return slice_model(module.build(data, linked=False), self._facts(module, data))
+        return slice_model(module.build(data, linked=False), self._facts(module, data))
 
     def _facts(self, module: ModuleType, data: xr.Dataset) -> ModelFacts:
         plant = self.plant

@@ -1,6 +1,6 @@
 """Writes the Python function that adds one instance, or one fleet, to the model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -29,6 +29,31 @@ class Line:
     note: str = ""
 
 
+@dataclass(frozen=True)
+class _Factor:
+    """The code of a product of known values, with its sign apart."""
+
+    code: str = "1"
+    negative: bool = False
+
+    def __neg__(self) -> "_Factor":
+        return _Factor(self.code, not self.negative)
+
+    def __str__(self) -> str:
+        return "-" * self.negative + self.code
+
+    def times(self, code: str) -> "_Factor":
+        if code.startswith("-"):
+            return -self.times(code[1:])
+        return self if code == "1" else _Factor(f"{self.code} * {code}".removeprefix("1 * "), self.negative)
+
+    def over(self, code: str) -> "_Factor":
+        return _Factor(f"{self.code} / {code}", self.negative)
+
+
+_ONE = _Factor()
+
+
 @dataclass
 class Function:
     """The sections of the function, for the template."""
@@ -53,6 +78,7 @@ class FunctionWriter:
         self._identifiers = Identifiers()
         self._locals: dict[Hashable, str] = {}
         self._used: set[Variable] = set()
+        self._reaches: dict[Expr, int] = {}
         self._context = ""  # what is being written, to name values that have no name
         self.function = Function(name, f"{instance.name}: {instance.type}, {place(instance.span)}")
 
@@ -98,15 +124,15 @@ class FunctionWriter:
 
     def _constrain(self, constraint: Constraint) -> None:
         self._context = constraint.name
-        left, right = constraint.left, constraint.right
-        if right.known is not None and ((right.clock and not left.clock) or (right.axes and not left.axes)):
-            # linopy frowns on a right side with more dimensions than the left.
-            relation = f"{self._code(left)} - {self._code(right, _PRODUCT)} {constraint.relation} 0"
-        else:
-            relation = f"{self._code(left)} {constraint.relation} {self._code(right)}"
-        name = quoted(self._instance.name_of(constraint))
+        left, right = (", ".join(self._terms(side)) for side in (constraint.left, constraint.right))
+        arguments = [
+            f"relation([{left}], {quoted(constraint.relation)}, [{right}])",
+            f"name={quoted(self._instance.name_of(constraint))}",
+        ]
+        if reach := self._unknown_reach(constraint.left, constraint.right):
+            arguments.append(f"mask=data.step >= {reach}")
         self.function.equations.append(
-            Line(f"m.add_constraints({relation}, name={name})", place(constraint.span))
+            Line(f"m.add_constraints({', '.join(arguments)})", place(constraint.span))
         )
 
     def _account(self, account: str, amounts: list[Amount]) -> None:
@@ -123,9 +149,8 @@ class FunctionWriter:
                 code = self._code(amount.expr)
             else:
                 code = f"{self._code(amount.expr, _ATOM)}.sum(fleet.name)"
-            self.function.equations.append(
-                Line(f"{total} {'+=' if position else '='} {code}", place(amount.span))
-            )
+            code = f"linear({total}, {code})" if position else code
+            self.function.equations.append(Line(f"{total} = {code}", place(amount.span)))
         name = quoted(account_name(self._instance, account))
         self.function.equations.append(Line(f"m.add_expressions({total}, name={name})"))
 
@@ -147,9 +172,8 @@ class FunctionWriter:
             return (
                 self._alias(expr) if expr.known is None else self._value(expr, expr.name, expr.span)
             ), _ATOM
-        if expr.op is Op.MULTIPLY and expr.args[1].op is Op.MULTIPLY:
-            # Without parentheses the known factors meet first, which also spares linopy a step.
-            return f"{self._code(expr.args[0], _PRODUCT)} * {self._code(expr.args[1], _PRODUCT)}", _PRODUCT
+        if expr.known is None and expr.op in (*_OPERATORS, Op.NEGATE):
+            return f"linear({', '.join(self._terms(expr))})", _ATOM
         if expr.op in _OPERATORS:
             symbol, binding = _OPERATORS[expr.op]
             return (
@@ -161,6 +185,33 @@ class FunctionWriter:
         if expr.known is not None:
             return self._value(expr, f"{self._context}_value", None), _ATOM
         return (self._reference(expr, expr.variable) if expr.variable else self._reshaped(expr)), _ATOM
+
+    def _terms(self, expr: Expr, factor: _Factor = _ONE) -> Iterator[str]:
+        """The factor times the expression, multiplied out into the terms that `linear` takes."""
+        first, last = (expr.args[0], expr.args[-1]) if expr.args else (expr, expr)
+        if expr.known is not None:
+            yield self._code(expr) if factor == _ONE else str(factor.times(self._code(expr, _SIGN)))
+        elif expr.op in (Op.ADD, Op.SUBTRACT):
+            yield from self._terms(first, factor)
+            yield from self._terms(last, factor if expr.op is Op.ADD else -factor)
+        elif expr.op is Op.NEGATE:
+            yield from self._terms(first, -factor)
+        elif expr.op is Op.MULTIPLY:
+            known, other = (first, last) if first.known is not None else (last, first)
+            yield from self._terms(other, factor.times(self._code(known, _PRODUCT)))
+        elif expr.op is Op.DIVIDE:
+            yield from self._terms(first, factor.over(self._code(last, _SIGN)))
+        else:
+            yield self._code(expr) if factor == _ONE else f"({factor}, {self._code(expr)})"
+
+    def _unknown_reach(self, *exprs: Expr) -> int:
+        """In so many steps at the start, these reach a value before step 0 that is not known."""
+        for expr in exprs:
+            if expr not in self._reaches:
+                unknown = expr.op is Op.EARLIER and expr.variable and expr.variable.initial is None
+                inner = expr.args if expr.clock and expr.known is None else ()
+                self._reaches[expr] = expr.count if unknown else self._unknown_reach(*inner)
+        return max((self._reaches[expr] for expr in exprs), default=0)
 
     def _value(self, expr: Expr, name: str, span: Span | None) -> str:
         identity = (name, expr.axes, expr.clock, expr.uncertain, expr.value.shape, expr.value.tobytes())
@@ -190,7 +241,7 @@ class FunctionWriter:
         if expr.op is Op.VARIABLE:
             return local
         if variable.initial is None:
-            return f"{local}.shift(step={expr.count})"  # linopy leaves out what reaches before step 0
+            return f"{local}.shift(step={expr.count})"  # what holds this is left out of the first steps
         if expr.op is Op.DAY_SUM:
             self._data.add_days(self._timeline)
         past = self._value(carried_in(expr, self._timeline), f"{variable.name}_before", variable.span)
@@ -206,6 +257,9 @@ class FunctionWriter:
             matrix = expr.args[0]
             stored = self._value(matrix, matrix.name or f"{self._context}_matrix", matrix.span)
             return self._helper("matrix_product", stored, self._code(source), self._axis(source.axes[0]))
+        if expr.op is Op.TOTAL and (reach := self._unknown_reach(source)):
+            terms = ", ".join(self._terms(source, _ONE.times(f"1.0 * (data.step >= {reach})")))
+            return f"linear({terms}).sum('step')"
         code = self._code(source, _ATOM)
         if expr.op is Op.TOTAL:
             return f"{code}.sum({quoted(source.clock)})"

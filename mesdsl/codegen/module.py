@@ -95,7 +95,7 @@ def _balances(plant: Plant, bus: Bus, data: ModelData) -> list[Line]:
         flows = [
             _flow(instance, port.cold)
             if port.cold
-            else f"-{_flow(instance, port.energy)} / data[{quoted(key)}]"
+            else f"(-1 / data[{quoted(key)}], {_flow(instance, port.energy)})"
             for instance, port in ports
         ]
         lines.append(_balance(flows, balance_name(bus, cold=True), f"{bus.name}: cold water"))
@@ -103,7 +103,7 @@ def _balances(plant: Plant, bus: Bus, data: ModelData) -> list[Line]:
 
 
 def _balance(flows: list[str], name: str, note: str) -> Line:
-    return Line(f"m.add_constraints(total({', '.join(flows)}) == 0, name={quoted(name)})", note)
+    return Line(f"m.add_constraints(relation([{', '.join(flows)}], '==', [0]), name={quoted(name)})", note)
 
 
 def _tracking(reserve: Reserve) -> Line:
@@ -113,8 +113,8 @@ def _tracking(reserve: Reserve) -> Line:
         unit = f"{{{quoted(fleet_dimension(target.instance))}: {target.member}}}"
         return f"v[{quoted(target.instance.name_of(target.variable))}].isel({unit}, drop=True)"
 
-    meter = [("-" if sign < 0 else "") + flow(target) for sign, target in reserve.meter]
-    promise = [f"-{_flow(reserve.instance, v)}" for v in reserve.instance.variables if v.clock]
+    meter = [f"(-1, {flow(target)})" if sign < 0 else flow(target) for sign, target in reserve.meter]
+    promise = [f"(-1, {_flow(reserve.instance, v)})" for v in reserve.instance.variables if v.clock]
     return _balance([*meter, *promise], TRACKING, place(reserve.instance.span))
 
 
@@ -128,8 +128,7 @@ def _limits(plant: Plant, data: ModelData) -> list[Line]:
         amounts = [f"m.expressions[{quoted(account_name(i, f'emits:{limit.emission}'))}]" for i in emitters]
         if amounts:
             data.put(name, (), limit.kilograms)
-            code = (
-                f"m.add_constraints(total({', '.join(amounts)}) <= data[{quoted(name)}], name={quoted(name)})"
-            )
+            relation = f"relation([{', '.join(amounts)}], '<=', [data[{quoted(name)}]])"
+            code = f"m.add_constraints({relation}, name={quoted(name)})"
             lines.append(Line(code, f"kg in each scenario, {place(limit.span)}"))
     return lines

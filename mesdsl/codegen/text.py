@@ -10,7 +10,8 @@ from mesdsl.errors import Span
 from mesdsl.plant.definitions import in_library
 
 _TEMPLATE_NAMES = """m v data np pd xr linopy Path build steps scenarios fleet previous window_sum day_sum
-part matrix_product constant total leaders link_scenarios add_balances add_limits add_objective main"""
+part matrix_product constant linear relation arrays_of plain leaders link_scenarios add_balances
+add_limits add_objective add_tracking main"""
 _RESERVED = frozenset({*_TEMPLATE_NAMES.split(), *dir(builtins), *keyword.kwlist})
 
 

@@ -135,7 +135,7 @@ class _Rows:
     @classmethod
     def of(cls, constraint: Any, column_of: np.ndarray, width: int, facts: ModelFacts) -> _Rows:
         matrix, labels, right, sign = constraint.to_matrix_with_rhs(constraint.model.variables.label_index)
-        sizes = constraint.coord_sizes
+        sizes = constraint.labels.sizes
         place = np.moveaxis(
             np.arange(prod(sizes.values())).reshape(list(sizes.values())), list(sizes).index("scenario"), 0
         )

@@ -5,7 +5,6 @@ import runpy
 import subprocess
 import sys
 
-import linopy
 import pytest
 import xarray as xr
 from ruff.__main__ import find_ruff_bin
@@ -84,9 +83,8 @@ def source_of(text):
 @pytest.mark.parametrize(("text", "optimum"), OPTIMA.values(), ids=OPTIMA)
 def test_linopy_solves_the_written_module_to_the_optimum(tmp_path, text, optimum):
     module, data = mesdsl.compile(load_text(text)).write(tmp_path / "model.py")
-    with linopy.options:
-        model = runpy.run_path(str(module))["build"](xr.load_dataset(data))
-        assert model.solve("highs", output_flag=False) == ("ok", "optimal")
+    model = runpy.run_path(str(module))["build"](xr.load_dataset(data))
+    assert model.solve("highs", output_flag=False) == ("ok", "optimal")
     assert model.objective.value == pytest.approx(optimum)
 
 
@@ -112,9 +110,14 @@ def test_it_is_the_same_for_any_number_of_scenarios_steps_and_units(stages):
 
 @pytest.mark.parametrize("stages", ["two", "tree"])
 def test_it_loops_only_over_names_and_terms(stages):
-    nodes = list(ast.walk(ast.parse(source_of(sized(3, 4, 2, stages)))))
+    functions = [
+        n for n in ast.parse(source_of(sized(3, 4, 2, stages))).body if isinstance(n, ast.FunctionDef)
+    ]
+    nodes = [
+        node for f in functions if f.name != "arrays_of" for node in ast.walk(f)
+    ]  # that loops over terms
     loops = {ast.unparse(node.iter) for node in nodes if isinstance(node, ast.For | ast.comprehension)}
-    assert loops <= {"FIRST_STAGE", "list(m.variables)", "terms"}
+    assert loops <= {"FIRST_STAGE", "list(m.variables)"}
     assert not any(isinstance(node, ast.While) for node in nodes)
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from mesdsl import limits
 from mesdsl.errors import Diagnostic, fault, suggest
+from mesdsl.plant.added_names import with_own_names_first
 from mesdsl.plant.body import Clause, flatten
 from mesdsl.plant.buses import ARROWS, check_port, follow_wire, qualified
 from mesdsl.plant.component_scope import ComponentScope
@@ -27,7 +28,7 @@ def instantiate(node: tree.Instance, site: str, buses: dict[str, Bus | None], pl
     count = None
     with plant.report.catching(node.span):
         count = _fleet_size(node, plant)
-    clauses = flatten(component, plant.definitions)
+    clauses = with_own_names_first(flatten(component, plant.definitions), plant.lets)
     scope = ComponentScope(node, clauses, _wire(node, clauses, site, buses, plant), plant, Report())
     _check_settings(node, scope)
     statements = Statements(scope, node)

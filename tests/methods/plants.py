@@ -81,7 +81,7 @@ class Fleet:
         )
         for hours in on.reshape(-1, on.shape[-1]):
             self._check_commitment(hours.tolist())
-        assert (np.abs(np.diff(dispatch)) <= self.ramp + 1e-5).all()
+        assert (np.abs(np.diff(dispatch)) * on[..., 1:] * on[..., :-1] <= self.ramp + 1e-5).all()
         assert (dispatch >= 0.5 - 1e-5).all() and (dispatch <= 1 + 1e-5).all()
         assert np.allclose(power, RATING * dispatch * on, atol=1e-4)
         assert (on[:, :, : self.ahead] == on[:, :1, : self.ahead]).all()

@@ -19,7 +19,7 @@ def added_names() -> dict[str, list[str]]:
 
 
 def with_own_names_first(clauses: list[Clause], plant_lets: Collection[str]) -> list[Clause]:
-    """Where the user's statements declare an added name, or take it from the plant, the library's is renamed."""
+    """An added name is renamed in the library if the user declares it too, or takes it from the plant."""
     own = [clause for clause in clauses if not in_library(clause.node.span)]
     roots = [root for clause in own for root in (clause.node, *(guard for guard, _ in clause.guards))]
     taken = {clause.node.name.text for clause in own if isinstance(clause.node, Declaring)}

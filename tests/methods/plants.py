@@ -63,8 +63,9 @@ class Fleet:
                 ]
                 rows += [(0, x[dispatch[u, t]] - x[output[u, t]], INF)]
                 rows += [(-INF, x[dispatch[u, t]] - x[output[u, t]] + x[on[u, t]], 1)]
-                if t:
-                    rows += [(-self.ramp, x[dispatch[u, t]] - x[dispatch[u, t - 1]], self.ramp)]
+                if t and self.ramp < INF:
+                    change, off = x[dispatch[u, t]] - x[dispatch[u, t - 1]], -x[on[u, t - 1]]
+                    rows += [(-1 - self.ramp, change + off, INF), (-INF, change - off, 1 + self.ramp)]
         rows += [(0, x[own].sum(axis=0), self.starts) for own in start]
         cost, lower, upper = np.zeros(width), np.zeros(width), np.ones(width)
         cost[bought], cost[on], cost[start], cost[output] = IMPORT, RUNNING, START, PRICE * RATING

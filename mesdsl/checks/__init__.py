@@ -4,10 +4,10 @@ import numpy as np
 
 from mesdsl.checks.adequacy import check_adequacy
 from mesdsl.checks.balance import check_balance
-from mesdsl.checks.step import StepModel
 from mesdsl.checks.wiring import check_wiring
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Plant
+from mesdsl.plant.step import StepModel
 
 
 def check_plant(plant: Plant, unsure_buses: frozenset[str]) -> list[Diagnostic]:

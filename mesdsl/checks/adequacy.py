@@ -1,20 +1,18 @@
 """Warns when the demand on a bus exceeds all that could serve it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from mesdsl.checks.affine import BeyondOneStep, Expander, Grid, Term, grid, known
-from mesdsl.checks.step import Row, StepModel
 from mesdsl.errors import Diagnostic
+from mesdsl.plant.affine import BeyondOneStep, Expander, Grid, Term, grid, known
 from mesdsl.plant.expr import Op
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
+from mesdsl.plant.intervals import tightened
+from mesdsl.plant.step import StepModel
 from mesdsl.plant.wording import quantity, quoted, when
 
-Ranges = dict[Term, tuple[Grid, Grid]]
-_PASSES = 3
-_WIDEST_ROW = 24  # leaving a row out only loosens the bounds
 _TOLERANCE = 1e-6
 
 
@@ -48,11 +46,11 @@ def _shortage(plant: Plant, bus: Bus, flows: list[tuple[Instance, Grid]]) -> Dia
 def _most_given(model: StepModel) -> Iterator[tuple[Port, Grid]]:
     """An upper bound on each port's flow into its bus. Below zero, it is a demand."""
     ports = model.instance.ports
-    ranges = _tightened(model, {})
+    ranges = tightened(model, {})
     # A load that may be shed at a price is demand all the same.
     unpaid = dict(_penalties(model.instance)) if all(port.direction == "in" for port in ports) else {}
     if unpaid:
-        ranges = _tightened(model, unpaid)
+        ranges = tightened(model, unpaid)
     for port in ports:
         yield port, ranges[Term(port.energy)][1]
 
@@ -66,33 +64,3 @@ def _penalties(instance: Instance) -> Iterator[tuple[Term, tuple[Grid, Grid]]]:
                     from_zero = not known(term.variable.lower, term.item).any()
                     if term.variable.role == "var" and not term.lag and from_zero and (price > 0).all():
                         yield term, (grid(0.0), grid(0.0))
-
-
-def _tightened(model: StepModel, given: Mapping[Term, tuple[Grid, Grid]]) -> Ranges:
-    """Interval propagation, which covers every step and scenario at once."""
-    rows = [row for row in model.rows if len(row.form.factors) <= _WIDEST_ROW]
-    terms = {Term(port.energy) for port in model.instance.ports}.union(*(row.form.factors for row in rows))
-    ranges = {term: given.get(term) or model.range(term) for term in terms}
-    for _ in range(_PASSES if len(rows) > 1 else 1):
-        for row in rows:
-            _tighten(row, ranges)
-        rows.reverse()
-    return ranges
-
-
-def _tighten(row: Row, ranges: Ranges) -> None:
-    factors, constant = row.form.factors, row.form.constant
-    reach = {term: _scaled(factor, *ranges[term]) for term, factor in factors.items()}
-    for term, factor in factors.items():
-        if factor.all():
-            least = row.lower - sum((high for other, (_, high) in reach.items() if other != term), constant)
-            most = row.upper - sum((low for other, (low, _) in reach.items() if other != term), constant)
-            low, high = _scaled(1 / factor, least, most)
-            ranges[term] = np.fmax(ranges[term][0], low), np.fmin(ranges[term][1], high)
-
-
-def _scaled(factor: Grid, low: Grid, high: Grid) -> tuple[Grid, Grid]:
-    if factor.size == 1 and factor.item():
-        return (factor * low, factor * high) if factor.item() > 0 else (factor * high, factor * low)
-    one, other = (factor * np.where(factor == 0, 0.0, end) for end in (low, high))
-    return np.minimum(one, other), np.maximum(one, other)

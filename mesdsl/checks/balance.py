@@ -3,13 +3,14 @@
 import time
 from collections.abc import Iterator
 
-from mesdsl.checks.affine import BeyondOneStep, Term
 from mesdsl.checks.conservation import Ledger, is_mass, readings
 from mesdsl.checks.passage import check_passage
 from mesdsl.checks.proof import Point, Undecided, find_gain
-from mesdsl.checks.step import StepModel
+from mesdsl.checks.uphill import check_uphill
 from mesdsl.errors import Diagnostic
+from mesdsl.plant.affine import BeyondOneStep, Term
 from mesdsl.plant.graph import Instance
+from mesdsl.plant.step import StepModel
 from mesdsl.plant.wording import item_name, listing, quantity, quoted, when
 from mesdsl.series.time.timeline import Timeline
 
@@ -19,7 +20,11 @@ SECONDS = 10.0  # for one instance
 def check_balance(model: StepModel, timeline: Timeline) -> list[Diagnostic]:
     try:
         deadline = time.monotonic() + SECONDS
-        return _breaches(model, timeline, deadline) or check_passage(model, deadline)
+        return (
+            _breaches(model, timeline, deadline)
+            or check_passage(model, deadline)
+            or check_uphill(model, deadline)
+        )
     except BeyondOneStep:
         reason = "what it stores or exchanges is not a value of one step"
         hint = "write stores and exchanges without total, at_start, at_end or a very long sum_last"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, product
 
-from mesdsl.checks.affine import Affine, Expander, Term, add_up
+from mesdsl.plant.affine import Affine, Expander, Term, add_up
 from mesdsl.plant.graph import Amount, Bus, Instance, Port
 from mesdsl.plant.units import MASS, MASS_FLOW
 
@@ -48,7 +48,7 @@ def readings(instance: Instance, hours: float) -> Iterator[Reading]:
     rates += [expander.expand(amount.expr) for amount in instance.exchanges]
     waters = [port.bus for port in instance.ports if port.bus.carrier == "Water"]
     reference = min((bus.properties["cold"] for bus in waters), default=0.0)
-    water = add_up(map(_net_water, instance.ports))
+    water = add_up(map(net_water, instance.ports))
     energy = add_up(_enthalpy(port, reference) for port in instance.ports)
     masses = _substances(instance, reference)
     choices = [masses if is_mass(amount) else [_Substance(0.0, 1.0)] for amount in accounts]
@@ -81,7 +81,7 @@ def _ledger(given: Affine, rates: list[Affine], stores: int) -> Ledger:
     return Ledger(given, add_up(rates[:stores]), add_up(rates[stores:]))
 
 
-def _net_water(port: Port) -> Affine:
+def net_water(port: Port) -> Affine:
     if port.cold is None:
         return Affine()
     return Affine.of(Term(port.energy)) * (1 / port.bus.heat_content) + Affine.of(Term(port.cold))
@@ -90,7 +90,7 @@ def _net_water(port: Port) -> Affine:
 def _enthalpy(port: Port, reference: float) -> Affine:
     """`.energy` counts from the bus's own cold temperature, which is not enough if water stays behind."""
     energy = Affine.of(Term(port.energy))
-    return energy + _net_water(port) * _cold_enthalpy(port.bus, reference) if port.cold else energy
+    return energy + net_water(port) * _cold_enthalpy(port.bus, reference) if port.cold else energy
 
 
 def _cold_enthalpy(bus: Bus, reference: float) -> float:

@@ -8,8 +8,8 @@ import highspy
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
-from mesdsl.checks.affine import Affine, Grid, Term, grid
-from mesdsl.checks.step import Row, StepModel
+from mesdsl.plant.affine import Affine, Grid, Term, grid
+from mesdsl.plant.step import Row, StepModel
 
 GAIN = 0  # the column that is maximised; the terms follow it
 _Status = highspy.HighsModelStatus
@@ -41,7 +41,8 @@ class ProgramFamily:
     @classmethod
     def of(cls, model: StepModel, gain: Affine, shown: Affine) -> "ProgramFamily":
         """`shown` has further terms whose values are wanted."""
-        forms = [gain, shown, *(row.form for row in model.rows)]
+        rows = (*model.rows, *model.assumed)
+        forms = [gain, shown, *(row.form for row in rows)]
         terms = list(dict.fromkeys(term for form in forms for term in form.factors))
         column = {term: number for number, term in enumerate(terms, GAIN + 1)}
         cap = _sparse(Row(gain, grid(0.0), grid(np.inf)), column)
@@ -50,7 +51,7 @@ class ProgramFamily:
             terms,
             [(grid(-np.inf), grid(np.inf)), *map(model.range, terms)],
             np.array([False, *(term.variable.integer for term in terms)]),
-            [cap, *(_sparse(row, column) for row in model.rows)],
+            [cap, *(_sparse(row, column) for row in rows)],
         )
 
     @cached_property

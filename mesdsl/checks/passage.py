@@ -1,10 +1,10 @@
 """Water that passes from bus to bus cannot arrive warmer than it left, even if the energies add up."""
 
-from mesdsl.checks.affine import Affine, Term
 from mesdsl.checks.proof import find_gain
-from mesdsl.checks.step import StepModel
 from mesdsl.errors import Diagnostic
+from mesdsl.plant.affine import Affine, Term
 from mesdsl.plant.graph import Port
+from mesdsl.plant.step import StepModel
 from mesdsl.plant.units import parse_unit, show
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mesdsl.arrays import Ints
-from mesdsl.checks.affine import Affine, Grid, Term, known
 from mesdsl.checks.duality import gain_bounds
 from mesdsl.checks.family import GAIN, Optimum, ProgramFamily
-from mesdsl.checks.step import StepModel
+from mesdsl.plant.affine import Affine, Grid, Term, known
 from mesdsl.plant.expr import Variable
+from mesdsl.plant.step import StepModel
 
 _TOLERANCE = 1e-6  # kW, or kg/h
 _RELATIVE_TOLERANCE = 1e-9

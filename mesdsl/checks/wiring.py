@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mesdsl.checks.affine import BeyondOneStep, Expander, known
 from mesdsl.errors import Diagnostic
+from mesdsl.plant.affine import BeyondOneStep, Expander, known
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
 from mesdsl.plant.wording import quoted
 

@@ -11,6 +11,7 @@ from mesdsl.plant import emissions
 from mesdsl.plant.buses import qualified, read_bus
 from mesdsl.plant.definitions import by_name
 from mesdsl.plant.graph import Bus, Instance, Plant
+from mesdsl.plant.headroom import Headroom, NeedsHeadroom
 from mesdsl.plant.instances import instantiate
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.plant_scope import PlantScope
@@ -107,12 +108,26 @@ def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Ins
     )
     prices = emissions.read_prices(scope)
     instances: dict[str, Instance | None] = dict.fromkeys(nodes)
-    for name, node in nodes.items():
-        with scope.report.catching(node.span):
+
+    def add(name: str, headroom: Headroom | None) -> None:
+        with scope.report.catching(nodes[name].span):
             if any(name == site for site, _ in members):
                 raise Mistake(f"'{name}' names both a site and an instance", "rename one of them")
-            instance = instantiate(node, name.rpartition(".")[0], buses, scope)
+            instance = instantiate(nodes[name], name.rpartition(".")[0], buses, scope, headroom)
             instances[name] = emissions.charge_emissions(instance, prices)
+
+    waiting: dict[str, list[Bus]] = {}
+    for name, node in nodes.items():
+        try:
+            add(name, None)
+        except NeedsHeadroom as need:
+            waiting[name] = need.buses * (2 if node.count else 1)  # a fleet's units wait for each other
+    if waiting:
+        with scope.report.catching(scope.definitions.top):
+            unknown = [bus for wired in waiting.values() for bus in wired]
+            headroom = Headroom(filter(None, instances.values()), unknown, scope.timeline.steps)
+            for name in waiting:
+                add(name, headroom)
     return instances
 
 

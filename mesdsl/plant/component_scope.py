@@ -10,7 +10,7 @@ from mesdsl.plant.declarations import Absent, Declarations
 from mesdsl.plant.definitions import duplicate, in_library
 from mesdsl.plant.equations import Equations
 from mesdsl.plant.evaluate import BUILT_IN_NAMES, Evaluator
-from mesdsl.plant.expr import Expr, named, use
+from mesdsl.plant.expr import Expr, Op, named, unnamed, use
 from mesdsl.plant.functions import Function
 from mesdsl.plant.mistakes import Mistake, Once, Report
 from mesdsl.plant.plant_scope import PlantScope
@@ -29,6 +29,7 @@ class ComponentScope(Evaluator):
         self.declarations = Declarations(self, node)
         self.place: Span = node.span  # the expression being evaluated
         self._values: Once[Expr | Absent] = Once(report)
+        self._lookbacks: dict[int, tree.Call] = {}  # by the id of their operand
         self._declared: dict[str, list[Clause]] = defaultdict(list)
         for clause in clauses:
             if isinstance(clause.node, Declaring):
@@ -95,9 +96,16 @@ class ComponentScope(Evaluator):
     def evaluate(self, node: tree.Expression) -> Expr:
         outer, self.place = self.place, node.span
         try:
-            return super().evaluate(node)
+            value = super().evaluate(node)
+            call = self._lookbacks.get(id(node))
+            return self._with_past(value, call) if call else value
         finally:
             self.place = outer
+
+    def call(self, node: tree.Call) -> Expr:
+        if node.function.text in temporal.LOOKBACKS and node.arguments:
+            self._lookbacks[id(node.arguments[0])] = node
+        return super().call(node)
 
     def product(self, left: Expr, right: Expr) -> Expr:
         if left.known is None and right.known is None:
@@ -106,6 +114,20 @@ class ComponentScope(Evaluator):
 
     def functions(self) -> dict[str, Function]:
         return VARIABLE_FUNCTIONS
+
+    def _with_past(self, value: Expr, call: tree.Call) -> Expr:
+        """An including component cannot give a past to what it includes, so it gets a copy that has one."""
+        inner = unnamed(value)
+        if inner.op is Op.ITEM:
+            return replace(inner, args=(self._with_past(inner.args[0], call),))
+        variable = inner.variable
+        if inner.op is not Op.VARIABLE or variable is None or not variable.clock or variable.unit.offset:
+            return value
+        suffices = variable.has_history if call.function.text == "prev" else variable.initial is not None
+        homes = (c.origin for c in self.clauses if c.node.span == variable.span and len(c.origin) > 1)
+        if suffices or not any(all(node is not call for node in home[-1].walk()) for home in homes):
+            return value
+        return self.equations.recorded(variable)
 
     def _define(self, name: str) -> Expr | Absent:
         node = self.declaration(name)

@@ -45,6 +45,7 @@ class Equations:
         self._operands: dict[Variable, list[Expr]] = {}  # what each helper stands for
         self.variables: list[Variable] = []
         self.constraints: list[Constraint] = []
+        self._records: dict[Variable, Expr] = {}
         self._segments: dict[tuple[Expr, Expr, Expr], _Segments] = {}
 
     def constrain(self, name: str, left: Expr, relation: str, right: Expr, span: Span) -> None:
@@ -59,6 +60,17 @@ class Equations:
         (left, right), _ = algebra.align(left, right)
         name = _fresh(name, {constraint.name for constraint in self.constraints})
         self.constraints.append(Constraint(name, left, relation, right, span))
+
+    def recorded(self, variable: Variable) -> Expr:
+        """A copy that was 0 before step 0. It is no helper, as a state file must carry its past."""
+        if variable not in self._records:
+            taken = {*self._declared, *(each.name for each in self.variables)}
+            name = _fresh(f"recorded_{variable.name.replace('.', '_')}", taken)
+            zero = replace(data(use(variable), np.zeros((1, 1, variable.items, 1))), clock="")
+            self.variables.append(replace(variable, name=name, role="var", has_history=True, initial=zero))
+            self._records[variable] = use(self.variables[-1])
+            self.constrain(f"{name}_copy", self._records[variable], "==", use(variable), variable.span)
+        return self._records[variable]
 
     def extreme(self, name: str, operands: list[Expr], curvature: int, span: Span) -> Expr:
         """A helper above (1) or below (-1) every operand, which is exact when it is pushed against them."""

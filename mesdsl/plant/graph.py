@@ -1,5 +1,6 @@
 """The prosumer graph: buses, and the instances wired to them, with their checked equations."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,8 @@ from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.expr import Expr, Variable
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
+
+_CHILLED = 293.15 + 1e-6  # K
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,14 @@ class Port:
     cold: Variable | None  # the cold flow; absent if it is simply the opposite of the hot one
     span: Span
     by_mass: bool = False  # whether its component speaks of the hot or the cold flow
+
+
+def hotter_ports(ports: Iterable[Port]) -> list[Port]:
+    """Those on water that is hotter than the coolest among them. Chilled water may carry cooling instead."""
+    waters = {port: port.bus.properties["hot"] for port in ports if port.bus.carrier == "Water"}
+    if max(waters.values(), default=0.0) <= _CHILLED:
+        return []
+    return [port for port, hot in waters.items() if hot > min(waters.values()) + 1e-6]
 
 
 @dataclass(frozen=True)

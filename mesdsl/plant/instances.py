@@ -11,7 +11,9 @@ from mesdsl.plant.buses import ARROWS, check_port, follow_wire, qualified
 from mesdsl.plant.component_scope import ComponentScope
 from mesdsl.plant.declarations import Absent
 from mesdsl.plant.definitions import by_name, in_library
-from mesdsl.plant.graph import Bus, Instance
+from mesdsl.plant.expr import ZERO, use
+from mesdsl.plant.graph import Bus, Instance, hotter_ports
+from mesdsl.plant.headroom import Headroom
 from mesdsl.plant.mistakes import Report, Skipped
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.ports import Ports
@@ -19,7 +21,9 @@ from mesdsl.plant.statements import Statements
 from mesdsl.syntax import tree
 
 
-def instantiate(node: tree.Instance, site: str, buses: dict[str, Bus | None], plant: PlantScope) -> Instance:
+def instantiate(
+    node: tree.Instance, site: str, buses: dict[str, Bus | None], plant: PlantScope, headroom: Headroom | None
+) -> Instance:
     """Raises Skipped, after reporting every mistake in it, if it is faulty."""
     faults = plant.report.faults
     component = plant.definitions.component(node.type)
@@ -29,7 +33,9 @@ def instantiate(node: tree.Instance, site: str, buses: dict[str, Bus | None], pl
     with plant.report.catching(node.span):
         count = _fleet_size(node, plant)
     clauses = with_own_names_first(flatten(component, plant.definitions), plant.lets)
-    scope = ComponentScope(node, clauses, _wire(node, clauses, site, buses, plant), plant, Report())
+    ports = Ports({c.node.name.text: c.node for c in clauses if isinstance(c.node, tree.Port)}, headroom)
+    _wire(node, clauses, ports, site, buses, plant)
+    scope = ComponentScope(node, clauses, ports, plant, Report())
     _check_settings(node, scope)
     statements = Statements(scope, node)
     for clause in clauses:
@@ -41,6 +47,7 @@ def instantiate(node: tree.Instance, site: str, buses: dict[str, Bus | None], pl
                 raise absent.as_error() from None
     with scope.report.catching(node.span):
         scope.equations.close_curves()
+        _keep_heat_downhill(statements)
         _warn_of_idle_settings(scope)
     plant.report.add(*(_at_instance(diagnostic, node) for diagnostic in scope.report.diagnostics))
     if scope.report.faults or plant.report.faults > faults:
@@ -60,10 +67,14 @@ def _fleet_size(node: tree.Instance, plant: PlantScope) -> int | None:
 
 
 def _wire(
-    node: tree.Instance, clauses: list[Clause], site: str, buses: dict[str, Bus | None], plant: PlantScope
-) -> Ports:
+    node: tree.Instance,
+    clauses: list[Clause],
+    ports: Ports,
+    site: str,
+    buses: dict[str, Bus | None],
+    plant: PlantScope,
+) -> None:
     report = plant.report
-    ports = Ports({c.node.name.text: c.node for c in clauses if isinstance(c.node, tree.Port)})
     for clause in clauses:
         if isinstance(clause.node, tree.Port) and clause.guards:
             report.error("a port cannot be declared under an if", clause.node.span)
@@ -87,7 +98,6 @@ def _wire(
                 raise fault(f"the port '{name}' of '{node.name.text}' is not wired", node.span, hint)
     plant.miswired |= len(ports.wired) < len(ports.declared)
     _check_links(ports, report)
-    return ports
 
 
 def _check_links(ports: Ports, report: Report) -> None:
@@ -98,6 +108,18 @@ def _check_links(ports: Ports, report: Report) -> None:
         if one.bus.carrier != other.bus.carrier:
             message = f"'{one.name}' is on {one.bus.carrier}, but '{other.name}' on {other.bus.carrier}"
             report.error(f"wrong carrier: {message}", other.span, "wire both to buses of one carrier")
+
+
+def _keep_heat_downhill(statements: Statements) -> None:
+    """A mere two-way link between water buses gives nothing to the hotter one.
+
+    Whatever else could lift heat without work is refused by the checks.
+    """
+    ports = list(statements.scope.ports.wired.values())
+    is_link = len(ports) == 2 and all(port.direction == "inout" for port in ports)
+    if is_link and not statements.accounts:
+        for port in hotter_ports(ports):
+            statements.scope.equations.constrain("downhill", use(port.energy), "<=", ZERO, port.span)
 
 
 def _check_settings(node: tree.Instance, scope: ComponentScope) -> None:

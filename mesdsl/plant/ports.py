@@ -6,18 +6,20 @@ from mesdsl.errors import suggest
 from mesdsl.plant import algebra
 from mesdsl.plant.buses import CARRIERS
 from mesdsl.plant.evaluate import with_unit
-from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Expr, Variable, named, number, use
+from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Expr, Variable, named, number, series, use
 from mesdsl.plant.graph import Bus, Port
+from mesdsl.plant.headroom import Headroom, NeedsHeadroom
 from mesdsl.plant.mistakes import Mistake, Skipped
-from mesdsl.plant.units import ENERGY, MASS, parse_unit
+from mesdsl.plant.units import ENERGY, MASS, POWER, parse_unit
 from mesdsl.syntax import tree
 
 _FLOWS = {"Electricity": ["energy"], "Fuel": ["energy", "mass"], "Water": ["energy", "hot", "cold"]}
+_HEADROOM = ("supply", "room")
 
 
 class Ports:
-    def __init__(self, declared: dict[str, tree.Port]) -> None:
-        self.declared = declared
+    def __init__(self, declared: dict[str, tree.Port], headroom: Headroom | None = None) -> None:
+        self.declared, self._headroom = declared, headroom
         self.wired: dict[str, Port] = {}
         self._attributes: dict[tuple[str, str], Expr] = {}
 
@@ -37,7 +39,7 @@ class Ports:
 
     def _define(self, port: Port, path: str) -> Expr:
         bus, name = port.bus, port.name
-        offered = [*_FLOWS[bus.carrier], *(f"bus.{key}" for key in bus.properties)]
+        offered = [*_FLOWS[bus.carrier], *(f"bus.{key}" for key in (*bus.properties, *_HEADROOM))]
         if path not in offered:
             hint = suggest(path, offered) or f"it has {', '.join(offered)}"
             raise Mistake(f"a port on {bus.carrier} has no '{path}'", hint)
@@ -55,5 +57,9 @@ class Ports:
             content = named(f"{name}_content", number(bus.heat_content, ENERGY / MASS), bus.span)
             return named(label, algebra.divide(use(port.energy), content), span)
         key = path.removeprefix("bus.")
+        if key in _HEADROOM:
+            if self._headroom is None:
+                raise NeedsHeadroom(self.wired.values())
+            return named(label, series(self._headroom.of(bus)[_HEADROOM.index(key)], POWER), span)
         typed = with_unit(ONE, parse_unit(CARRIERS[bus.carrier][key][1]))
         return named(label, replace(typed, known=number(bus.properties[key]).known), bus.span)

@@ -12,6 +12,8 @@ from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import TIME
 from mesdsl.series.time.timeline import Timeline
 
+LOOKBACKS = ("prev", "sum_last", "sum_day")
+
 
 def steps_in(duration: Expr, timeline: Timeline) -> int:
     """Rounded up."""

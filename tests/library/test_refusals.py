@@ -9,13 +9,17 @@ PLANT = """
     horizon { length = 2 h, step = 1 h }
     bus power: Electricity
     roof: PV { output -> power, available = 1 kW }
+    spill: Sink { input <- power }
 """
 
 
 @pytest.mark.parametrize(
     ("instance", "reason"),
     [
-        ("Grid { import_price = [3, 1] EUR/kWh, export_price = 2 EUR/kWh", "needs max_import and max_export"),
+        (
+            "Grid { import_price = [3, 1] EUR/kWh, export_price = 2 EUR/kWh",
+            "can take any flow: set max_import",
+        ),
         ("Battery { capacity = 1 kWh, max_power = 1 kW, final_shortfall_price = 1 EUR/kWh", "a final level"),
     ],
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mesdsl.checks.affine import Affine, BeyondOneStep, Expander, Grid, Term, compact, delayed, grid, known
+from mesdsl.plant.affine import Affine, BeyondOneStep, Expander, Grid, Term, compact, delayed, grid, known
 from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Instance
 
@@ -40,6 +40,7 @@ class StepModel:
     rows: tuple[Row, ...]
     exact_start: bool = False  # whether values before step 0 are the declared ones, and no others
     never_negative: frozenset[Variable] = frozenset()  # shown by induction, though their ranges allow it
+    assumed: tuple[Row, ...] = ()  # of this step alone, beside the instance's own rows
 
     @classmethod
     def of(cls, instance: Instance, steps: int) -> "StepModel":

@@ -1,22 +1,22 @@
-"""Warns when a lossy store charges and discharges at once, which only burns energy."""
+"""Warns when a two-way device burns energy: it runs both ways at once, or loses more than it must."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
+from dataclasses import dataclass
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats
-from mesdsl.checks.affine import Affine, BeyondOneStep, Term, add_up, known
-from mesdsl.checks.conservation import readings
-from mesdsl.checks.step import StepModel
 from mesdsl.errors import Diagnostic, InputError, Span
+from mesdsl.plant.affine import Affine, BeyondOneStep, Term
 from mesdsl.plant.definitions import in_library, library
-from mesdsl.plant.graph import Instance, Plant
+from mesdsl.plant.graph import Plant
 from mesdsl.plant.wording import item_name, quantity, when
 from mesdsl.program.program import Program
 from mesdsl.results.columns import values_of
+from mesdsl.results.waste import Device, direction, is_two_way, waste
 from mesdsl.syntax import tree
 from mesdsl.syntax.parser import parse
 from mesdsl.syntax.source import read_source
@@ -24,89 +24,107 @@ from mesdsl.wording import plural
 
 _NOISE = 1e-5  # kW, and as a share of the largest flow
 _BID_HINT = (
-    "the reserve bid counts on these losses, so a store that runs one way at a time may fail to deliver it; "
-    "write it with one port, a state, and two flows from 0 up"
+    "the reserve bid counts on these losses, so a device that runs one way at a time may fail to deliver it; "
+    "write it with one port a bus, two flows from 0 up, and its losses as equations"
 )
+_BINARY = "add a binary variable that allows one way at a time"
+_REWARDED = "this burns energy, which a negative price or a surplus rewards; to forbid it, "
 
 
-def churn_warnings(plant: Plant, program: Program, schedule: Floats) -> Iterator[Diagnostic]:
-    for instance in plant.instances:
-        if instance.stores:
-            with suppress(BeyondOneStep):
-                if warning := _churn(plant, instance, program, schedule):
-                    yield warning
+def churn_warnings(
+    plant: Plant, program: Program, schedule: Floats, first_step: bool = False
+) -> Iterator[Diagnostic]:
+    """At most one for each instance. With `first_step`, what the schedule plans for later does not count."""
+    steps = 1 if first_step else plant.timeline.steps
+    for instance in filter(is_two_way, plant.instances):
+        with suppress(BeyondOneStep):
+            device = Device.of(instance, plant.timeline)
+            audited = _Audited(plant, device, program, schedule, steps)
+            if warning := audited.overlap() or audited.excess_loss():
+                yield warning
 
 
-def _churn(plant: Plant, instance: Instance, program: Program, schedule: Floats) -> Diagnostic | None:
-    def power(term: Term, form: Affine) -> Floats:
-        """Scenario x step x unit of the fleet."""
-        values = values_of(program, schedule, instance, term.variable)[..., term.item]
-        return np.abs(values * form.factors[term][:, :, None])
+@dataclass(frozen=True)
+class _Audited:
+    """A device in the first `steps` of a schedule. Its arrays are scenario x step x unit of the fleet."""
 
-    for charge, discharge, given, lossy in _opposed_flows(instance, plant):
-        inflow, outflow = power(charge, given), power(discharge, given)
-        noise = _NOISE * max(inflow.max(), outflow.max(), 1.0)
-        both = (np.minimum(inflow, outflow) > noise) & lossy[:, :, None]
-        if both.any():
-            step, scenario, member = map(int, np.argwhere(both.swapaxes(0, 1))[0])
-            steps = int(both.any(axis=(0, 2)).sum())
-            first = when(plant.timeline, step, scenario if len(both) > 1 else None)
-            message = (
-                f"'{instance.member_name(member)}' charges and discharges at once in {steps} "
-                f"{plural('step', steps)}, first{first}: "
-                f"{_name(charge)} takes {quantity(inflow[scenario, step, member], 'kW')} while "
-                f"{_name(discharge)} gives {quantity(outflow[scenario, step, member], 'kW')}"
-            )
-            hint = _BID_HINT if plant.reserve else _hint(charge, discharge)
-            return Diagnostic(message, instance.span, hint, "warning")
-    return None
+    plant: Plant
+    device: Device
+    program: Program
+    schedule: Floats
+    steps: int
+
+    def overlap(self) -> Diagnostic | None:
+        for inward, outward, given, pool, lossy in _opposed_flows(self.device):
+            inflow, outflow = self._power(inward, given), self._power(outward, given)
+            both = (np.minimum(inflow, outflow) > _noise(inflow, outflow)) & lossy[:, : self.steps, None]
+            if both.any():
+                place = _first(both)
+                deed = "charges and discharges" if pool is self.device.growth else "runs both ways"
+                detail = (
+                    f"{_name(inward)} takes {quantity(inflow[place], 'kW')} while "
+                    f"{_name(outward)} gives {quantity(outflow[place], 'kW')}"
+                )
+                switch = _switch(inward.variable.span, {inward.variable.name, outward.variable.name})
+                return self._warning(
+                    f"{deed} at once", both, detail, f"set {switch} = true" if switch else _BINARY
+                )
+        return None
+
+    def excess_loss(self) -> Diagnostic | None:
+        lost = waste(self.device, self.program, self.schedule, self.steps, bool(self.plant.reserve))
+        flows = (self._values(Term(port.energy)) for port in self.device.instance.ports)
+        if not (burning := lost > _noise(*flows)).any():
+            return None
+        detail = f"it loses {quantity(lost[_first(burning)], 'kW')} more than its net flow needs"
+        return self._warning("burns energy", burning, detail, f"write its losses as equations, and {_BINARY}")
+
+    def _values(self, term: Term) -> Floats:
+        values = values_of(self.program, self.schedule, self.device.instance, term.variable)
+        return values[:, : self.steps, :, term.item]
+
+    def _power(self, term: Term, form: Affine) -> Floats:
+        return np.abs(self._values(term) * form.factors[term][:, : self.steps, None])
+
+    def _warning(self, deed: str, burning: Bools, detail: str, remedy: str) -> Diagnostic:
+        instance, (scenario, step, member) = self.device.instance, _first(burning)
+        time = when(self.plant.timeline, step, scenario if len(burning) > 1 else None)
+        if self.steps > 1:
+            steps = int(burning.any(axis=(0, 2)).sum())
+            time = f" in {steps} {plural('step', steps)}, first{time}"
+        hint = _BID_HINT if self.plant.reserve else _REWARDED + remedy
+        message = f"'{instance.member_name(member)}' {deed}{time}: {detail}"
+        return Diagnostic(message, instance.span, hint, "warning")
 
 
-def _opposed_flows(instance: Instance, plant: Plant) -> Iterator[tuple[Term, Term, Affine, Bools]]:
-    """A flow that fills the store from a bus and one that empties it into the same bus.
+def _first(found: Bools) -> tuple[int, int, int]:
+    step, scenario, member = map(int, np.argwhere(found.swapaxes(0, 1))[0])
+    return scenario, step, member
 
-    With each pair come the net flow into that bus, and the steps in which running both loses energy.
+
+def _noise(*flows: Floats) -> float:
+    return _NOISE * max(1.0, *(np.abs(flow).max() for flow in flows))
+
+
+def _opposed_flows(device: Device) -> Iterator[tuple[Term, Term, Affine, Affine, Bools]]:
+    """A flow from a bus into the store or another bus, and a flow that comes back from there.
+
+    With each pair come the net flows into those two, and the steps in which running both loses energy.
     """
-    buses = dict.fromkeys(port.bus for port in instance.ports)
-    flows = [add_up(Affine.of(Term(p.energy)) for p in instance.ports if p.bus is bus) for bus in buses]
-    growth = next(readings(instance, plant.timeline.hours)).energy.stored
-    growth, *flows = StepModel.of(instance, plant.timeline.steps).eliminate([growth, *flows], _dependence)
-    for given in flows:
-        terms = [term for term in given.factors if term in growth.factors and _direction(term)]
-        for charge, discharge in product(terms, terms):
-            taken, kept = (form.factors[charge] * _direction(charge) for form in (given * -1.0, growth))
-            served, spent = (
-                form.factors[discharge] * _direction(discharge) for form in (given, growth * -1.0)
-            )
+    ends = [*product(device.given, [device.growth]), *permutations(device.given, 2)]
+    for given, pool in ends:
+        terms = [term for term in given.factors if term in pool.factors and direction(term)]
+        for inward, outward in product(terms, terms):
+            taken, kept = (form.factors[inward] * direction(inward) for form in (given * -1.0, pool))
+            served, spent = (form.factors[outward] * direction(outward) for form in (given, pool * -1.0))
             opposed = (taken > 0) & (kept > 0) & (served > 0) & (spent > 0)
             lossy = opposed & (kept * served < (1 - 1e-9) * taken * spent)
             if lossy.any():
-                yield charge, discharge, given, lossy
-
-
-def _direction(term: Term) -> int:
-    """1 for a flow that is never negative, -1 for one that is never positive, and 0 for anything else."""
-    variable = term.variable
-    if term.lag or variable.integer or variable.role in ("state", "design"):
-        return 0
-    return int(known(variable.lower, term.item).min() >= 0) - int(known(variable.upper, term.item).max() <= 0)
-
-
-def _dependence(term: Term) -> int:
-    """What the equations are solved for first, so that the flows that the user sets remain."""
-    if term.lag or term.variable.integer or term.variable.role == "design":
-        return 0
-    return {"control": 1, "port": 3}.get(term.variable.role, 2) if _direction(term) else 4
+                yield inward, outward, given, pool, lossy
 
 
 def _name(term: Term) -> str:
     return item_name(term.variable, term.item)
-
-
-def _hint(charge: Term, discharge: Term) -> str:
-    switch = _switch(charge.variable.span, {charge.variable.name, discharge.variable.name})
-    remedy = f"set {switch} = true" if switch else "add a binary variable that allows one way at a time"
-    return f"this burns energy, which a negative price or a surplus rewards; to forbid it, {remedy}"
 
 
 def _switch(declared: Span, names: set[str]) -> str:

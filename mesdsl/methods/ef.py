@@ -13,19 +13,22 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import InfeasibleError, UnboundedError
+from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.methods import solvers
 from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.pools.pool import InProcess, Pool
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
 from mesdsl.program import highs
+from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import ExtensiveForm, extensive_form
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Block, Program
+from mesdsl.program.scaling import Scaling
 
 # HiGHS can overrun its limit by seconds on a large program, so that one gets a process that can be killed.
 _OWN_PROCESS_ENTRIES = 50_000
+_SLIP = 1e-7  # by how much a solver's gap and ours may differ
 
 
 def solve(program: Program, run: Run) -> None:
@@ -35,23 +38,34 @@ def solve(program: Program, run: Run) -> None:
         solve_whole(program, run)
     else:
         form = extensive_form(program)
-        scale = highs.cost_scale(form.block.cost)
-        outcome = solvers.solve_elsewhere(highs.scaled(form.block, scale), run)
-        _follow([outcome.unscaled(scale)], form, run, lambda: False)
+        _follow([solvers.solve_elsewhere(form.block, run)], form, run, lambda: False)
+    if run.schedule is None and run.options.time_limit is None:
+        raise NoScheduleError(
+            Diagnostic(f"{run.options.solver} ran into numerical trouble", hint=highs.NUMBERS_HINT)
+        )
 
 
 def solve_whole(program: Program, run: Run, give_up: Callable[[], bool] = lambda: False) -> None:
     """Starts from the run's schedule, if it has one."""
     form = extensive_form(program)
-    start = None if run.schedule is None else form.solution(run.schedule)
-    _follow(search(form.block, start, run), form, run, give_up)
+    for strict in (False, True):
+        start = None if run.schedule is None else form.solution(run.schedule)
+        last = _follow(search(form.block, start, run, strict=strict), form, run, give_up)
+        # An optimum that leans on the solver's tolerances is refused, or dearer once its integers are whole.
+        if last is not Status.SOLVED or run.gap <= run.options.gap + _SLIP:
+            return
 
 
-def _follow(outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up: Callable[[], bool]) -> None:
+def _follow(
+    outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up: Callable[[], bool]
+) -> Status:
+    """Returns the last status."""
+    status = Status.STOPPED
     for outcome in outcomes:
-        if outcome.status is Status.INFEASIBLE and run.schedule is None:
+        status = outcome.status
+        if status is Status.INFEASIBLE and run.schedule is None:
             raise InfeasibleError
-        if outcome.status is Status.UNBOUNDED:
+        if status is Status.UNBOUNDED:
             raise UnboundedError
         if outcome.solution is not None:
             run.offer(form.schedule(outcome.solution))
@@ -60,10 +74,16 @@ def _follow(outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up:
         run.report("extensive form")
         if outcome.solution is None and (run.closed or give_up()):
             break
+    return status
 
 
 def search(
-    block: Block, start: Floats | None, run: Run, nodes: int | None = None, interior: bool = False
+    block: Block,
+    start: Floats | None,
+    run: Run,
+    nodes: int | None = None,
+    interior: bool = False,
+    strict: bool = False,
 ) -> Iterator[Outcome]:
     """Each better solution and bound as the solver finds it, and last its verdict.
 
@@ -71,13 +91,14 @@ def search(
     """
     run.check()
     large = block.matrix.nnz > _OWN_PROCESS_ENTRIES
-    scale = highs.cost_scale(block.cost)
-    factory = partial(replace, highs.scaled(block, scale))
+    fit = conditioned(block.as_program())
+    factory = partial(replace, fit.program.block(0))
+    start = None if start is None else start / fit.scaling.columns
     pool: Pool = Processes(factory, run.check, 1) if large else InProcess(factory, run.check)
     with closing(pool):
-        job = (start, run.options.gap, run.remaining, run.options.seed, nodes, interior)
+        job = (start, run.options.gap, run.remaining, run.options.seed, nodes, interior, strict)
         for _, outcome in pool.run(_search, {0: job}):
-            yield outcome.unscaled(scale)
+            yield outcome.unscaled(fit.scaling)
 
 
 def _search(
@@ -89,8 +110,9 @@ def _search(
     seed: int,
     nodes: int | None,
     interior: bool,
+    strict: bool,
 ) -> Iterator[Outcome]:
-    solver = highs.load(block)
+    solver = highs.Solver(block)
     highs.set_limits(
         solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds, nodes
     )
@@ -98,11 +120,13 @@ def _search(
     if interior:
         solver.setOptionValue("solver", "ipx")
         solver.setOptionValue("run_crossover", "choose")
+    if strict:
+        solver.be_strict()
     if start is not None and block.integer.any():
-        highs.set_start(solver, start)
-    news = _News()
-    solver.cbMipImprovingSolution.subscribe(news.solution)
-    solver.cbMipInterrupt.subscribe(news.bound)
+        solver.setSolution(len(start), np.arange(len(start)), start)
+    news = _News(solver.scaling)
+    solver.highs.cbMipImprovingSolution.subscribe(news.solution)
+    solver.highs.cbMipInterrupt.subscribe(news.bound)
     thread = threading.Thread(target=news.run, args=(solver,))
     thread.start()
     try:
@@ -117,12 +141,13 @@ def _search(
 class _News:
     """Carries what the solver's thread finds to ours, which stays free to take Ctrl-C."""
 
-    def __init__(self) -> None:
+    def __init__(self, scaling: Scaling) -> None:
+        self._scaling = scaling
         self.abandoned = False
         self._queue: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
         self._last_told = time.monotonic()
 
-    def run(self, solver: Any) -> None:
+    def run(self, solver: highs.Solver) -> None:
         try:
             solver.run()
         finally:
@@ -132,11 +157,15 @@ class _News:
         return self._queue.get()
 
     def solution(self, event: Any) -> None:
-        self._queue.put(Outcome(Status.STOPPED, np.array(event.data_out.mip_solution)))
+        self._queue.put(
+            Outcome(Status.STOPPED, np.array(event.data_out.mip_solution)).unscaled(self._scaling)
+        )
 
     def bound(self, event: Any) -> None:
         if self.abandoned:
             event.interrupt()
         elif time.monotonic() - self._last_told > 0.5:
             self._last_told = time.monotonic()
-            self._queue.put(Outcome(Status.STOPPED, bound=event.data_out.mip_dual_bound))
+            self._queue.put(
+                Outcome(Status.STOPPED, bound=event.data_out.mip_dual_bound).unscaled(self._scaling)
+            )

@@ -5,10 +5,12 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.program.conditioning import Conditioned, conditioned
 from mesdsl.program.feasibility import tidy, violations
 from mesdsl.program.program import Program
 
@@ -88,6 +90,10 @@ class Run:
     notes: list[Diagnostic] = field(default_factory=list)
     policy: "Policy | None" = None  # of a reserve bid
 
+    @cached_property
+    def conditioned(self) -> Conditioned:
+        return conditioned(self.program)
+
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.started
@@ -114,9 +120,12 @@ class Run:
 
         For a reserve bid it is the schedule at signal 0, and counts only with its policy.
         """
-        if (self.program.regulation and policy is None) or not violations(self.program, schedule).acceptable:
+        scaling = self.conditioned.scaling
+        if self.program.regulation and policy is None:
             return False
-        schedule = tidy(self.program, schedule)
+        if not violations(self.program, schedule, scaling).acceptable:
+            return False
+        schedule = tidy(self.program, schedule, scaling)
         if (cost := self.program.expected_cost(schedule)) < self.cost:
             self.schedule, self.cost, self.policy = schedule, cost, policy
         return True

@@ -1,8 +1,10 @@
 """Finds a back-end by name: ours, or one that another package registers under `mesdsl.methods`."""
 
+from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 
 from mesdsl.errors import Diagnostic, UsageError, suggest
+from mesdsl.methods.conditioned import solve_conditioned
 from mesdsl.methods.protocol import Method
 from mesdsl.program.program import Program
 
@@ -31,7 +33,7 @@ def check_suits(name: str, program: Program) -> None:
 
 def find_method(name: str) -> Method:
     if name in BUILT_IN:
-        return EntryPoint(name, BUILT_IN[name], GROUP).load()
+        return partial(solve_conditioned, EntryPoint(name, BUILT_IN[name], GROUP).load())
     others = {entry.name: entry for entry in entry_points(group=GROUP)}
     if name not in others:
         known = [*BUILT_IN, *others]

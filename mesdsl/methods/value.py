@@ -9,6 +9,7 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.methods import auto
+from mesdsl.methods.conditioned import solve_conditioned
 from mesdsl.methods.protocol import Halt, Run
 from mesdsl.methods.savings import Range, Saving, StochasticValue
 from mesdsl.methods.scenarios.team import Team, with_team
@@ -100,13 +101,18 @@ class _Study:
         main.report(phase)
         options = replace(main.options, iterations=None, solver="highs", parameters={})
         run = Run(program, options, started=main.started, spare=main.spare)
-        if not len(program.shared):
-            with_team(run, _solve_apart)
-        if run.schedule is None:
-            auto.solve(program, run)
+        solve_conditioned(_solve_quickly, program, run)
         if run.schedule is None:
             raise Halt
         return run
+
+
+def _solve_quickly(program: Program, run: Run) -> None:
+    before = run.schedule
+    if not len(program.shared):
+        with_team(run, _solve_apart)
+    if run.schedule is before:
+        auto.solve(program, run)
 
 
 def _solve_apart(team: Team) -> None:

@@ -52,6 +52,8 @@ def extensive_form(program: Program) -> ExtensiveForm:
         row_lower=program.row_lower.rows().ravel(),
         row_upper=program.row_upper.rows().ravel(),
         integer=program.integer[kept % width],
+        kinds=program.columns.kinds[kept % width],
+        fitted=program.fitted,
     )
     return ExtensiveForm(block, place)
 

@@ -1,18 +1,27 @@
-"""Blocks in HiGHS."""
+"""Blocks in HiGHS. Callers speak in the block's own units; HiGHS sees them scaled."""
 
 import math
 import threading
+import time
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import Any
 
 import highspy
 import numpy as np
 
-from mesdsl.arrays import Floats
+from mesdsl.arrays import Floats, Ints
+from mesdsl.errors import Diagnostic, NoScheduleError
+from mesdsl.program.conditioning import SAFE_WIDTH, conditioned
+from mesdsl.program.feasibility import TOLERANCE, row_violations
 from mesdsl.program.program import Block
+from mesdsl.program.scaling import PLAIN_ENTRIES, TYPICAL, Scaling
+from mesdsl.program.switches import Switches
 
 _Model = highspy.HighsModelStatus
-_SMALL_COST, _LARGE_COST = 1e-4, 1e6
+_SEARCHED = (_Model.kOptimal, _Model.kTimeLimit, _Model.kInterrupt, _Model.kSolutionLimit)
+_LEAK = 1e-4 * TYPICAL  # the flow that an integer which is only nearly whole may let through
+NUMBERS_HINT = "look for very large or very small numbers in the model"
 
 
 class Status(Enum):
@@ -29,69 +38,145 @@ class Outcome:
     objective: float = math.inf
     bound: float = -math.inf
 
-    def unscaled(self, scale: float) -> "Outcome":
-        return replace(self, objective=self.objective / scale, bound=self.bound / scale)
+    def unscaled(self, scaling: Scaling) -> "Outcome":
+        solution = None if self.solution is None else self.solution * scaling.columns
+        return Outcome(self.status, solution, self.objective * scaling.money, self.bound * scaling.money)
 
 
-def load(block: Block, relaxed: bool = False) -> highspy.Highs:
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    matrix = block.matrix
-    solver.passModel(
-        matrix.shape[1],
-        matrix.shape[0],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        block.offset,
-        block.cost,
-        block.lower,
-        block.upper,
-        block.row_lower,
-        block.row_upper,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        (block.integer & (not relaxed)).astype(np.int32),
-    )
-    return solver
+def _checked(status: highspy.HighsStatus, what: str) -> None:
+    """A warning tells of crossed bounds, which make the block infeasible, or of entries under 1e-12 units."""
+    if status == highspy.HighsStatus.kError:
+        raise NoScheduleError(Diagnostic(f"HiGHS refused {what}", hint=NUMBERS_HINT))
 
 
-def set_start(solver: highspy.Highs, start: Floats) -> None:
-    solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+class Solver:
+    """A loaded block. The methods in camel case are highspy's own, with units and a check of the status."""
+
+    def __init__(self, block: Block, relaxed: bool = False, scaling: Scaling | None = None) -> None:
+        program = block.as_program()
+        self.scaling = scaling or Scaling.of(program)
+        self.highs: Any = highspy.Highs()
+        self.setOptionValue("output_flag", False)
+        self.setOptionValue("small_matrix_value", 1e-12)
+        block = self.scaling.apply(program).block(0)
+        matrix, integer = block.matrix, block.integer & (not relaxed)
+        if (widest := np.abs(matrix.data[integer[matrix.indices]]).max(initial=0)) > PLAIN_ENTRIES[1]:
+            self.setOptionValue("mip_feasibility_tolerance", max(_LEAK / widest, 1e-9))
+        passed = self.highs.passModel(
+            matrix.shape[1],
+            matrix.shape[0],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            block.offset,
+            block.cost,
+            block.lower,
+            block.upper,
+            block.row_lower,
+            block.row_upper,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            integer.astype(np.int32),
+        )
+        _checked(passed, "the program")
+
+    def setOptionValue(self, name: str, value: bool | float | str) -> None:
+        _checked(self.highs.setOptionValue(name, value), f"the option {name} = {value}")
+
+    def changeColsCost(self, count: int, columns: Ints, cost: Floats) -> None:
+        cost = cost * self.scaling.columns[columns] / self.scaling.money
+        _checked(self.highs.changeColsCost(count, columns.astype(np.int32), cost), "a cost")
+
+    def changeObjectiveOffset(self, offset: float) -> None:
+        _checked(self.highs.changeObjectiveOffset(offset / self.scaling.money), "a cost")
+
+    def changeColsBounds(self, count: int, columns: Ints, lower: Floats, upper: Floats) -> None:
+        units, columns = self.scaling.columns[columns], columns.astype(np.int32)
+        _checked(self.highs.changeColsBounds(count, columns, lower / units, upper / units), "a bound")
+
+    def changeColBounds(self, column: int, lower: float, upper: float) -> None:
+        unit = self.scaling.columns[column]
+        _checked(self.highs.changeColBounds(column, lower / unit, upper / unit), "a bound")
+
+    def changeRowsBounds(self, count: int, rows: Ints, lower: Floats, upper: Floats) -> None:
+        units, rows = self.scaling.rows[rows], rows.astype(np.int32)
+        _checked(self.highs.changeRowsBounds(count, rows, lower / units, upper / units), "a row's bound")
+
+    def changeCoeff(self, row: int, column: int, value: float) -> None:
+        value *= self.scaling.columns[column] / self.scaling.rows[row]
+        _checked(self.highs.changeCoeff(row, column, value), "an entry")
+
+    def setSolution(self, count: int, columns: Ints, values: Floats) -> None:
+        """HiGHS refuses a start that is outside its bounds, and then searches without one."""
+        self.highs.setSolution(count, columns.astype(np.int32), values / self.scaling.columns[columns])
+
+    def setBasis(self, basis: Any) -> None:
+        _checked(self.highs.setBasis(basis), "a basis")
+
+    def clearSolver(self) -> None:
+        _checked(self.highs.clearSolver(), "to start afresh")
+
+    def run(self) -> None:
+        """After an error it tries once more, cold and without presolve. The model status tells the rest."""
+        if self.highs.run() == highspy.HighsStatus.kError:
+            presolve = self.highs.getOptions().presolve
+            self.clearSolver()
+            self.setOptionValue("presolve", "off")
+            self.highs.run()
+            self.setOptionValue("presolve", presolve)
+
+    def getObjectiveValue(self) -> float:
+        return float(self.highs.getObjectiveValue()) * self.scaling.money
+
+    def be_strict(self) -> None:
+        self.setOptionValue("mip_feasibility_tolerance", 1e-10)
+        self.setOptionValue("primal_feasibility_tolerance", 1e-9)
+
+    def solution(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value) * self.scaling.columns
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self.highs.getSolution().col_dual) * self.scaling.money / self.scaling.columns
+
+    def duals(self) -> Floats:
+        return np.array(self.highs.getSolution().row_dual) * self.scaling.money / self.scaling.rows
 
 
-def set_limits(solver: highspy.Highs, gap: float, seconds: float, nodes: int | None = None) -> None:
+load = Solver
+
+
+def set_limits(solver: Solver, gap: float, seconds: float, nodes: int | None = None) -> None:
     if nodes is not None:
         solver.setOptionValue("mip_max_nodes", nodes)
-    solver.setOptionValue("mip_rel_gap", gap)
-    solver.setOptionValue("time_limit", max(seconds, 1e-3))
+    solver.setOptionValue("mip_rel_gap", float(gap))
+    solver.setOptionValue("time_limit", float(max(seconds, 1e-3)))
 
 
-def outcome_of(solver: highspy.Highs, block: Block, seconds: float = math.inf) -> Outcome:
+def outcome_of(solver: Solver, block: Block, seconds: float = math.inf) -> Outcome:
     """What a solver that has just run on `block` has found."""
-    status, info = solver.getModelStatus(), solver.getInfo()
+    status, info, money = solver.highs.getModelStatus(), solver.highs.getInfo(), solver.scaling.money
     if status == _Model.kInfeasible:
         return Outcome(Status.INFEASIBLE, bound=math.inf)
+    if status == _Model.kUnboundedOrInfeasible and not block.cost.any():
+        return Outcome(Status.INFEASIBLE, bound=math.inf)
     if status in (_Model.kUnbounded, _Model.kUnboundedOrInfeasible):
-        # A ray proves nothing about an integer program, or after presolve, until a point is known.
-        point = solve_block(replace(block, cost=np.zeros_like(block.cost)), seconds=seconds)
-        return Outcome(Status.UNBOUNDED if point.status is Status.SOLVED else point.status)
+        return ray_verdict(block, seconds)
     solved = status == _Model.kOptimal
-    bound = info.objective_function_value if solved else -math.inf
-    if block.integer.any() and status in (
-        _Model.kOptimal,
-        _Model.kTimeLimit,
-        _Model.kInterrupt,
-        _Model.kSolutionLimit,
-    ):
-        bound = info.mip_dual_bound if solved or info.simplex_iteration_count > 0 else -math.inf
+    bound = solver.getObjectiveValue() if solved else -math.inf
+    if block.integer.any() and status in _SEARCHED:
+        bound = info.mip_dual_bound * money if solved or info.simplex_iteration_count > 0 else -math.inf
     if not solved and info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return Outcome(Status.STOPPED, bound=bound)
-    solution = np.array(solver.getSolution().col_value)
     return Outcome(
-        Status.SOLVED if solved else Status.STOPPED, solution, info.objective_function_value, bound
+        Status.SOLVED if solved else Status.STOPPED, solver.solution(), solver.getObjectiveValue(), bound
     )
+
+
+def ray_verdict(block: Block, seconds: float) -> Outcome:
+    """A direction in which the cost falls proves nothing until a point is known."""
+    point = solve_block(replace(block, cost=np.zeros_like(block.cost)), seconds=seconds)
+    return Outcome(Status.UNBOUNDED if point.status is Status.SOLVED else point.status)
 
 
 def solve_block(
@@ -101,26 +186,84 @@ def solve_block(
     start: Floats | None = None,
     nodes: int | None = None,
     strict: bool = False,
+    in_simplex: bool = False,
 ) -> Outcome:
-    """For subproblems, which are many and small."""
-    scale = cost_scale(block.cost)
-    solver = load(scaled(block, scale))
-    set_limits(solver, gap, seconds, nodes)
-    solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it has a high fixed cost
-    if strict:
-        solver.setOptionValue("mip_feasibility_tolerance", 1e-10)
-    if start is not None and block.integer.any():
-        # The solver completes these, so a start serves even after the real columns' bounds have moved.
-        whole = np.flatnonzero(block.integer).astype(np.int32)
-        solver.setSolution(len(whole), whole, start[whole].round())
-    if block.integer.any():
-        run_interruptibly(solver)
-    else:
-        solver.run()
-    return outcome_of(solver, block, seconds).unscaled(scale)
+    """For subproblems, which are many and small. A solution holds with its integers rounded.
+
+    `in_simplex` lets Ctrl-C stop a linear program too.
+    """
+    fit = conditioned(block.as_program())
+    search = _Search(gap, time.monotonic() + seconds, start, nodes, strict, in_simplex)
+    outcome = search.within_reach(fit.loose) if fit.loose else search.sound(fit.program.block(0))
+    return outcome.unscaled(fit.scaling)
 
 
-def run_interruptibly(solver: highspy.Highs, in_simplex: bool = False) -> None:
+def width_needed(loose: Switches, whole: Block, cost: float, seconds: float) -> float:
+    """No schedule up to this cost opens a switch wider. `whole` is the extensive form of their program."""
+    if math.isinf(cost) or (uses := loose.widest_use(whole, cost)) is None:
+        return math.inf
+    outcome = solve_block(uses, seconds=seconds)
+    return max(-1.01 * outcome.bound, 0.0) if outcome.status is Status.SOLVED else math.inf
+
+
+@dataclass(frozen=True)
+class _Search:
+    gap: float
+    deadline: float
+    start: Floats | None
+    nodes: int | None
+    strict: bool
+    in_simplex: bool
+
+    @property
+    def _seconds(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def within_reach(self, loose: Switches) -> Outcome:
+        """First with the switches held to a safe width. That schedule's cost then limits the width."""
+        held = self.sound(loose.cut_to(SAFE_WIDTH).block(0))
+        width = width_needed(loose, loose.program.block(0), held.objective, self._seconds)
+        if width <= SAFE_WIDTH or held.status is Status.UNBOUNDED:
+            return held
+        wide = self.sound(loose.cut_to(width).block(0))
+        if held.objective >= wide.objective or wide.status is Status.UNBOUNDED or held.solution is None:
+            return wide
+        if wide.bound > held.objective + TOLERANCE * max(abs(held.objective), 1):
+            wide = Outcome(Status.STOPPED)  # the schedule in hand belies it
+        return replace(held, status=wide.status, bound=min(wide.bound, held.objective))
+
+    def sound(self, block: Block) -> Outcome:
+        """Where rounding breaks a row, it solves again with the integers fixed, and then more strictly."""
+        found = self._once(block)
+        if found.solution is None or not block.integer.any():
+            return found
+        if row_violations(block, found.solution).max(initial=0) <= TOLERANCE:
+            return found
+        exact = solve_block(with_integers_fixed(block, found.solution))
+        if exact.objective <= found.objective + TOLERANCE * max(abs(found.objective), 1):
+            return replace(found, solution=exact.solution, objective=exact.objective)
+        if not self.strict and (again := replace(self, strict=True).sound(block)).objective < exact.objective:
+            return again
+        return Outcome(Status.STOPPED, exact.solution, exact.objective, found.bound)
+
+    def _once(self, block: Block) -> Outcome:
+        solver = Solver(block)
+        set_limits(solver, self.gap, self._seconds, self.nodes)
+        solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it has a high fixed cost
+        if self.strict:
+            solver.be_strict()
+        if self.start is not None and block.integer.any():
+            # The solver completes these, so a start serves even after the real columns' bounds have moved.
+            whole = np.flatnonzero(block.integer)
+            solver.setSolution(len(whole), whole, self.start[whole].round())
+        if block.integer.any() or self.in_simplex:
+            _run_interruptibly(solver, self.in_simplex)
+        else:
+            solver.run()
+        return outcome_of(solver, block, self._seconds)
+
+
+def _run_interruptibly(solver: Solver, in_simplex: bool) -> None:
     """Python sees Ctrl-C only between calls, so the solver runs in a thread of its own.
 
     It stops between nodes, or `in_simplex` too, which costs a call into Python for each iteration.
@@ -133,7 +276,7 @@ def run_interruptibly(solver: highspy.Highs, in_simplex: bool = False) -> None:
         finally:
             ended.set()
 
-    for callback in [solver.cbMipInterrupt, *([solver.cbSimplexInterrupt] if in_simplex else [])]:
+    for callback in [solver.highs.cbMipInterrupt, *([solver.highs.cbSimplexInterrupt] if in_simplex else [])]:
         callback.subscribe(lambda event: event.interrupt(abandoned.is_set()))
     threading.Thread(target=search).start()
     try:
@@ -141,18 +284,6 @@ def run_interruptibly(solver: highspy.Highs, in_simplex: bool = False) -> None:
     finally:
         abandoned.set()
         ended.wait()
-
-
-def cost_scale(cost: Floats) -> float:
-    """A power of 2 that lifts tiny costs, which a solver would take for 0 and so prove a false optimum."""
-    sizes = np.abs(cost[cost != 0])
-    if not len(sizes) or (typical := np.median(sizes)) >= _SMALL_COST:
-        return 1.0
-    return 2.0 ** max(math.floor(math.log2(min(1 / typical, _LARGE_COST / sizes.max()))), 0)
-
-
-def scaled(block: Block, scale: float) -> Block:
-    return replace(block, cost=block.cost * scale, offset=block.offset * scale)
 
 
 def relaxation(block: Block) -> Block:

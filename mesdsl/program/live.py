@@ -10,6 +10,7 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.program import highs
 from mesdsl.program.program import Block, Program
+from mesdsl.program.scaling import Scaling
 
 _Model = highspy.HighsModelStatus
 _VERDICTS = (_Model.kOptimal, _Model.kInfeasible, _Model.kObjectiveBound)
@@ -29,8 +30,7 @@ class LiveSolver:
         self.lower, self.upper = self.block.lower.copy(), self.block.upper.copy()
         self.cost = self.block.cost.copy()
         self.in_doubt = False  # the last solve was unbounded, or failed without a proof
-        self._scale = highs.cost_scale(self.cost)
-        self._highs: Any = highs.load(highs.scaled(self.block, self._scale), relaxed=True)
+        self._highs = highs.Solver(self.block, relaxed=True, scaling=Scaling.of(program))
         self._entry_rows = np.searchsorted(program.row_starts, program.entries.index, side="right") - 1
         self.solve()
         self._first_basis = self.basis()
@@ -44,7 +44,7 @@ class LiveSolver:
         solver.clearSolver()
         self.set_bounds(block.lower, block.upper)
         self.set_costs(block.cost)
-        solver.changeObjectiveOffset(block.offset * self._scale)
+        solver.changeObjectiveOffset(block.offset)
         rows = np.union1d(program.row_lower.index, program.row_upper.index)
         self.set_row_bounds(rows, block.row_lower[rows], block.row_upper[rows])
         columns = program.entry_columns[program.entries.index]
@@ -55,7 +55,7 @@ class LiveSolver:
         self.restore(basis or self._first_basis)
 
     def basis(self) -> Any:
-        basis = self._highs.getBasis()
+        basis = self._highs.highs.getBasis()
         return basis if basis.valid else None
 
     def restore(self, basis: Any) -> None:
@@ -68,9 +68,7 @@ class LiveSolver:
 
     def bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
-        self._highs.changeColsBounds(
-            len(columns), columns.astype(np.int32), self.lower[columns], self.upper[columns]
-        )
+        self._highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
 
     def bound_one(self, column: int, lower: float, upper: float) -> None:
         self.lower[column], self.upper[column] = lower, upper
@@ -82,25 +80,25 @@ class LiveSolver:
     def set_costs(self, cost: Floats) -> None:
         changed = np.flatnonzero(cost != self.cost)
         self.cost[changed] = cost[changed]
-        self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed] * self._scale)
+        self._highs.changeColsCost(len(changed), changed, cost[changed])
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         self.block.row_lower[rows], self.block.row_upper[rows] = lower, upper
-        self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper)
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
 
     def solve(self, cutoff: float = math.inf) -> float:
         """The least cost. Infinity if there is none, or as soon as it is known to be above `cutoff`."""
-        self._highs.setOptionValue("objective_bound", cutoff * self._scale)
+        self._highs.setOptionValue("objective_bound", float(cutoff / self._highs.scaling.money))
         self._highs.run()
-        if self._highs.getModelStatus() not in _VERDICTS:
+        if self._highs.highs.getModelStatus() not in _VERDICTS:
             self._highs.clearSolver()  # a warm start can end in doubt
             self._highs.run()
-        status = self._highs.getModelStatus()
+        status = self._highs.highs.getModelStatus()
         self.in_doubt = status not in _VERDICTS
-        return self._highs.getObjectiveValue() / self._scale if status == _Model.kOptimal else math.inf
+        return self._highs.getObjectiveValue() if status == _Model.kOptimal else math.inf
 
     def solution(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value)
+        return self._highs.solution()
 
     def current_block(self) -> Block:
         """The scenario with its integers, and with the bounds and costs as they are now."""

@@ -37,15 +37,39 @@ class Varying:
         )
 
     def of(self, scenario: int) -> Floats:
-        vector = self.base.copy()
-        vector[self.index] = self.values[scenario]
-        return vector
+        return self._with(self.values[scenario])
 
     def rows(self) -> Floats:
         """Every scenario's vector."""
         rows = np.tile(self.base, (len(self.values), 1))
         rows[:, self.index] = self.values
         return rows
+
+    def least(self) -> Floats:
+        return self._with(self.values.min(axis=0))
+
+    def most(self) -> Floats:
+        return self._with(self.values.max(axis=0))
+
+    def sizes(self) -> Floats:
+        """Each entry's largest magnitude."""
+        return np.abs(self._with(np.abs(self.values).max(axis=0)))
+
+    def _with(self, values: Floats) -> Floats:
+        vector = self.base.copy()
+        vector[self.index] = values
+        return vector
+
+    def times(self, factors: Floats) -> Self:
+        return type(self)(self.base * factors, self.index, self.values * factors[self.index])
+
+    def with_values(self, entries: Ints, values: Floats) -> Self:
+        """With these entries replaced by scenario x entry."""
+        base, index = self.base.copy(), np.union1d(self.index, entries)
+        rows = self.take(index).rows()
+        rows[:, np.searchsorted(index, entries)] = values
+        base[index], varies = rows[0], (rows != rows[0]).any(axis=0)
+        return type(self)(base, index[varies], rows[:, varies])
 
     def take(self, entries: Ints) -> Self:
         """These entries alone, in this order."""
@@ -99,6 +123,12 @@ class Labels:
         groups = np.split(np.argsort(self.family, kind="stable"), np.cumsum(self._sizes)[:-1])
         return {family.name: group for family, group in zip(self.families, groups, strict=False)}
 
+    @cached_property
+    def kinds(self) -> Ints:
+        """A number that those share which are one quantity at different steps, and so take one unit."""
+        own = len(self.families) + np.arange(len(self))
+        return np.unique(np.where(self.step == NONE, own, self.family), return_inverse=True)[1]
+
     def take(self, entries: Ints) -> Self:
         return replace(
             self,
@@ -135,6 +165,41 @@ class Block:
     row_lower: Floats
     row_upper: Floats
     integer: Bools
+    kinds: Ints | None = None  # of the first columns, as in Labels; any others are each of their own
+    fitted: bool = False  # whether it comes from a conditioned program
+
+    def as_program(self) -> "Program":
+        """With one scenario and no names."""
+        height, width = self.matrix.shape
+        known = np.zeros(0, dtype=np.int64) if self.kinds is None else self.kinds[:width]
+        kinds = np.concatenate([known, known.max(initial=NONE) + 1 + np.arange(width - len(known))])
+
+        def labels(family: Ints) -> Labels:
+            zeros = np.zeros_like(family)
+            return Labels((), family, zeros, zeros, zeros)
+
+        def fixed(vector: Floats) -> Varying:
+            return Varying(np.asarray(vector, dtype=float), known[:0], np.zeros((1, 0)))
+
+        return Program(
+            name="",
+            probabilities=np.ones(1),
+            columns=labels(kinds),
+            rows=labels(np.arange(height)),
+            integer=self.integer,
+            cost=fixed(self.cost),
+            offset=np.array([self.offset]),
+            lower=fixed(self.lower),
+            upper=fixed(self.upper),
+            row_starts=self.matrix.indptr.astype(np.int64),
+            entry_columns=self.matrix.indices.astype(np.int64),
+            entries=fixed(self.matrix.data),
+            row_lower=fixed(self.row_lower),
+            row_upper=fixed(self.row_upper),
+            shared=known[:0],
+            leaders=known[None, :0],
+            fitted=self.fitted,
+        )
 
 
 @dataclass(frozen=True)
@@ -158,6 +223,7 @@ class Program:
     shared: Ints  # the columns that some scenarios must agree on, ascending
     leaders: Ints  # scenario x shared: the first scenario of the node; all 0 in the first stage
     regulation: Regulation | None = None  # for a reserve bid
+    fitted: bool = False  # whether it has been conditioned
 
     @property
     def scenarios(self) -> int:
@@ -189,6 +255,8 @@ class Program:
             row_lower=self.row_lower.of(scenario),
             row_upper=self.row_upper.of(scenario),
             integer=self.integer,
+            kinds=self.columns.kinds,
+            fitted=self.fitted,
         )
 
     def numbered_entries(self) -> sparse.csr_array:

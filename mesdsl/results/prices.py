@@ -10,6 +10,7 @@ from mesdsl.arrays import Floats
 from mesdsl.codegen.module import balance_name, limit_name
 from mesdsl.plant.graph import Limit, Plant
 from mesdsl.program import highs
+from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.program import Program
 
@@ -82,12 +83,14 @@ def duals_with_integers_fixed(program: Program, schedule: Floats, seconds: float
     duals = np.full((program.scenarios, len(program.rows)), np.nan)
     if seconds <= 0:
         return duals
-    form = extensive_form(program)
+    fit = conditioned(program)
+    form = extensive_form(fit.program)
     block = highs.with_integers_fixed(form.block, form.solution(schedule))
-    solver = highs.load(block)
+    solver = highs.Solver(block)
     highs.set_limits(solver, 0.0, seconds)
     solver.run()
     if highs.outcome_of(solver, block, seconds).status is highs.Status.SOLVED:
-        weighted, chances = np.reshape(solver.getSolution().row_dual, duals.shape), program.probabilities
-        np.divide(weighted, chances[:, None], out=duals, where=chances[:, None] > 0)
+        weighted = solver.duals().reshape(duals.shape) * fit.scaling.money / fit.scaling.rows
+        chances = program.probabilities[:, None]
+        np.divide(weighted, chances, out=duals, where=chances > 0)
     return duals

@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -42,19 +40,18 @@ class Trader:
         lower[first:] = np.where(np.isinf(least), np.minimum(most, 0) - _FAR, least)
         upper[first:] = np.where(np.isinf(most), np.maximum(least, 0) + _FAR, most)
         self._block = replace(block, lower=lower, upper=upper)
-        self._highs: Any = highs.load(self._block, relaxed=True)
+        self._highs = highs.Solver(self._block, relaxed=True)
 
     def quote(self, prices: Floats, weight: float, effort: Effort | None) -> Quote:
         """Its own costs count `weight` times. With an `effort`, its integers count too."""
         cost = np.concatenate([weight * self._block.cost[: self._first], prices])
         block = replace(self._block, cost=cost, offset=weight * self._block.offset)
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         self._highs.changeObjectiveOffset(block.offset)
         outcome = _rerun(self._highs, highs.relaxation(block))
         if outcome.status is not Status.SOLVED:
             return Quote(outcome.bound, np.zeros(len(prices)))
-        solution = self._highs.getSolution()
-        flows, reduced = (np.array(part)[self._first :] for part in (solution.col_value, solution.col_dual))
+        flows, reduced = self._highs.solution()[self._first :], self._highs.reduced_costs()[self._first :]
         best = np.where(reduced > 0, self._least, self._most)
         endless = np.isinf(best) & (np.abs(reduced) > _FLAT)
         # Over so wide a range, even a reduced cost within the solver's tolerance would falsify the value.
@@ -89,8 +86,9 @@ class Follower:
             row_lower=np.concatenate([block.row_lower, zeros[:links]]),
             row_upper=np.concatenate([block.row_upper, zeros[:links]]),
             integer=np.concatenate([block.integer, zeros.astype(bool)]),
+            fitted=block.fitted,
         )
-        self._highs: Any = highs.load(self._block, relaxed=True)
+        self._highs = highs.Solver(self._block, relaxed=True)
 
     def follow(self, targets: Floats, prices: Floats, fines: Floats, effort: Effort | None) -> Outcome:
         """`fines` has a row for above the targets and one for below. An `effort` makes integers whole."""
@@ -101,15 +99,15 @@ class Follower:
             outcome = highs.solve_block(block, effort.gap, effort.seconds, nodes=_NODES)
             outcome = highs.polished(block, outcome)
         else:
-            columns = np.arange(width, len(block.cost), dtype=np.int32)
+            columns = np.arange(width, len(block.cost))
             self._highs.changeColsCost(len(columns), columns, block.cost[width:])
-            rows = np.arange(height, height + self._links, dtype=np.int32)
+            rows = np.arange(height, height + self._links)
             self._highs.changeRowsBounds(len(rows), rows, targets, targets)
             outcome = _rerun(self._highs, highs.relaxation(block))
         return outcome if outcome.solution is None else replace(outcome, solution=outcome.solution[:width])
 
 
-def _rerun(solver: highspy.Highs, block: Block) -> Outcome:
+def _rerun(solver: highs.Solver, block: Block) -> Outcome:
     solver.run()
     outcome = highs.outcome_of(solver, block)
     if outcome.status is not Status.SOLVED:

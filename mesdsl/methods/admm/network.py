@@ -5,7 +5,7 @@ end, or a site's emissions. That guest and the home each get a column for it, an
 Each part holds all scenarios, so it keeps non-anticipativity by itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,9 @@ from scipy import sparse
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.methods.admm.partition import Partition
-from mesdsl.methods.admm.ranges import implied_ranges
 from mesdsl.program.extensive import ExtensiveForm
 from mesdsl.program.program import Block
+from mesdsl.program.ranges import Hull
 
 GUEST, HOME = 0, 1
 
@@ -109,7 +109,10 @@ def divide(form: ExtensiveForm, partition: Partition, probabilities: Floats) -> 
         )
         for k, name in enumerate(partition.names)
     )
-    least, most = implied_ranges(block, sums)
+    # Ranges keep a cluster from trading without limit at a slightly wrong price.
+    least, most = (
+        Hull.of(replace(block, integer=np.zeros_like(block.integer)).as_program()).narrowed().of_sums(sums)
+    )
     units = Units(_typical(block.row_upper[block.row_lower == block.row_upper]), _typical(block.cost))
     parts = tuple(Part(_block(block, m, sums, row), least[m.links], most[m.links], units) for m in members)
     # An impossible scenario must still come to agree.
@@ -146,4 +149,5 @@ def _block(whole: Block, member: Member, sums: sparse.csr_array, link_rows: Ints
         row_lower=np.concatenate([whole.row_lower[rows], zeros]),
         row_upper=np.concatenate([whole.row_upper[rows], zeros]),
         integer=np.concatenate([whole.integer[columns], np.zeros(width, dtype=bool)]),
+        fitted=whole.fitted,
     )

@@ -1,17 +1,17 @@
 """What a worker holds of the clusters, and the tasks that it runs on them. All it keeps is a cache."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import Floats
 from mesdsl.methods.admm.linear import Effort, Follower, Quote, Trader
 from mesdsl.methods.admm.network import Part
 from mesdsl.methods.admm.proximal import ProximalSolver
 from mesdsl.program.highs import Status
 from mesdsl.program.presolve import presolve
-from mesdsl.program.program import NONE, Block, Family, Labels, Program, Varying
+from mesdsl.program.program import Block, Program
 
 
 class Solvers:
@@ -74,31 +74,6 @@ def price_rows(solvers: Solvers, prices: Floats, centre: Floats, rho: Floats) ->
 
 def _as_program(block: Block, links: int) -> Program:
     """Of one scenario. Presolve keeps shared columns, so the links pass as such; one stands in for none."""
-
-    def labels(count: int) -> Labels:
-        none: Ints = np.full(count, NONE)
-        return Labels((Family(""),), np.zeros(count, dtype=np.int64), none, none, np.arange(count))
-
-    def single(vector: Floats) -> Varying:
-        return Varying.from_rows(vector[None])
-
-    height, width = block.matrix.shape
+    width = len(block.cost)
     kept = np.arange(width - max(links, 1), width)
-    return Program(
-        name="",
-        probabilities=np.ones(1),
-        columns=labels(width),
-        rows=labels(height),
-        integer=block.integer,
-        cost=single(block.cost),
-        offset=np.zeros(1),
-        lower=single(block.lower),
-        upper=single(block.upper),
-        row_starts=block.matrix.indptr.astype(np.int64),
-        entry_columns=block.matrix.indices.astype(np.int64),
-        entries=single(block.matrix.data),
-        row_lower=single(block.row_lower),
-        row_upper=single(block.row_upper),
-        shared=kept,
-        leaders=np.zeros((1, len(kept)), dtype=np.int64),
-    )
+    return replace(block.as_program(), shared=kept, leaders=np.zeros((1, len(kept)), dtype=np.int64))

@@ -16,6 +16,7 @@ from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.methods.scenarios.polishing import polish, worthwhile
 from mesdsl.methods.scenarios.sampling import ensure_schedule, improve_by_sampling
 from mesdsl.methods.scenarios.team import Team
+from mesdsl.program.highs import Status
 
 _BOUND_EVERY = 5
 _EARLY_RECOMBINATIONS = (5, 15)  # so that a run which is cut short has a good schedule too
@@ -55,7 +56,9 @@ class _Driver:
         if any(answer.shared is None for answer in answers):
             # One scenario alone can be unbounded where the shared columns bound the whole.
             run.check()
-            run.warn("a scenario has no solution by itself, so the extensive form is solved instead")
+            unbounded = any(answer.status is Status.UNBOUNDED for answer in answers)
+            cause = "has no least cost by itself" if unbounded else "was not solved within its limits"
+            run.warn(f"a scenario {cause}, so the extensive form is solved instead")
             solve_whole(run.program, run)
             return
         self._alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)

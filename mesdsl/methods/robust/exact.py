@@ -12,7 +12,7 @@ from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Halt, Run
 from mesdsl.methods.robust.fitting import Shape, fit, is_safe, offer, unlimited
 from mesdsl.methods.robust.space import plain_gains
-from mesdsl.program import highs
+from mesdsl.program.conditioning import conditioned
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Block
 from mesdsl.program.robust.derivation import RobustProgram, no_bid
@@ -50,11 +50,11 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
 def _search_apart(block: Block, run: Run) -> Iterator[Outcome]:
     """In a process of its own, which a limit or Ctrl-C can end at once."""
     run.check()
-    scale = highs.cost_scale(block.cost)
-    with closing(Processes(partial(replace, highs.scaled(block, scale)), run.check, 1)) as pool:
+    fit = conditioned(block.as_program())
+    with closing(Processes(partial(replace, fit.program.block(0)), run.check, 1)) as pool:
         job = (min(run.options.gap / 2, _EXACT), 0.95 * run.remaining - 1, run.options.processes)
         for _, outcome in pool.run(_solve, {0: job}):
-            yield outcome.unscaled(scale)
+            yield outcome.unscaled(fit.scaling)
 
 
 def _solve(block: Block, _key: int, gap: float, seconds: float, threads: int) -> Iterator[Outcome]:

@@ -137,17 +137,8 @@ class Station:
 
 
 def _branch_and_bound(block: Block, request: Request) -> Outcome:
-    search = partial(highs.solve_block, block, request.gap, request.seconds, request.start, request.nodes)
-    found = search()
-    exact = highs.polished(block, found)
-    if found.solution is not None and block.integer.any() and _leans_on_tolerance(found, exact):
-        return highs.polished(block, search(strict=True))
-    return exact
-
-
-def _leans_on_tolerance(found: Outcome, exact: Outcome) -> bool:
-    """With a huge coefficient, an integer that is 0 only to within tolerance lets a real flow through."""
-    return exact is found or exact.objective > found.objective + 1e-6 * max(abs(found.objective), 1)
+    found = highs.solve_block(block, request.gap, request.seconds, request.start, request.nodes)
+    return highs.polished(block, found)
 
 
 class Bench:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +13,6 @@ from mesdsl.program import highs
 from mesdsl.program.program import NONE, Block, Program
 
 T = TypeVar("T")
-_Status = highspy.HighsModelStatus
 
 
 class OutOfTime(Exception):
@@ -40,14 +38,10 @@ class Prober:
             raise OutOfTime
         if (block.lower > block.upper).any():
             return None
-        solver = highs.load(replace(block, cost=cost, offset=0.0))
-        highs.set_limits(solver, 1e-6, seconds)
-        highs.run_interruptibly(solver, in_simplex=True)
-        if solver.getModelStatus() in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            return None
-        if solver.getModelStatus() != _Status.kOptimal:
+        outcome = highs.solve_block(replace(block, cost=cost, offset=0.0), 1e-6, seconds, in_simplex=True)
+        if outcome.status is highs.Status.STOPPED:
             raise OutOfTime
-        return np.array(solver.getSolution().col_value)
+        return outcome.solution
 
 
 @dataclass(frozen=True)
@@ -81,6 +75,7 @@ class Stack:
             row_lower=joined("row_lower", zeros),
             row_upper=joined("row_upper", zeros),
             integer=joined("integer"),
+            kinds=joined("kinds"),
         )
         return cls(
             program,

@@ -78,6 +78,7 @@ def _ray(prober: Prober, block: Block, movable: Bools) -> Floats | None:
         row_lower=np.append(np.where(np.isinf(block.row_lower), -np.inf, 0.0), -np.inf),
         row_upper=np.append(np.where(np.isinf(block.row_upper), np.inf, 0.0), -1.0),
         integer=np.zeros(len(columns), dtype=bool),
+        kinds=None if block.kinds is None else block.kinds[columns],
     )
     lengths = prober.minimise(cone, np.ones(len(columns)))
     if lengths is None:

@@ -20,6 +20,7 @@ from scipy import sparse
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+from mesdsl.methods.executables import Command
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
 from mesdsl.program import highs
@@ -29,12 +30,10 @@ from mesdsl.program.program import Block
 DEFAULT = "highs"
 # linopy passes options through, so each solver's own names for the relative gap and the seconds.
 _LIMITS = {
-    "cbc": ("ratioGap", "sec"),
     "copt": ("RelGap", "TimeLimit"),
     "cplex": ("mip.tolerances.mipgap", "timelimit"),
     "cuopt": ("mip_relative_gap", "time_limit"),
     "cupdlpx": ("", "TimeLimit"),
-    "glpk": ("mipgap", "tmlim"),
     "gurobi": ("MIPGap", "TimeLimit"),
     "knitro": ("mip_opt_gap_rel", "maxtime"),
     "mindopt": ("MIP/GapRel", "MaxTime"),
@@ -42,7 +41,6 @@ _LIMITS = {
     "scip": ("limits/gap", "limits/time"),
     "xpress": ("miprelstop", "timelimit"),
 }
-_WHOLE_SECONDS = ("glpk",)
 _SOLVER_INFINITY = 1e19
 
 
@@ -60,13 +58,31 @@ def check_solver(solver: str, method: str) -> None:
 
 
 def solve_elsewhere(block: Block, run: Run) -> Outcome:
+    if (block.lower > block.upper + 1e-9).any() or _has_broken_empty_row(block):
+        return Outcome(Status.INFEASIBLE)
+    outcome = _ask(block, run)
+    if outcome.status is not Status.UNBOUNDED:
+        return highs.polished(block, outcome)
+    if not block.cost.any():
+        return Outcome(Status.INFEASIBLE)
+    # A ray proves nothing until a point is known.
+    point = solve_elsewhere(replace(block, cost=np.zeros_like(block.cost)), run)
+    if point.solution is None:
+        return Outcome(point.status)
+    relaxed = highs.solve_block(highs.relaxation(block), seconds=run.remaining)
+    return outcome if relaxed.status is Status.UNBOUNDED else Outcome(Status.STOPPED, point.solution)
+
+
+def _ask(block: Block, run: Run) -> Outcome:
+    """UNBOUNDED may mean infeasible."""
     run.check()
     solver, deadline = run.options.solver.lower(), time.time() + run.remaining
-    with (
-        tempfile.TemporaryDirectory(prefix="mesc-") as folder,
-        closing(Processes(partial(replace, block), run.check, 1)) as pool,
-    ):
-        [(_, outcome)] = pool.run(_task, {0: (solver, run.options.gap, deadline, Path(folder))})
+    with tempfile.TemporaryDirectory(prefix="mesc-") as folder:
+        if solver in ("glpk", "cbc"):
+            command = Command(block, run, Path(folder), _own_seconds(run.remaining, block))
+            return command.glpk() if solver == "glpk" else command.cbc()
+        with closing(Processes(partial(replace, block), run.check, 1)) as pool:
+            [(_, outcome)] = pool.run(_task, {0: (solver, run.options.gap, deadline, Path(folder))})
     if isinstance(outcome, str):
         raise NoScheduleError(Diagnostic(f"{solver} failed ({outcome})", hint="try --solver highs"))
     return outcome
@@ -84,25 +100,18 @@ def _task(block: Block, _key: int, solver: str, gap: float, deadline: float, fol
 
 
 def _solve(block: Block, solver: str, gap: float, deadline: float, folder: Path) -> Outcome:
-    if (block.lower > block.upper + 1e-9).any() or _has_broken_empty_row(block):
-        return Outcome(Status.INFEASIBLE)
     model, labels = _linopy_model(block, folder)
     model.solve(solver, progress=False, **_limits(solver, gap, deadline - time.time(), block))
     verdict = str(model.termination_condition)
     if verdict == "infeasible":
         return Outcome(Status.INFEASIBLE)
-    if "unb" in verdict and block.cost.any():
-        # A ray proves nothing until a point is known.
-        point = _solve(replace(block, cost=np.zeros_like(block.cost)), solver, gap, deadline, folder)
-        return Outcome(point.status if point.solution is None else Status.UNBOUNDED)
     if "unb" in verdict:
-        return Outcome(Status.INFEASIBLE)
-    outcome = Outcome(
+        return Outcome(Status.UNBOUNDED)
+    return Outcome(
         Status.SOLVED if verdict == "optimal" else Status.STOPPED,
         _solution(model, labels),
         bound=_bound(model, solver, proven=verdict == "optimal" and not block.integer.any()),
     )
-    return highs.polished(block, outcome)
 
 
 def _has_broken_empty_row(block: Block) -> bool:
@@ -114,10 +123,13 @@ def _limits(solver: str, gap: float, seconds: float, block: Block) -> dict[str, 
     gap_name, seconds_name = _LIMITS.get(solver, ("", ""))
     limits = {gap_name: gap} if gap_name else {}
     if seconds_name and seconds < math.inf:
-        # The solver's clock leaves out writing and reading its files.
-        seconds = max(0.9 * seconds - 0.3 - 5e-6 * block.matrix.nnz, 0.1)
-        limits[seconds_name] = math.ceil(seconds) if solver in _WHOLE_SECONDS else seconds
+        limits[seconds_name] = _own_seconds(seconds, block)
     return limits
+
+
+def _own_seconds(seconds: float, block: Block) -> float:
+    """The solver's clock leaves out writing and reading its files."""
+    return max(0.9 * seconds - 0.3 - 5e-6 * block.matrix.nnz, 0.1)
 
 
 def _linopy_model(block: Block, folder: Path) -> tuple[Any, Ints]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, NoScheduleError
@@ -84,7 +85,7 @@ class Solver:
     def setOptionValue(self, name: str, value: bool | float | str) -> None:
         _checked(self.highs.setOptionValue(name, value), f"the option {name} = {value}")
 
-    def changeColsCost(self, count: int, columns: Ints, cost: Floats) -> None:
+    def changeColsCost(self, count: int, columns: NDArray[np.integer], cost: Floats) -> None:
         cost = cost * self.scaling.columns[columns] / self.scaling.money
         _checked(self.highs.changeColsCost(count, columns.astype(np.int32), cost), "a cost")
 

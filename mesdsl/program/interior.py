@@ -8,15 +8,19 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.highs import Outcome, Status, ray_verdict, solve_block
 from mesdsl.program.program import Block
 from mesdsl.program.robust.limits import as_written
 
-_VERDICTS = {"PrimalInfeasible": Status.INFEASIBLE, "DualInfeasible": Status.UNBOUNDED}
+_CUT_SHORT = ("CallbackTerminated", "MaxTime")
+_NEARLY = "AlmostSolved"
 
 
 def solve_interior(block: Block, gap: float, seconds: float, threads: int) -> Outcome:
-    """If it stops short, the solution is its last point, which need not be feasible."""
+    """If it stops short, the solution is its last point, which need not be feasible.
+
+    After numerical trouble, or a certificate that only nearly holds, HiGHS takes over.
+    """
     deadline = _Deadline(seconds)
     equations, limits = as_written(block)
     rows = equations.joined(limits)
@@ -30,9 +34,14 @@ def solve_interior(block: Block, gap: float, seconds: float, threads: int) -> Ou
     )
     solver.set_termination_callback(deadline)
     found = solver.solve()
-    if verdict := _VERDICTS.get(str(found.status)):
-        return Outcome(verdict)
-    solved, point = str(found.status) == "Solved", np.array(found.x)
+    status, point = str(found.status), np.array(found.x)
+    solved = status == "Solved"
+    if status == "PrimalInfeasible":
+        return Outcome(Status.INFEASIBLE)
+    if status == "DualInfeasible":
+        return ray_verdict(block, deadline.remaining)
+    if not solved and status not in (*_CUT_SHORT, _NEARLY):
+        return solve_block(block, seconds=deadline.remaining)
     return Outcome(
         Status.SOLVED if solved else Status.STOPPED,
         point if np.isfinite(point).all() else None,
@@ -47,6 +56,10 @@ class _Deadline:
     def __init__(self, seconds: float) -> None:
         self._last = time.monotonic()
         self._end = self._last + seconds
+
+    @property
+    def remaining(self) -> float:
+        return self._end - time.monotonic()
 
     def __call__(self, _progress: Any) -> bool:
         before, self._last = self._last, time.monotonic()

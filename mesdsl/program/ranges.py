@@ -70,7 +70,8 @@ class Hull:
         entries = sums.tocoo()
         least, most = _product((entries.data,) * 2, (self.lower[entries.col], self.upper[entries.col]))
         count = sums.shape[0]
-        return np.bincount(entries.row, least, count) + 0.0, np.bincount(entries.row, most, count) + 0.0
+        low, high = (np.bincount(entries.row, end, count).astype(float) for end in (least, most))
+        return low, high
 
     def terms(self, entries: Ints, ends: Ends) -> Ends:
         """The range of each of these entries times a value between `ends`."""

@@ -197,7 +197,7 @@ def _relative_units(links: sparse.csr_array) -> Floats:
         return values - np.bincount(rows, weights * values)[rows] / np.bincount(rows, weights)[rows]
 
     def pull(values: Floats) -> Floats:
-        return np.bincount(kinds, weights * off_mean(values), count)
+        return np.bincount(kinds, weights * off_mean(values), count).astype(float)
 
     for _ in range(4 if logs.any() else 0):
         diagonal = np.bincount(kinds, weights, count) + 1e-9

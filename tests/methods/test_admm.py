@@ -210,8 +210,8 @@ def test_a_plant_without_sites_is_split_by_prosumer(method):
 
 
 def test_no_solver_is_given_the_whole_plant(monkeypatch):
-    model, widths, load = compiled(random_network(1)[0]), [], highs.load
-    monkeypatch.setattr(highs, "load", lambda b, **k: widths.append(len(b.cost)) or load(b, **k))
+    model, widths, load = compiled(random_network(1)[0]), [], highs.Solver
+    monkeypatch.setattr(highs, "Solver", lambda b, **k: widths.append(len(b.cost)) or load(b, **k))
     assert mesdsl.solve(model, "admm", workers=1).prices
     assert max(widths) < len(model.program.columns) / 2
 

@@ -43,7 +43,7 @@ def solve_exactly(robust: RobustProgram, run: Run) -> None:
         run.report("dual reformulation")
     if not run.closed:
         run.check()
-        if huge and run.options.time_limit:
+        if huge and run.options.time_limit and outcome.status is Status.STOPPED:
             raise Halt
 
 

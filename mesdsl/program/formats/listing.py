@@ -11,7 +11,7 @@ from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.formats.naming import legal, legal_names, unique
 from mesdsl.program.formats.records import INFINITY
-from mesdsl.program.program import Program
+from mesdsl.program.program import Block, Program
 
 _INTEGER_TOLERANCE = 1e-6
 
@@ -21,7 +21,6 @@ class Listing:
     name: str
     columns: list[str]
     cost: Floats
-    offset: float
     lower: Floats
     upper: Floats
     integer: Bools
@@ -60,22 +59,28 @@ def one_sided(names: list[str], equal: Bools, has_lower: Bools, has_upper: Bools
 
 def extensive_listing(program: Program) -> Listing:
     form = extensive_form(program)
-    block, lower, upper = form.block, form.block.row_lower, form.block.row_upper
     endings = [f"_s{n + 1}" for n in range(program.scenarios)] if program.scenarios > 1 else [""]
     names = legal_names(program.rows)
     rows = [name + ending for ending in endings for name in names]
+    return block_listing(legal(program.name), form.block, _column_names(program, form.place, endings), rows)
+
+
+def block_listing(name: str, block: Block, columns: list[str], rows: list[str]) -> Listing:
+    """Readers drop, negate or refuse the objective's constant, so it is the cost of a column fixed at 1."""
+    lower, upper = block.row_lower, block.row_upper
     sides = one_sided(rows, lower == upper, lower > -np.inf, upper < np.inf)
     matrix = block.matrix[sides.origin]
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
+    ones = np.ones(1 if block.offset else 0)
+    matrix.resize(len(sides.origin), len(columns) + len(ones))
     return Listing(
-        name=legal(program.name),
-        columns=_column_names(program, form.place, endings),
-        cost=block.cost,
-        offset=block.offset,
-        lower=block.lower,
-        upper=block.upper,
-        integer=block.integer,
+        name=name,
+        columns=unique([*columns, *["constant"] * len(ones)]),
+        cost=np.append(block.cost, block.offset * ones),
+        lower=np.append(block.lower, ones),
+        upper=np.append(block.upper, ones),
+        integer=np.append(block.integer, ones < 0),
         rows=unique(sides.names),
         senses=sides.senses,
         rhs=np.where(sides.is_upper, upper[sides.origin], lower[sides.origin]),
@@ -87,10 +92,10 @@ def _column_names(program: Program, place: Ints, endings: list[str]) -> list[str
     """Each column is named after the first scenario that has it, unless all do."""
     names, first_stage = legal_names(program.columns), set(program.first_stage.tolist())
     scenarios, columns = np.unravel_index(np.unique(place, return_index=True)[1], place.shape)
-    return unique(
+    return [
         names[column] if column in first_stage else names[column] + endings[scenario]
         for scenario, column in zip(scenarios.tolist(), columns.tolist(), strict=True)
-    )
+    ]
 
 
 def spell(value: float) -> str:

@@ -39,10 +39,7 @@ def _lines(listing: Listing) -> Iterator[str]:
 def _objective_terms(listing: Listing) -> list[str]:
     in_no_row = np.bincount(listing.matrix.indices, minlength=len(listing.columns)) == 0
     listed = np.flatnonzero((listing.cost != 0) | in_no_row)
-    terms = _terms(listing.cost[listed], listed, listing)
-    if listing.offset:
-        terms.append(f"{'-' if listing.offset < 0 else '+'} {spell(abs(listing.offset))}")
-    return terms
+    return _terms(listing.cost[listed], listed, listing)
 
 
 def _row_lines(listing: Listing) -> Iterator[str]:

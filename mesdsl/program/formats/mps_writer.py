@@ -26,8 +26,6 @@ def mps_lines(listing: Listing, *, with_zeros: bool = False) -> Iterator[str]:
     yield "COLUMNS"
     yield from _column_lines(listing, with_zeros)
     yield "RHS"
-    if listing.offset:
-        yield data_line(RHS, OBJECTIVE, spell(-listing.offset))
     for row, value in zip(listing.rows, spell_all(listing.rhs), strict=True):
         if with_zeros or value != "0":
             yield data_line(RHS, row, value)

@@ -195,7 +195,6 @@ def _in_stage_order(name: str, columns: _Columns, rows: _Rows, leaders: Ints) ->
         name=name,
         columns=unique(columns.names[at] for at in column_order),
         cost=cost.of(0),
-        offset=0.0,
         lower=columns.lower[column_order],
         upper=columns.upper[column_order],
         integer=columns.integer[column_order],

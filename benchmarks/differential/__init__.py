@@ -1,0 +1,1 @@
+"""Random plants, each solved in several ways and replayed by plain arithmetic."""

@@ -105,7 +105,7 @@ class _Draw:
         self.random = np.random.default_rng(seed)
         drawn = self.one_of(*SIZES), self.one_of(*SLACKS)
         self.size = size or drawn[0]
-        self.slack = (slack or drawn[1]) * self.size
+        self.slack = min((slack or drawn[1]) * self.size, 1e13)  # the language refuses much more
         steps = self.one_of(3, 4, 4, 5, 6, 6, 8, 16)
         chances = self.one_of([1.0], [0.5, 0.5], [0.9, 0.1], [0.25, 0.7, 0.05])
         self.plant = Plant(self.size, steps, self.one_of(1, 1, 0.5, 0.25), np.array(chances))

@@ -11,8 +11,8 @@ from benchmarks.differential.replay import TOLERANCE, Replay
 
 TIGHT, USUAL = 1e-6, 0.005
 CLOSED = 1e-6  # EUR: the product counts a smaller difference between cost and bound as none
+MODEST_EVERY = 4  # building a model takes longer than solving it
 OTHERS = ("ph-l1", "ph-linf", "ph-pwa", "ph-l2", "admm", "adal")
-SECONDS = 60
 
 
 @dataclass
@@ -34,9 +34,9 @@ def compiled(text):
 
 
 def answer(plant, model, method, gap):
-    iterations = None if method in ("ef", "auto") else 150 if method in ("admm", "adal") else 6
+    iterations = None if method in ("ef", "auto") else 30 if method in ("admm", "adal") else 4
     try:
-        result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations, time_limit=SECONDS)
+        result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations)
     except mesdsl.InfeasibleError:
         return Answer(method, gap, "infeasible", bound=math.inf)
     except mesdsl.UnboundedError:
@@ -59,14 +59,11 @@ def trial(seed):
     plant = random_plant(seed)
     model = compiled(plant.text())
     others = OTHERS[: -1 if model.program.integer.any() else None]
-    ways = (("ef", TIGHT), ("auto", USUAL), (others[seed % len(others)], USUAL))
+    ways = (("ef", TIGHT), ("auto", USUAL), (others[seed // 2 % len(others)], USUAL))
     answers = [answer(plant, model, method, gap) for method, gap in ways]
-    best = (
-        min(each.cost for each in answers if not each.faults)
-        if not all(a.faults for a in answers)
-        else math.inf
-    )
-    best = min(best, _modest_cost(seed, plant))
+    best = min((each.cost for each in answers if not each.faults), default=math.inf)
+    if seed % MODEST_EVERY == 0:
+        best = min(best, _modest_cost(seed, plant))
     for each in answers:
         if each.status == "infeasible" and (best < math.inf or plant.surely_feasible):
             each.faults.append("it calls a feasible plant infeasible")

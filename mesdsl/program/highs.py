@@ -22,6 +22,8 @@ from mesdsl.program.switches import Switches
 _Model = highspy.HighsModelStatus
 _SEARCHED = (_Model.kOptimal, _Model.kTimeLimit, _Model.kInterrupt, _Model.kSolutionLimit)
 _LEAK = 1e-4 * TYPICAL  # the flow that an integer which is only nearly whole may let through
+_PRECISION = 1e-13  # of the largest flow: the finest tolerance that rounding leaves room for
+_COARSEST = 2.0**18
 NUMBERS_HINT = "look for very large or very small numbers in the model"
 
 
@@ -59,10 +61,18 @@ class Solver:
         self.highs: Any = highspy.Highs()
         self.setOptionValue("output_flag", False)
         self.setOptionValue("small_matrix_value", 1e-12)
-        block = self.scaling.apply(program).block(0)
-        matrix, integer = block.matrix, block.integer & (not relaxed)
-        if (widest := np.abs(matrix.data[integer[matrix.indices]]).max(initial=0)) > PLAIN_ENTRIES[1]:
-            self.setOptionValue("mip_feasibility_tolerance", max(_LEAK / widest, 1e-9))
+        block, integer = self.scaling.apply(program).block(0), block.integer & (not relaxed)
+        if (
+            widest := np.abs(block.matrix.data[integer[block.matrix.indices]]).max(initial=0)
+        ) > PLAIN_ENTRIES[1]:
+            # One tolerance serves integers and rows, so the flows' units grow as it shrinks.
+            tolerance = max(_LEAK / widest, 1e-9)
+            factor = max(1e-6 / tolerance, min(widest * _PRECISION / tolerance, _COARSEST))
+            self.setOptionValue("mip_feasibility_tolerance", tolerance)
+            self.setOptionValue("primal_feasibility_tolerance", min(tolerance, 1e-7))
+            self.scaling = self.scaling.coarser(program, 2.0 ** math.floor(math.log2(factor)))
+            block = self.scaling.apply(program).block(0)
+        matrix = block.matrix
         passed = self.highs.passModel(
             matrix.shape[1],
             matrix.shape[0],

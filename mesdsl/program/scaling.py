@@ -52,6 +52,11 @@ class Scaling:
         money = _money_unit(of_flows if len(of_flows) else costs[costs > 0], costs) if costs.any() else 1.0
         return cls(columns, _row_units(program, columns), money)
 
+    def coarser(self, program: Program, factor: float) -> Self:
+        """With larger units for the flows."""
+        columns = np.where(_given(program) | counters(program), self.columns, self.columns * factor)
+        return replace(self, columns=columns, rows=_row_units(program, columns))
+
     def apply(self, program: Program) -> Program:
         columns, rows = self.columns, self.rows
         return replace(

@@ -1,4 +1,4 @@
-"""Solves seeded random plants by `ef` at a tight gap, by `auto` and by one more method, and replays each answer.
+"""Solves seeded random plants by `ef`, by `auto` and by one more method, and replays each answer.
 
     python -m benchmarks.differential [--plants 500] [--first 0] [--show SEED]
 

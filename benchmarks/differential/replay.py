@@ -81,10 +81,14 @@ class Replay:
         self._pay(given.get("shortfall_price", 0) * (given["load"] - served) * self._hours)
 
     def _grid(self, given):
-        flow = self._read("power")
-        self._within("limits", -given["max_export"], flow, given["max_import"])
-        self._trade(given, np.maximum(flow, 0), given["import_price"])
-        self._pay(given["export_price"] * np.minimum(flow, 0) * self._hours)
+        imports, exports = self._read("imports"), self._read("exports")
+        self._equal("meter", self._read("power") + exports, imports)
+        self._within("import", 0, imports, given["max_import"])
+        self._within("export", 0, exports, given["max_export"])
+        pays = given["export_price"] > given["import_price"]
+        self._at_most("one way", pays * np.minimum(imports, exports), 0)
+        self._trade(given, imports, given["import_price"])
+        self._pay(-given["export_price"] * exports * self._hours)
 
     def _line(self, given):
         a, b, share = self._read("a"), self._read("b"), given.get("efficiency", 1)

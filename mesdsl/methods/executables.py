@@ -32,7 +32,7 @@ class Command:
     seconds: float
 
     def glpk(self) -> Outcome:
-        limit = [] if math.isinf(self.seconds) else ["--tmlim", str(math.ceil(self.seconds))]
+        limit = [] if math.isinf(self.seconds) else ["--tmlim", str(max(math.floor(self.seconds), 1))]
         log = self._call(
             "glpsol", "--freemps", _PROGRAM, "--write", _REPORT, "--mipgap", str(self._gap), *limit
         )

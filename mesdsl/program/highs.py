@@ -16,13 +16,15 @@ from mesdsl.errors import Diagnostic, NoScheduleError
 from mesdsl.program.conditioning import SAFE_WIDTH, conditioned
 from mesdsl.program.feasibility import TOLERANCE, row_violations
 from mesdsl.program.program import Block
-from mesdsl.program.scaling import PLAIN_ENTRIES, TYPICAL, Scaling
+from mesdsl.program.scaling import PLAIN_ENTRIES, TYPICAL, Scaling, largest
 from mesdsl.program.switches import Switches
 
 _Model = highspy.HighsModelStatus
 _SEARCHED = (_Model.kOptimal, _Model.kTimeLimit, _Model.kInterrupt, _Model.kSolutionLimit)
 _LEAK = 1e-4 * TYPICAL  # the flow that an integer which is only nearly whole may let through
 _PRECISION = 1e-13  # of the largest flow: the finest tolerance that rounding leaves room for
+_DROPPED = 1e-9  # by default, HiGHS drops such entries
+_FAINT = 1e-5  # of the largest real term in a row
 _COARSEST = 2.0**18
 NUMBERS_HINT = "look for very large or very small numbers in the model"
 
@@ -52,6 +54,13 @@ def _checked(status: highspy.HighsStatus, what: str) -> None:
         raise NoScheduleError(Diagnostic(f"HiGHS refused {what}", hint=NUMBERS_HINT))
 
 
+def _has_faint_terms(block: Block) -> bool:
+    matrix, height = block.matrix, len(block.row_lower)
+    rows, sizes = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
+    sizes[block.integer[matrix.indices]] = 0
+    return bool(((sizes > 0) & (sizes < _FAINT * largest(rows, sizes, height)[rows])).any())
+
+
 class Solver:
     """A loaded block. The methods in camel case are highspy's own, with units and a check of the status."""
 
@@ -60,7 +69,6 @@ class Solver:
         self.scaling = scaling or Scaling.of(program)
         self.highs: Any = highspy.Highs()
         self.setOptionValue("output_flag", False)
-        self.setOptionValue("small_matrix_value", 1e-12)
         block, integer = self.scaling.apply(program).block(0), block.integer & (not relaxed)
         if (
             widest := np.abs(block.matrix.data[integer[block.matrix.indices]]).max(initial=0)
@@ -73,6 +81,12 @@ class Solver:
             self.scaling = self.scaling.coarser(program, 2.0 ** math.floor(math.log2(factor)))
             block = self.scaling.apply(program).block(0)
         matrix = block.matrix
+        if (np.abs(matrix.data[matrix.data != 0]) <= _DROPPED).any():
+            self.setOptionValue("small_matrix_value", 1e-12)
+        # Presolve fixes a column that only a faint term holds off its bound, and so forces that term to 0.
+        self._faint = _has_faint_terms(block)
+        if self._faint and integer.any():
+            self.setOptionValue("presolve", "off")
         passed = self.highs.passModel(
             matrix.shape[1],
             matrix.shape[0],
@@ -129,9 +143,10 @@ class Solver:
         _checked(self.highs.clearSolver(), "to start afresh")
 
     def run(self) -> None:
-        """After an error it tries once more, cold and without presolve. The model status tells the rest."""
-        if self.highs.run() == highspy.HighsStatus.kError:
-            presolve = self.highs.getOptions().presolve
+        """After an error or a doubtful verdict it tries once more, cold and without presolve."""
+        failed = self.highs.run() == highspy.HighsStatus.kError
+        doubtful = self._faint and self.highs.getModelStatus() in (_Model.kInfeasible, _Model.kUnknown)
+        if (failed or doubtful) and (presolve := self.highs.getOptions().presolve) != "off":
             self.clearSolver()
             self.setOptionValue("presolve", "off")
             self.highs.run()

@@ -1,8 +1,12 @@
+import re
+import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from formats.smps_samples import optimum, read, read_by_highs
+from methods.dense import INF, dense
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from mesdsl.errors import InputError
@@ -154,3 +158,16 @@ def test_sharing_that_is_no_tree_is_refused(tmp_path):
 def test_the_core_cannot_take_the_name_of_another_file(tmp_path):
     with pytest.raises(InputError, match=r"NAME\.cor"):
         write_smps(read(tmp_path)[0], tmp_path / "a.sto")
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize("command", ["glpsol", "cbc"])
+def test_other_solvers_read_the_constant(tmp_path, command, suffix):
+    if not shutil.which(command):
+        pytest.skip(f"{command} is not installed")
+    path, report = tmp_path / f"program.{suffix}", tmp_path / "report.txt"
+    {"mps": write_mps, "lp": write_lp}[suffix](dense([1], [2], [(3, [1], INF)], offset=100).program(), path)
+    layout = {"mps": "--freemps", "lp": "--lp"}[suffix]
+    words = [layout, path, "--output"] if command == "glpsol" else [path, "-solve", "-solution"]
+    subprocess.run([command, *words, report], check=True, capture_output=True, timeout=60)
+    assert float(re.search(r"(?:COST =|objective value) (\S+)", report.read_text())[1]) == 106

@@ -1,10 +1,21 @@
+import shutil
 from importlib.util import find_spec
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from methods.dense import INF, dense, newsvendor
 
 import mesdsl
+from mesdsl.methods.scenarios.bench import Answer
+from mesdsl.methods.scenarios.team import Team
+from mesdsl.program import interior
+from mesdsl.program.highs import Status
 
+COMMANDS = [
+    pytest.param(name, marks=pytest.mark.skipif(not shutil.which(command), reason=f"{name} is not installed"))
+    for name, command in (("glpk", "glpsol"), ("cbc", "cbc"))
+]
 needs_scip = pytest.mark.skipif(not find_spec("pyscipopt"), reason="SCIP is not installed")
 
 
@@ -35,3 +46,68 @@ def test_scip_proves_infeasibility():
     case = dense([0.5, 0.5], [1, 0], [([0, 1], [1, -2], [0, 1])], upper=7, integer=[0, 1])
     with pytest.raises(mesdsl.InfeasibleError):
         mesdsl.solve(case.program(), "ef", solver="scip")
+
+
+@pytest.mark.parametrize("solver", COMMANDS)
+def test_a_command_keeps_every_digit_and_proves_its_optimum(solver):
+    """Crates of 7 at 3 and single units at 1, for 1234.56789, less a constant of 10."""
+    for integer, optimum in (([], 3 * 1234.56789 / 7 - 10), ([0], 3 * 176 + 2.56789 - 10)):
+        case = dense([0.5, 0.5], [3, 1], [(1234.56789, [7, 1], 1234.56789)], integer=integer, offset=-10)
+        result = mesdsl.solve(case.program(), "ef", solver=solver, gap=1e-6)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-10))
+        case.check(result, optimum, 1e-6)
+
+
+@pytest.mark.parametrize("solver", COMMANDS)
+@pytest.mark.parametrize(
+    ("case", "error"),
+    [
+        (
+            dense([0.5, 0.5], [1, 0], [([0, 1], [1, -2], [0, 1])], upper=7, integer=[0, 1]),
+            mesdsl.InfeasibleError,
+        ),
+        (dense([1], [1, 0], [(3, [1, 1], INF)], upper=1), mesdsl.InfeasibleError),
+        (dense([1], [-1, 0], [(3, [0, 1], INF)], upper=[INF, 1]), mesdsl.InfeasibleError),
+        (dense([1], [-1, 0], [(0, [1, -1], 0)]), mesdsl.UnboundedError),
+        (dense([1], [-1, 0], [(0, [1, -1], 0)], integer=[1]), mesdsl.UnboundedError),
+    ],
+)
+def test_a_command_s_verdicts(solver, case, error):
+    with pytest.raises(error):
+        mesdsl.solve(case.program(), "ef", solver=solver)
+
+
+@pytest.mark.parametrize("solver", COMMANDS)
+def test_a_command_that_runs_out_of_time_gives_its_schedule(solver):
+    """Market split: a solution is trivial to find, and the best one takes hours to prove."""
+    sizes = np.random.default_rng(0).integers(1, 100, (5, 40))
+    rows = [(r.sum() // 2, [*r, *s, *-s], r.sum() // 2) for r, s in zip(sizes, np.eye(5), strict=True)]
+    case = dense([1], [0] * 40 + [1] * 10, rows, upper=[1] * 40 + [INF] * 10, integer=range(40))
+    result = mesdsl.solve(case.program(), "ef", solver=solver, time_limit=4)
+    assert (result.status, result.objective) == (
+        "feasible",
+        pytest.approx(case.checked_cost(result.schedule)),
+    )
+
+
+def test_a_ray_in_clarabel_is_no_proof_without_a_point():
+    rows = [(1, [0, 1, -1], INF), (-INF, [0, 1, -1], 0.999)]
+    block = dense([1], [-1000, 0, 0], rows).program().block(0)
+    assert interior.solve_interior(block, 1e-6, 60, 1).status is Status.INFEASIBLE
+    block = dense([1], [-1000, 0, 0], rows[:1]).program().block(0)
+    assert interior.solve_interior(block, 1e-6, 60, 1).status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("status", ["NumericalError", "InsufficientProgress", "AlmostPrimalInfeasible"])
+def test_highs_takes_over_from_clarabel_in_trouble(monkeypatch, status):
+    found = SimpleNamespace(status=status, x=[0.0], obj_val=0.0)
+    troubled = SimpleNamespace(set_termination_callback=lambda _: None, solve=lambda: found)
+    monkeypatch.setattr(interior.clarabel, "DefaultSolver", lambda *_: troubled)
+    outcome = interior.solve_interior(dense([1], [2], [(3, [1], INF)]).program().block(0), 1e-6, 60, 1)
+    assert (outcome.status, outcome.objective) == (Status.SOLVED, 6)
+
+
+def test_a_subproblem_that_times_out_is_not_said_to_have_no_solution(monkeypatch):
+    monkeypatch.setattr(Team, "solve", lambda _, requests: [Answer(Status.STOPPED)] * len(requests))
+    [warning] = mesdsl.solve(newsvendor().program(), "ph-l1").warnings
+    assert "not solved within its limits" in warning.message

@@ -19,6 +19,7 @@ _FIRST_FINE = 0.3  # of the link's price
 _GROWTH = 2.0
 _REFUSAL = 4.0
 _HIGHEST_FINE = 1e7  # times the first
+_CEILING = 1e200  # far above that, and short of overflow
 _MATCH = 2e-7  # a relative mismatch that the feasibility check lets pass
 
 
@@ -44,6 +45,7 @@ class _Fines:
         self._factors[way, sides, links] *= np.where(signs, _GROWTH, 1)
         self._factors[1 - way, 1 - sides, links] *= np.where(refused, _REFUSAL, 1)
         self._last[links] = signs
+        np.minimum(self._factors, _CEILING, out=self._factors)
 
     def raise_all(self, member: Member) -> bool:
         """Returns whether any could still grow."""

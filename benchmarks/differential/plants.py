@@ -26,6 +26,7 @@ OTHER_UNITS = {
 }
 _UNIT_OF = {name: unit for unit, names in UNITS.items() for name in names.split()}
 _ARROWS = {"fuel": "<-", "input": "<-", "output": "->", "heat": "->", "power": "->"}
+_CARRIERS = {"gas": "Fuel", "heat": "Water"}
 _TWO_WAY = ("Battery", "ThermalStorage", "Grid", "Line")
 
 
@@ -70,10 +71,10 @@ class Plant:
             series.append(f"uncertain u{len(series)} = {value.tolist()} {unit}")
             return f"u{len(series) - 1}"
 
+        buses = {bus for device in self.devices for bus in device.ports.values()}
         lines = [
             f"horizon {{ length = {self.steps * self.hours} h, step = {self.hours} h }}",
-            "bus gas: Fuel\nbus power: Electricity\nbus heat: Water",
-            "bus far: Electricity" * any(device.kind == "Line" for device in self.devices),
+            *(f"bus {bus}: {_CARRIERS.get(bus, 'Electricity')}" for bus in sorted(buses)),
             "" if self.cap is None else f"limit co2 <= {spelled(self.cap, 'kg')}",
         ]
         for device in self.devices:
@@ -106,14 +107,15 @@ class _Draw:
         drawn = self.one_of(*SIZES), self.one_of(*SLACKS)
         self.size = size or drawn[0]
         self.slack = min((slack or drawn[1]) * self.size, 1e13)  # the language refuses much more
-        steps = self.one_of(3, 4, 4, 5, 6, 6, 8, 16)
+        steps = 16 if self.chance(0.06) else self.one_of(3, 4, 5, 6)
         chances = self.one_of([1.0], [0.5, 0.5], [0.9, 0.1], [0.25, 0.7, 0.05])
         self.plant = Plant(self.size, steps, self.one_of(1, 1, 0.5, 0.25), np.array(chances))
         self.commits = self.chance(0.8)
-        self.add_heat()
-        self.add_power()
-        if self.chance(0.3):
-            self.add_line()
+        self.sides = self.one_of(["heat"], ["heat"], ["power"], ["power"], ["heat", "power"])
+        if "heat" in self.sides:
+            self.add_heat()
+        if "power" in self.sides:
+            self.add_power()
         if self.chance(0.35):
             self.add_cap()
 
@@ -175,10 +177,10 @@ class _Draw:
         self.add_demand("homes", "heat")
         burning = {"fuel": "gas", "heat": "heat"}
         self.add_producer("boiler", "Boiler", burning, {"efficiency": self.between(0.8, 1)}, ["efficiency"])
-        if self.chance(0.4):
+        if "power" in self.sides and self.chance(0.6):
             shares = {"heat_efficiency": self.between(0.4, 0.5), "power_efficiency": self.between(0.25, 0.4)}
             self.add_producer("engine", "CHP", burning | {"power": "power"}, shares, list(shares))
-        if self.chance(0.3):
+        if "power" in self.sides and self.chance(0.4):
             cop = self.series(2, 4, uncertain=self.chance(0.5))
             self.add_producer("pump", "HeatPump", {"power": "power", "heat": "heat"}, {"cop": cop})
         if self.chance(0.6):
@@ -206,6 +208,8 @@ class _Draw:
             given |= self.some(0.7, charge_efficiency=0.92, discharge_efficiency=0.95)
             given |= self.some(0.5 * self.commits, exclusive=True) | self.store()
             self.add("battery", "Battery", {"power": "power"}, given)
+        if self.chance(0.3):
+            self.add_line()
 
     def add_line(self):
         given = {"capacity": self.amount(30, 100, slack=0.5), **self.some(0.7, efficiency=0.94)}

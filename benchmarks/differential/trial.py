@@ -11,8 +11,8 @@ from benchmarks.differential.replay import TOLERANCE, Replay
 
 TIGHT, USUAL = 1e-6, 0.005
 CLOSED = 1e-6  # EUR: the product counts a smaller difference between cost and bound as none
-MODEST_EVERY = 4  # building a model takes longer than solving it
-OTHERS = ("ph-l1", "ph-linf", "ph-pwa", "ph-l2", "admm", "adal")
+MODEST_EVERY = 5  # building a model takes longer than solving it
+HEDGING = ("ph-l1", "ph-linf", "ph-pwa", "ph-l2")
 
 
 @dataclass
@@ -34,7 +34,7 @@ def compiled(text):
 
 
 def answer(plant, model, method, gap):
-    iterations = None if method in ("ef", "auto") else 30 if method in ("admm", "adal") else 4
+    iterations = None if method in ("ef", "auto") else 20 if method in ("admm", "adal") else 4
     try:
         result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations)
     except mesdsl.InfeasibleError:
@@ -58,8 +58,8 @@ def trial(seed):
     """Three answers, each with its faults."""
     plant = random_plant(seed)
     model = compiled(plant.text())
-    others = OTHERS[: -1 if model.program.integer.any() else None]
-    ways = (("ef", TIGHT), ("auto", USUAL), (others[seed // 2 % len(others)], USUAL))
+    others = (*HEDGING * 5, "admm") if model.program.integer.any() else ("ph-l2", "admm", "adal")
+    ways = (("ef", TIGHT), ("auto", USUAL), (others[seed % len(others)], USUAL))
     answers = [answer(plant, model, method, gap) for method, gap in ways]
     best = min((each.cost for each in answers if not each.faults), default=math.inf)
     if seed % MODEST_EVERY == 0:

@@ -87,7 +87,7 @@ def is_plain(program: Program) -> bool:
         return True
     ends = [end.sizes() for end in (program.row_lower, program.row_upper, program.lower, program.upper)]
     ranges = _significant(np.concatenate(ends))
-    loads = _significant(_demands(program.row_lower, program.row_upper))
+    loads = _significant(_loads(program))
     load = np.median(loads) if len(loads) else np.quantile(ranges, 0.02) if len(ranges) else 1.0
     return bool(
         PLAIN_ENTRIES[0] <= entries.min()
@@ -124,6 +124,12 @@ def _demands(lower: Varying, upper: Varying) -> Floats:
     return np.maximum(np.maximum(lower.most(), -upper.least()), 0)
 
 
+def _loads(program: Program) -> Floats:
+    """What each row demands of its real terms, unless integers can stand in for them."""
+    with_integers = np.bincount(program.entry_rows, program.integer[program.entry_columns], len(program.rows))
+    return np.where(with_integers, 0.0, _demands(program.row_lower, program.row_upper))
+
+
 def _given(program: Program) -> Bools:
     """The columns whose entries are amounts, as a row's sides are: integers and constants."""
     return program.integer | (program.lower.least() == program.upper.most())
@@ -158,7 +164,7 @@ def _column_units(program: Program, hull: Hull) -> Floats:
     ranges = amounts(
         reach * (reach > _NOISE * shape[kinds] / shape.max()), *sides, largest(hull.rows, whole, len(linked))
     )
-    demands = amounts(_demands(program.lower, program.upper), _demands(program.row_lower, program.row_upper))
+    demands = amounts(_demands(program.lower, program.upper), _loads(program))
     small, load = _quantiles(*ranges, 0.02, part.max() + 1), _quantiles(*demands, 0.5, part.max() + 1)
     level = np.nan_to_num(np.fmin(np.fmax(small, 1e-3 * load), load), nan=TYPICAL)
     units = shape[kinds] * level[part[kinds]] / TYPICAL

@@ -181,7 +181,7 @@ def optimum_of(seed, size=1, slack=1e4, restated=None):
     return result.objective / size
 
 
-@pytest.mark.parametrize("seed", [2, 3, 10])
+@pytest.mark.parametrize("seed", [7, 24, 34, 39])
 def test_the_optimum_is_the_same_in_any_unit_at_any_size_and_with_any_slack(seed):
     optimum = pytest.approx(optimum_of(seed), rel=1e-5)
     assert optimum_of(seed, size=1e-5, restated=1) == optimum
@@ -189,6 +189,6 @@ def test_the_optimum_is_the_same_in_any_unit_at_any_size_and_with_any_slack(seed
     assert optimum_of(seed, slack=1e10) == optimum
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 16])
+@pytest.mark.parametrize("seed", [4, 9, 20, 30, 36])
 def test_the_differential_run(seed):
     assert [answer.faults for answer in trial(seed)] == [[], [], []]

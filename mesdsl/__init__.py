@@ -12,6 +12,7 @@ IMPORTED_AT = time.monotonic()  # where the time limit of a command starts
 
 if TYPE_CHECKING:
     from mesdsl.compiled import Model
+    from mesdsl.control.controller import Action, Controller
     from mesdsl.errors import (
         Diagnostic,
         InfeasibleError,
@@ -29,10 +30,9 @@ if TYPE_CHECKING:
     from mesdsl.results.bid import Bid
     from mesdsl.results.report import report
     from mesdsl.results.result import Result
-    from mesdsl.simulation.live import Action, Controller
+    from mesdsl.simulation.bid_replay import Replay, replay
+    from mesdsl.simulation.comparison import simulate
     from mesdsl.simulation.record import Simulation, Trace
-    from mesdsl.simulation.replaying import Replay, replay
-    from mesdsl.simulation.simulating import simulate
     from mesdsl.solving import compile, solve
     from mesdsl.starter import init
     from mesdsl.syntax.formatter import format_text
@@ -72,14 +72,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Action": "simulation.live",
+    "Action": "control.controller",
     "Bid": "results.bid",
-    "Controller": "simulation.live",
+    "Controller": "control.controller",
     "Model": "compiled",
     "Plant": "plant.graph",
     "PlantFile": "loading",
     "Progress": "methods.protocol",
-    "Replay": "simulation.replaying",
+    "Replay": "simulation.bid_replay",
     "Result": "results.result",
     "Simulation": "simulation.record",
     "Situation": "plant.situation",
@@ -91,9 +91,9 @@ _HOMES = {
     "format_text": "syntax.formatter",
     "init": "starter",
     "load": "loading",
-    "replay": "simulation.replaying",
+    "replay": "simulation.bid_replay",
     "report": "results.report",
-    "simulate": "simulation.simulating",
+    "simulate": "simulation.comparison",
     "solve": "solving",
 }
 

@@ -13,7 +13,8 @@ from mesdsl.loading import load
 from mesdsl.plant.graph import Plant
 from mesdsl.program.formats import write_lp, write_mps, write_smps
 from mesdsl.program.program import Program
-from mesdsl.solving import SMPS_SUFFIXES, Problem, explained, prepare
+from mesdsl.solver import explained
+from mesdsl.solving import SMPS_SUFFIXES, Problem, prepare
 
 _SUFFIXES = {  # by format; the first is the usual one
     "mps": (".mps",),

@@ -11,6 +11,7 @@ from mesdsl.files import PathText, check_data_folder
 from mesdsl.plant import horizon
 from mesdsl.plant.assemble import assemble
 from mesdsl.plant.definitions import Definitions
+from mesdsl.plant.digest import digest
 from mesdsl.plant.fans import read_fan
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.mistakes import Mistake, Report, in_source_order
@@ -40,6 +41,10 @@ class PlantFile:
     @property
     def bids_reserve(self) -> bool:
         return "reserve" in self._scope(_AS_WRITTEN).blocks
+
+    @property
+    def has_forecasts(self) -> bool:
+        return bool(self._scope(_AS_WRITTEN).forecasts.calls)
 
     @property
     def horizon(self) -> Timeline:
@@ -75,6 +80,10 @@ class PlantFile:
         scope = self._scope(Situation(start, steps=1, view=view))
         _plant(scope, checked=False)
         return scope.window.data_end
+
+    def digest(self, until: int) -> bytes:
+        """It changes with the plant's statements, and with its data before an instant."""
+        return digest(self._scope(_AS_WRITTEN), until)
 
     def fan(self, situation: Situation = _AS_WRITTEN) -> Fan:
         """The uncertain series alone, which need no instances."""

@@ -1,31 +1,30 @@
 """Compiles a plant and runs a back-end on it, to a result or an explained failure."""
 
-import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from mesdsl.arrays import NO_INTS, Ints
 from mesdsl.compiled import Model
-from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError, UsageError
+from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 from mesdsl.files import PathText
 from mesdsl.loading import load
 from mesdsl.methods.pools.processes import standing_by
-from mesdsl.methods.protocol import Halt, Method, Options, Progress, Run
-from mesdsl.methods.registry import check_suits, find_method
-from mesdsl.methods.solvers import check_solver
+from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.graph import Plant
+from mesdsl.priorities import leeway_of
 from mesdsl.program.formats import read_smps
 from mesdsl.program.program import Program
-from mesdsl.results.assembling import result_of, with_accounts
-from mesdsl.results.explain import explain_infeasible, explain_unbounded
+from mesdsl.program.slicing import Account
+from mesdsl.results.assembling import as_relaxed, result_of, with_accounts
 from mesdsl.results.result import Result
+from mesdsl.solver import Solution, Solver
 
 Problem = Model | Plant | Program | PathText
 SMPS_SUFFIXES = (".cor", ".core")
-_EXPLAINING_SECONDS = 20.0
 _MANY_STEPS = 200  # over all scenarios
-_SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
 
 
 def compile(plant: Plant | PathText) -> Model:
@@ -46,6 +45,7 @@ def solve(
     scheduler: str | None = None,
     parameters: Mapping[str, float | str] | None = None,
     vss: bool = False,
+    best_effort: bool = False,
     progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
 ) -> Result:
@@ -53,38 +53,55 @@ def solve(
 
     The time limit counts from `started`, a reading of time.monotonic(), or else from this call.
     After Ctrl-C, or at the limit, the result holds the best schedule so far. Raises
-    InfeasibleError, UnboundedError or NoScheduleError when there is none.
+    InfeasibleError, UnboundedError or NoScheduleError when there is none. With `best_effort`, a plant
+    whose rules cannot all hold gets the schedule that concedes least, with the status "relaxed".
     """
     started = time.monotonic() if started is None else started
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
-    back_end = find_method(method)
-    check_solver(solver, method)
-    notes: list[Diagnostic] = []
+    pipeline, notes = Solver(method, options), list[Diagnostic]()
     with standing_by(_workers_likely(problem, method, options)):
         model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
-        check_request(program, method, vss)
-        spare = min(
-            0.15 + _SECONDS_PER_VALUE * program.scenarios * len(program.columns),
-            0.2 * (time_limit or math.inf),
-        )
-        run = Run(program, options, progress, started, spare, notes=notes)
-        finished = _run(back_end, run, plant)
-    value = None
-    if vss and finished:
+        check_vss(program, vss)
+        leeway = partial(leeway_of, _conceding(plant), program, NO_INTS, {}) if best_effort else None
+        try:
+            solution = pipeline.solve(program, plant, leeway, listener=progress, started=started, notes=notes)
+        except KeyboardInterrupt:
+            raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
+    return reported(solution, plant, model.accounts if model else {}, vss)
+
+
+def reported(
+    solution: Solution, plant: Plant | None, accounts: Mapping[str, Account], vss: bool, held: Ints = NO_INTS
+) -> Result:
+    """`held` columns were pinned to earlier decisions."""
+    run, value = solution.run, None
+    if vss and solution.finished and not solution.is_relaxed:
         from mesdsl.methods.value import stochastic_value
 
-        value = stochastic_value(program, run)
+        value = stochastic_value(solution.program, run)
     elif vss:
-        run.warn("--vss was skipped, as the solve was cut short")
-    result = replace(result_of(run, method, plant), stochastic_value=value)
-    return with_accounts(result, model.plant, model.accounts) if model else result
+        run.warn(
+            f"--vss was skipped, as the {'plan is relaxed' if solution.finished else 'solve was cut short'}"
+        )
+    result = replace(result_of(run, solution.method, plant), stochastic_value=value)
+    if solution.is_relaxed:
+        result = as_relaxed(result, solution.program, held)
+    return with_accounts(result, plant, accounts) if plant else result
 
 
-def check_request(program: Program, method: str, vss: bool) -> None:
-    check_suits(method, program)
+def check_vss(program: Program, vss: bool) -> None:
     if program.regulation and vss:
         raise UsageError(Diagnostic("--vss does not apply to a reserve bid", hint="leave it out"))
+
+
+def _conceding(plant: Plant | None) -> Plant:
+    if plant is None or plant.reserve:
+        why = (
+            "a reserve bid, which is a promise" if plant else "a bare program, whose rows have no priorities"
+        )
+        raise UsageError(Diagnostic(f"--best-effort does not apply to {why}", hint="leave it out"))
+    return plant
 
 
 def _workers_likely(problem: Problem, method: str, options: Options) -> int:
@@ -105,45 +122,3 @@ def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model
         return None, read_smps(Path(problem), warn)
     model = problem if isinstance(problem, Model) else compile(problem)
     return model, model.program
-
-
-def _run(back_end: Method, run: Run, plant: Plant | None) -> bool:
-    """Returns whether the back-end ended by itself."""
-    try:
-        back_end(run.program, run)
-    except (InfeasibleError, UnboundedError) as error:
-        raise explained(error, plant, run.program, run.remaining) from None
-    except KeyboardInterrupt:
-        _stop_early(run, "interrupted", "")
-    except Halt:
-        _stop_early(run, "the time limit was reached", "allow more with --time-limit")
-    except NoScheduleError as error:
-        _stop_early(run, error.diagnostics[0].message, error.diagnostics[0].hint)
-    else:
-        if run.schedule is None:
-            _stop_early(
-                run, "a limit was reached", "raise --time-limit or --iterations, or try another --method"
-            )
-        return True
-    return False
-
-
-def explained(
-    error: InfeasibleError | UnboundedError, plant: Plant | None, program: Program, seconds: float
-) -> InfeasibleError | UnboundedError:
-    if program.regulation:
-        from mesdsl.program.robust.derivation import without_capacity
-
-        if error.diagnostics:
-            span = plant.reserve.instance.span if plant and plant.reserve else None
-            return type(error)(*(replace(each, span=span) for each in error.diagnostics))
-        program = without_capacity(program, program.regulation)
-    explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
-    return type(error)(*explain(plant, program, max(min(seconds, _EXPLAINING_SECONDS), 1.0)))
-
-
-def _stop_early(run: Run, reason: str, hint: str) -> None:
-    if run.schedule is None:
-        raise NoScheduleError(Diagnostic(f"{reason} before any schedule was found", hint=hint)) from None
-    if not run.closed:
-        run.warn(f"{reason}; this is the best schedule so far")

@@ -13,8 +13,8 @@ from mesdsl.cli import common
 from mesdsl.cli.progress import live_progress
 from mesdsl.cli.summary import describe_bid
 from mesdsl.cli.tables import table
-from mesdsl.errors import Diagnostic, InputError, UsageError
-from mesdsl.simulation.replaying import Replay, check_folder, recorded_signals
+from mesdsl.errors import Diagnostic, InfeasibleError, InputError, UsageError
+from mesdsl.simulation.bid_replay import Replay, check_folder, recorded_signals
 from mesdsl.wording import plural
 
 _USUAL_COUNT = 15
@@ -65,6 +65,8 @@ def replay_bid(
     with live_progress() as listener:
         if start or state:
             result = mesdsl.Controller(file.path, data, **options).act(start, state, progress=listener).result
+            if result.reserve is None:
+                raise InfeasibleError(*result.warnings, Diagnostic("there is no bid to replay"))
         else:
             result = mesdsl.solve(common.load_plant(file.path, data), progress=listener, **options)
     replay = mesdsl.replay(result, signals, options["seed"])

@@ -38,6 +38,10 @@ def solve(
         bool,
         typer.Option("--vss", help="Add the value of the stochastic solution and of perfect information."),
     ] = False,
+    best_effort: Annotated[
+        bool,
+        typer.Option("--best-effort", help="Where the rules cannot all hold, concede as little as can be."),
+    ] = False,
     iterations: common.Iterations = None,
     seed: common.Seed = 0,
     parameter: common.Parameters = None,
@@ -66,7 +70,13 @@ def solve(
             problem = common.load_problem(path, data)
             with live_progress() as listener:
                 result = mesdsl.solve(
-                    problem, method, vss=vss, progress=listener, started=mesdsl.IMPORTED_AT, **options
+                    problem,
+                    method,
+                    vss=vss,
+                    best_effort=best_effort,
+                    progress=listener,
+                    started=mesdsl.IMPORTED_AT,
+                    **options,
                 )
     except KeyboardInterrupt:
         raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
@@ -74,7 +84,7 @@ def solve(
 
 
 def _check_live(path: Path, next_state: Path | None) -> None:
-    from mesdsl.simulation.state_file import check_replaceable
+    from mesdsl.control.state.file import check_replaceable
     from mesdsl.solving import SMPS_SUFFIXES
 
     if path.suffix.lower() in SMPS_SUFFIXES:

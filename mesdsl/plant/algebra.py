@@ -62,6 +62,7 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
         uncertain=any(operand.uncertain for operand in operands),
         timeless_part=any(operand.timeless_part for operand in operands),
         terms=sum(operand.terms for operand in operands),
+        peak=max(operand.peak for operand in operands),
     )
     return aligned, blank
 
@@ -221,7 +222,16 @@ def _scaled(op: Op, function: np.ufunc, left: Expr, right: Expr, dimension: Dime
         known=compute(function, left, right),
         curvature=curvature,
         two_valued=_keeps_two_values(left, right),
+        peak=_scaled_peak(function, left, right) if blank.peak else 0.0,
     )
+
+
+def _scaled_peak(function: np.ufunc, left: Expr, right: Expr) -> float:
+    if left.known is None or right.known is None:
+        return 0.0
+    with np.errstate(all="ignore"):
+        peak = float(function(*(side.peak or np.abs(side.value).max(initial=0) for side in (left, right))))
+    return peak if np.isfinite(peak) else 0.0
 
 
 def _keeps_two_values(left: Expr, right: Expr) -> bool:

@@ -6,12 +6,13 @@ import numpy as np
 
 from mesdsl.errors import Span, fault
 from mesdsl.plant import algebra, temperatures
-from mesdsl.plant.expr import Expr, Op
+from mesdsl.plant.expr import Expr, Op, data
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, TEMPERATURE, TIME, Dimension, Unit, show
 from mesdsl.series.time.timeline import Timeline
 
 WHOLE_KINDS = ("binary", "bool", "integer")
+_NOISE = 0.05
 
 
 class Currency:
@@ -65,6 +66,17 @@ def check_kind(what: str, value: Expr, kind: str) -> None:
         raise Mistake(f"{what} must be true or false")
     if kind == "integer" and (value.value != np.round(value.value)).any():
         raise Mistake(f"{what} must be a whole number")
+
+
+def without_noise(value: Expr, low: Expr, high: Expr) -> Expr:
+    """Readings that lie outside the range by a small share of their file's peak are put on its end."""
+    nearest = np.clip(value.value, low.value, high.value)
+    with np.errstate(invalid="ignore"):
+        miss = np.abs(value.value - nearest)
+    is_noise = (miss > 0) & (miss <= _NOISE * value.peak)
+    if is_noise.shape != value.value.shape or not is_noise.any():
+        return value
+    return data(value, np.where(is_noise, nearest, value.value))
 
 
 def check_range(what: str, value: Expr, low: Expr, high: Expr, unit: Unit, timeline: Timeline) -> None:

@@ -16,7 +16,7 @@ def bounds(expr: Expr) -> tuple[Expr, Expr]:
     inner = unnamed(expr)
     if inner.op is Op.VARIABLE and inner.variable:
         return inner.variable.lower, inner.variable.upper
-    low, high = _interval(expr, {})
+    low, high = interval(expr, {})
     return _like(expr, low), _like(expr, high)
 
 
@@ -34,11 +34,12 @@ def _like(expr: Expr, values: Floats) -> Expr:
     )
 
 
-def _interval(expr: Expr, seen: dict[Expr, Interval]) -> Interval:
+def interval(expr: Expr, seen: dict[Expr, Interval]) -> Interval:
+    """`seen` may give the intervals of some nodes."""
     if expr.known is not None:
         return expr.value, expr.value
     if expr not in seen:
-        seen[expr] = _work_out(expr, [_interval(arg, seen) for arg in expr.args])
+        seen[expr] = _work_out(expr, [interval(arg, seen) for arg in expr.args])
     return seen[expr]
 
 

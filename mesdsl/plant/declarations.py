@@ -9,11 +9,18 @@ import numpy as np
 
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.plant import algebra
-from mesdsl.plant.binding import WHOLE_KINDS, check_kind, check_range, describe_place, fit_dimension
+from mesdsl.plant.binding import (
+    WHOLE_KINDS,
+    check_kind,
+    check_range,
+    describe_place,
+    fit_dimension,
+    without_noise,
+)
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Axis, Clock, Expr, Variable, data
 from mesdsl.plant.mistakes import Mistake, Once, Skipped, located
-from mesdsl.plant.units import Unit, parse_unit
+from mesdsl.plant.units import Unit, parse_unit, show
 from mesdsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -41,14 +48,26 @@ class Declarations:
         self._axes: Once[Axis] = Once(scope.report)
 
     def parameter(self, node: tree.Declaration) -> Expr:
-        name = node.name.text
+        name, plant = node.name.text, self._scope.plant
         value, unit = self._as_written(node), self._unit(node)
         low, high = self._range(node, unit)
         with located(self._place(node)):
             value = self._shaped(node, value)
             check_kind(name, value, node.unit.text)
+            if value.peak and (plant.situation.running or plant.forecasts.calls):
+                value = self._tidied(node, value, without_noise(value, low, high))
             check_range(name, value, low, high, unit, self._scope.timeline)
         return value
+
+    def _tidied(self, node: tree.Declaration, value: Expr, tidy: Expr) -> Expr:
+        if tidy is not value:
+            place, unit = tuple(np.argwhere(tidy.value != value.value)[0]), self._unit(node)
+            where = describe_place(replace(value, uncertain=False), place, self._scope.timeline)
+            message = f"{node.name.text} is {show(value.value[place], unit)}{where}, just outside its range"
+            self._scope.report.warn(
+                f"{message}, and is taken as {show(tidy.value[place], unit)}", self._place(node)
+            )
+        return tidy
 
     def variable(self, node: tree.Declaration) -> Variable:
         if node.optional:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl.errors import fault, suggest
 from mesdsl.plant import algebra, lists
-from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, data, named, number, series
+from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, Scale, data, named, number, series
 from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.mistakes import Mistake, Report, Skipped, located
 from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
@@ -192,4 +192,5 @@ def with_unit(plain: Expr, unit: Unit) -> Expr:
         raise Mistake("the values of this list have a unit already", "give the unit once, after the list")
     known = algebra.compute(lambda values: values * unit.scale + unit.offset, plain)
     absolute = unit.dimension == TEMPERATURE and unit.offset != 0
-    return replace(plain, known=known, dimension=unit.dimension, scale="absolute" if absolute else "")
+    scale: Scale = "absolute" if absolute else ""
+    return replace(plain, known=known, dimension=unit.dimension, scale=scale, peak=plain.peak * unit.scale)

@@ -1,5 +1,6 @@
 """Checked expressions: each is a known value, or is linear in the variables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal
@@ -85,6 +86,7 @@ class Expr:
     timeless_part: bool = False  # holds a variable that has one value for the horizon
     two_valued: bool = False  # takes one of two values, as a binary variable says
     terms: int = 0  # how many variable terms it has, at most
+    peak: float = 0.0  # of a known value that rests on a data file: about the largest that the file gives
     variable: Variable | None = None
     count: int = 0
     name: str = ""
@@ -98,6 +100,11 @@ class Expr:
     @property
     def is_constant(self) -> bool:
         return self.known is not None and not (self.axes or self.clock or self.uncertain)
+
+    @property
+    def is_start(self) -> bool:
+        """Whether it is at_start of a variable. In a horizon of one step, `count` cannot tell."""
+        return self.op is Op.AT_STEP and self.name == "at_start"
 
     def is_number(self, number: float) -> bool:
         return self.op is Op.NUMBER and self.value.item() == number
@@ -117,6 +124,7 @@ def data(like: Expr, known: ArrayLike) -> Expr:
         clock=like.clock,
         uncertain=like.uncertain,
         scale=like.scale,
+        peak=like.peak,
     )
 
 
@@ -134,6 +142,17 @@ def unnamed(expr: Expr) -> Expr:
     while expr.op is Op.NAMED:
         expr = expr.args[0]
     return expr
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Each node once, in reading order. Known values are opened only where a total may lie in them."""
+    stack, seen = list(reversed(roots)), set()
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen.add(expr)
+            yield expr
+            if expr.known is None or not expr.clock:
+                stack += reversed(expr.args)
 
 
 def use(variable: Variable) -> Expr:

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.plant import algebra, lists, temperatures
 from mesdsl.plant.expr import Expr, data, number, series
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO
+from mesdsl.plant.window import STRADDLING, STRADDLING_HINT
+from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -82,7 +85,15 @@ def _daily(scope: Evaluator, call: tree.Call) -> Expr:
     lists.axis_of(profile)
     temperatures.check_meaningful("a profile", profile)
     values = scope.timeline.repeat_daily(profile.value.ravel())
+    if scope.window.straddles(_daily_edges(scope.timeline, profile.value.size)):
+        scope.report.warn(STRADDLING, call.span, STRADDLING_HINT)
     return replace(series(values, profile.dimension), scale=profile.scale)
+
+
+def _daily_edges(timeline: Timeline, count: int) -> Floats:
+    start = timeline.local(0)
+    midnight = timeline.start - (start.hour * 3600 + start.minute * 60 + start.second)
+    return np.arange(midnight, timeline.end + 1, DAY / count)
 
 
 def on_value(function: Callable[[Expr], Expr]) -> Callable[[Evaluator, tree.Call], Expr]:

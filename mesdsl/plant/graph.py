@@ -1,11 +1,12 @@
 """The prosumer graph: buses, and the instances wired to them, with their checked equations."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, Span
+from mesdsl.plant.body import Clause
 from mesdsl.plant.expr import Expr, Variable
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
@@ -78,6 +79,7 @@ class Instance:
     emissions: tuple[Amount, ...]
     stores: tuple[Amount, ...]
     exchanges: tuple[Amount, ...]
+    clauses: tuple[Clause, ...] = field(default=(), repr=False)  # as written, in all branches
 
     def member_name(self, member: int) -> str:
         """`engine[1]` for member 0 of a fleet."""

@@ -15,6 +15,7 @@ from mesdsl.plant.expr import ZERO, use
 from mesdsl.plant.graph import Bus, Instance, hotter_ports
 from mesdsl.plant.headroom import Headroom
 from mesdsl.plant.mistakes import Report, Skipped
+from mesdsl.plant.part_days import with_rest_of_day
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.ports import Ports
 from mesdsl.plant.statements import Statements
@@ -52,7 +53,7 @@ def instantiate(
     plant.report.add(*(_at_instance(diagnostic, node) for diagnostic in scope.report.diagnostics))
     if scope.report.faults or plant.report.faults > faults:
         raise Skipped
-    return _assemble(node, site, count, statements)
+    return with_rest_of_day(_assemble(node, site, count, statements), plant.timeline)
 
 
 def _fleet_size(node: tree.Instance, plant: PlantScope) -> int | None:
@@ -181,4 +182,5 @@ def _assemble(node: tree.Instance, site: str, count: int | None, statements: Sta
         emissions=tuple(statements.emissions),
         stores=tuple(amount for amount in statements.accounts if amount.name == "stores"),
         exchanges=tuple(amount for amount in statements.accounts if amount.name == "exchanges"),
+        clauses=tuple(statements.scope.clauses),
     )

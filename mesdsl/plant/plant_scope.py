@@ -76,7 +76,7 @@ class PlantScope(Evaluator):
         firsts = {}
         for read in reads:
             with self.report.catching(read.span):
-                if (first := self._table(read, zone).first) is not None:
+                if (first := self.table(read, zone).first) is not None:
                     firsts[read] = first
         return firsts
 
@@ -123,7 +123,7 @@ class PlantScope(Evaluator):
         return super().product(left, right)
 
     def read(self, call: tree.Call) -> Expr:
-        return self._files.values(call, self._table(call, self.timeline.zone), self.window)
+        return self._files.values(call, self.table(call, self.timeline.zone), self.window)
 
     def matrix(self, call: tree.Call) -> Expr:
         return self._files.matrix(call)
@@ -137,7 +137,7 @@ class PlantScope(Evaluator):
             self.report.warn(message, call.span, "a longer signal may add up to more")
         return number(recording.longest_push(length) / 3600, TIME)
 
-    def _table(self, call: tree.Call, zone: tzinfo) -> Measured:
+    def table(self, call: tree.Call, zone: tzinfo) -> Measured:
         scenarios = call.span in self._scenario_reads
         return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios))
 

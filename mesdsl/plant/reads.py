@@ -6,6 +6,8 @@ from dataclasses import fields, replace
 from datetime import tzinfo
 from pathlib import Path
 
+import numpy as np
+
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.plant.evaluate import Evaluator, with_unit
 from mesdsl.plant.expr import Axis, Expr, Op
@@ -13,7 +15,7 @@ from mesdsl.plant.file_units import unit_of
 from mesdsl.plant.mistakes import Skipped
 from mesdsl.plant.settings import constant_of, settings_of, text_of
 from mesdsl.plant.units import parse_unit
-from mesdsl.plant.window import Window
+from mesdsl.plant.window import STRADDLING, STRADDLING_HINT, Window
 from mesdsl.series.formats.options import validate
 from mesdsl.series.measurements.reader import Measured, ReadOptions, file_version, read_table
 from mesdsl.series.measurements.regulation_signal import Recording, read_recording
@@ -96,9 +98,11 @@ class DataFiles:
             self._scenario_names = self._scenario_names or table.columns
             if sorted(table.columns) == sorted(self._scenario_names) and len(set(table.columns)) == len(rows):
                 rows = rows[[table.columns.index(name) for name in self._scenario_names]]
-        return with_unit(
-            Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1), unit
-        )
+        if table.timed and window.straddles(table.intervals.edges):
+            self._report.warn(STRADDLING, call.span, STRADDLING_HINT)
+        peak = float(np.abs(np.nan_to_num(table.intervals.values, posinf=0, neginf=0)).max(initial=0))
+        plain = Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1, peak=peak)
+        return with_unit(plain, unit)
 
     def _given(
         self, call: tree.Call, names: Sequence[str], order: Sequence[str]

@@ -20,6 +20,7 @@ class Situation:
     steps: int | None = None
     view: View = "scenarios"
     known: int = 0  # at least so many first steps of every forecast have been measured
+    running: bool = False  # the plant is in operation, so its data are readings
 
     @property
     def has_one_scenario(self) -> bool:

@@ -68,7 +68,7 @@ def _sum_last(scope: ComponentScope, call: tree.Call) -> Expr:
 def _at_start(scope: ComponentScope, call: tree.Call) -> Expr:
     value = scope.evaluate(call.arguments[0])
     scope.equations.refuse_unknown_past("at_start", value)
-    return temporal.at_step(value, 0)
+    return replace(temporal.at_step(value, 0), name="at_start")
 
 
 def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
@@ -79,7 +79,7 @@ def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
             "put it round the state itself: abs(at_end(level) - target)",
         )
     scope.equations.refuse_unknown_past("at_end", value, step=scope.timeline.steps - 1)
-    return temporal.at_step(value, scope.timeline.steps - 1)
+    return replace(temporal.at_step(value, scope.timeline.steps - 1), name="at_end")
 
 
 def _extreme(curvature: int, scope: ComponentScope, call: tree.Call) -> Expr:

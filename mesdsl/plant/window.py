@@ -2,10 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mesdsl.arrays import Floats
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.situation import Situation
 from mesdsl.series.time.timeline import Timeline
+
+OWN_STEPS_HINT = "they belong to the horizon's own steps; use daily([...]) or a data file with times"
+STRADDLING = "from this start the steps straddle these intervals, so each takes a mean of neighbouring values"
+STRADDLING_HINT = "start on a step of the horizon, as --at now does"
 
 
 @dataclass
@@ -28,6 +34,14 @@ class Window:
     def note_end(self, end: int) -> None:
         self.data_end = end if self.data_end is None else min(end, self.data_end)
 
+    def straddles(self, edges: Floats) -> bool:
+        """Whether a start between the horizon's steps makes a step hold parts of two intervals."""
+        steps = self.timeline.edges
+        if (steps[0] - self.horizon.start) % self.horizon.step == 0:
+            return False
+        within = edges[(edges >= steps[0]) & (edges <= steps[-1])]
+        return not (np.isin(within, steps).all() or np.isin(steps, within).all())
+
     def cut(self, values: Floats) -> Floats:
         """The window's part of values whose second axis has one entry for each step of the horizon."""
         horizon, timeline = self.horizon, self.timeline
@@ -38,6 +52,6 @@ class Window:
                 f"these values, one a step, cover {horizon.clock(0)} to {horizon.clock(horizon.steps)}, "
                 f"but are needed from {timeline.clock(0)} to {timeline.clock(timeline.steps)}"
                 + (", which lies between their steps" if between_steps else ""),
-                "they belong to the horizon's own steps; use daily([...]) or a data file with times",
+                OWN_STEPS_HINT,
             )
         return values[:, first : first + timeline.steps]

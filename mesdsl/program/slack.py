@@ -1,37 +1,56 @@
 """Lets rows of an infeasible program give way, by as little as they can, in a given order."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
+from mesdsl.errors import InfeasibleError
 from mesdsl.program.program import Program, Varying
 
 Solver = Callable[[Program, Floats | None], Floats]  # from a program and a start to a schedule
-NOTICEABLE = 1e-5
+_LATER = 0.1  # how much less a miss in the last step counts than one in the second
+_NOW = 0.05  # how much more one in the first step counts, as it alone is certain to happen
 
 
 @dataclass(frozen=True)
 class Give:
-    """Rows or columns whose bounds may be passed."""
+    """Rows and columns whose bounds may be passed. Arrays run over the rows and then the columns."""
 
-    rows: Ints
-    columns: Ints
-    below: Floats | float = np.inf  # the most by which each, rows first, may fall short
+    rows: Ints = field(default_factory=NO_INTS.copy)
+    columns: Ints = field(default_factory=NO_INTS.copy)
+    below: Floats | float = np.inf  # the most by which each may fall short
     above: Floats | float = np.inf
     weights: Floats | float = 1.0
 
     def __len__(self) -> int:
         return len(self.rows) + len(self.columns)
 
+    def steps(self, program: Program) -> Ints:
+        return np.concatenate([program.rows.step[self.rows], program.columns.step[self.columns]])
+
+    def where(self, kept: Bools) -> "Give":
+        numbers = (np.broadcast_to(each, len(self))[kept] for each in (self.below, self.above, self.weights))
+        return Give(self.rows[kept[: len(self.rows)]], self.columns[kept[len(self.rows) :]], *numbers)
+
+    @classmethod
+    def join(cls, gives: Sequence["Give"]) -> "Give":
+        """All of them, to give way together."""
+
+        def joined(name: str) -> Floats:
+            parts = [np.split(np.broadcast_to(getattr(g, name), len(g)), [len(g.rows)]) for g in gives]
+            return np.concatenate([part[side] for side in (0, 1) for part in parts])
+
+        rows, columns = np.concatenate([g.rows for g in gives]), np.concatenate([g.columns for g in gives])
+        return cls(rows, columns, joined("below"), joined("above"), joined("weights"))
+
 
 @dataclass(frozen=True)
-class Eased:
-    program: Program  # with its bounds moved as far as the schedule needs
-    schedule: Floats
-    misses: list[Floats]  # for each give, scenario x its rows and columns: positive above the bound
+class Leeway:
+    gives: Sequence[Give]  # one is used only where all those before it do not suffice
+    free: Program  # its bounds are those that a column of a give may never pass
 
 
 def pinned(program: Program, columns: Ints, values: Floats) -> Program:
@@ -40,52 +59,111 @@ def pinned(program: Program, columns: Ints, values: Floats) -> Program:
     return program.within(lower, upper)
 
 
-def give_way(program: Program, free: Program, gives: Sequence[Give], solve: Solver) -> Eased:
-    """The first give is the last to be used. `free` holds the bounds that no column may pass."""
-    elastic, groups = _elastic(program, free, gives)
-    width, schedule = len(program.columns), None
-    for number, (give, group) in enumerate(zip(gives, groups, strict=True)):
-        if len(give):
-            cost = np.zeros((program.scenarios, len(elastic.columns)))
-            cost[:, group] = np.tile(np.broadcast_to(give.weights, len(give)), 2)
-            goal = replace(elastic, cost=Varying.from_rows(cost), offset=np.zeros(program.scenarios))
+def unbounded(program: Program, columns: Ints) -> Program:
+    lower, upper = program.lower.rows(), program.upper.rows()
+    lower[:, columns], upper[:, columns] = -np.inf, np.inf
+    return program.within(lower, upper)
+
+
+def activities(program: Program, schedule: Floats) -> Floats:
+    """Scenario x row."""
+    return np.array([program.matrix(scenario) @ values for scenario, values in enumerate(schedule)])
+
+
+def widened(program: Program, schedule: Floats) -> Program:
+    """With each bound moved as far as the schedule needs."""
+    wider = program.within(
+        np.minimum(program.lower.rows(), schedule), np.maximum(program.upper.rows(), schedule)
+    )
+    return _admitting(wider, *[activities(program, schedule)] * 2)
+
+
+def give_way(program: Program, leeway: Leeway, solve: Solver) -> Floats:
+    """The cheapest of the schedules that miss least. Raises InfeasibleError if no give helps."""
+    eased = _past_the_unavoidable(program, leeway.free)
+    gives = [give for give in leeway.gives if len(give)]
+    for count in range(eased is program, len(gives) + 1):
+        try:
+            return _least_missing(eased, leeway.free, gives[:count], solve)
+        except InfeasibleError:
+            continue
+    raise InfeasibleError
+
+
+def _past_the_unavoidable(program: Program, free: Program) -> Program:
+    """A row that no values within the bounds can meet, such as a cap that is spent, needs no search."""
+    least, most = np.zeros((2, program.scenarios, len(program.rows)))
+    for scenario in range(program.scenarios):
+        factors, columns = program.entries.of(scenario), program.entry_columns
+        ends = [
+            np.where(factors, end.of(scenario)[columns], 0.0) * factors for end in (free.lower, free.upper)
+        ]
+        least[scenario] = np.bincount(program.entry_rows, np.minimum(*ends), len(program.rows))
+        most[scenario] = np.bincount(program.entry_rows, np.maximum(*ends), len(program.rows))
+    is_met = (least <= program.row_upper.rows()) & (most >= program.row_lower.rows())
+    return program if is_met.all() else _admitting(program, least, most)
+
+
+def _admitting(program: Program, least: Floats, most: Floats) -> Program:
+    lower, upper = np.minimum(program.row_lower.rows(), most), np.maximum(program.row_upper.rows(), least)
+    return replace(program, row_lower=Varying.from_rows(lower), row_upper=Varying.from_rows(upper))
+
+
+def _least_missing(program: Program, free: Program, gives: Sequence[Give], solve: Solver) -> Floats:
+    """The last give is made as small as it can be, then the one before it, and at last the cost."""
+    if not gives:
+        return solve(program, None)
+    gives = [replace(give, weights=give.weights * _urgency(program, give)) for give in gives]
+    elastic, schedule = _elastic(program, free, gives), None
+    for row in reversed(range(len(elastic.rows) - len(gives), len(elastic.rows))):
+        misses = np.tile(elastic.matrix(0)[[row]].toarray(), (program.scenarios, 1))
+        goal = replace(elastic, cost=Varying.from_rows(misses), offset=np.zeros(program.scenarios))
+        if schedule is None or goal.costs(schedule).any():
             schedule = solve(goal, schedule)
-            caps = elastic.row_upper.rows()
-            caps[:, number - len(gives)] = goal.costs(schedule) * (1 + 1e-9)
-            elastic = replace(elastic, row_upper=Varying.from_rows(caps))
-    schedule = solve(elastic, schedule)
-    misses = [np.subtract(*np.split(schedule[:, group], 2, axis=1)[::-1]) for group in groups]
-    return Eased(_widened(program, gives, misses), schedule[:, :width], misses)
+        caps = elastic.row_upper.rows()
+        caps[:, row] = goal.costs(schedule) * (1 + 1e-9)
+        elastic = replace(elastic, row_upper=Varying.from_rows(caps))
+    return solve(elastic, schedule)[:, : len(program.columns)]
 
 
-def _elastic(program: Program, free: Program, gives: Sequence[Give]) -> tuple[Program, list[Ints]]:
+def _urgency(program: Program, give: Give) -> Floats:
+    """Of two equal misses the later one is better, as more will be known by then."""
+    steps, last = give.steps(program), max(program.columns.step.max(), 1)
+    return 1 + _LATER * (1 - np.where(steps < 0, last, steps) / last) + _NOW * (steps == 0)
+
+
+def _elastic(program: Program, free: Program, gives: Sequence[Give]) -> Program:
     """Column bounds become rows, each row gets slack both ways, and a last row for each give sums it."""
     width, height = len(program.columns), len(program.rows)
-    columns = np.concatenate([give.columns for give in gives])
-    bound_rows = np.split(height + np.arange(len(columns)), np.cumsum([len(g.columns) for g in gives]))
-    ends = np.cumsum([2 * len(give) for give in gives])
-    groups = np.split(width + np.arange(ends[-1]), ends[:-1])
-    first_cap = height + len(columns)
-    triples = [(height + np.arange(len(columns)), columns, np.ones(len(columns)))]
-    for number, (give, group) in enumerate(zip(gives, groups, strict=True)):
-        rows = np.tile(np.concatenate([give.rows, bound_rows[number]]), 2)
-        weights = np.tile(np.broadcast_to(give.weights, len(give)), 2)
-        triples += [(rows, group, np.repeat([1.0, -1.0], len(give)))]
-        triples += [(np.full(len(group), first_cap + number), group, weights)]
-    most = np.concatenate([np.broadcast_to(end, len(g)) for g in gives for end in (g.below, g.above)])
+    columns = np.unique(np.concatenate([give.columns for give in gives]))
+    first_sum = height + len(columns)
+    triples, most = [(height + np.arange(len(columns)), columns, np.ones(len(columns)))], np.zeros(0)
+    for number, give in enumerate(gives):
+        rows = np.concatenate([give.rows, height + np.searchsorted(columns, give.columns)])
+        for sign, reach, bound in ((1.0, give.below, "lower"), (-1.0, give.above, "upper")):
+            reach = np.broadcast_to(reach, len(give))
+            used = (reach > 0) & _is_bounded(program, give, bound)
+            slack = width + len(most) + np.arange(used.sum())
+            triples += [(rows[used], slack, np.full(len(slack), sign))]
+            triples += [(np.full(len(slack), first_sum + number), slack, np.asarray(give.weights)[used])]
+            most = np.concatenate([most, reach[used]])
+    lower, upper = program.lower.rows(), program.upper.rows()
+    stated = lower[:, columns], upper[:, columns]
+    lower[:, columns], upper[:, columns] = free.lower.rows()[:, columns], free.upper.rows()[:, columns]
     open_ended = np.full(len(columns) + len(gives), np.inf)
     no_entries = sparse.csr_array((len(open_ended), width + len(most)))
     larger = _with_entries(
-        replace(program, lower=free.lower, upper=free.upper).extended(
-            most, no_entries, -open_ended, open_ended
-        ),
+        program.within(lower, upper).extended(most, no_entries, -open_ended, open_ended),
         *map(np.concatenate, zip(*triples, strict=True)),
     )
     row_lower, row_upper = larger.row_lower.rows(), larger.row_upper.rows()
-    row_lower[:, height:first_cap] = program.lower.rows()[:, columns]
-    row_upper[:, height:first_cap] = program.upper.rows()[:, columns]
-    bounded = replace(larger, row_lower=Varying.from_rows(row_lower), row_upper=Varying.from_rows(row_upper))
-    return bounded, groups
+    row_lower[:, height:first_sum], row_upper[:, height:first_sum] = stated
+    return replace(larger, row_lower=Varying.from_rows(row_lower), row_upper=Varying.from_rows(row_upper))
+
+
+def _is_bounded(program: Program, give: Give, side: str) -> Bools:
+    ends = getattr(program, f"row_{side}").take(give.rows), getattr(program, side).take(give.columns)
+    return np.asarray(np.isfinite(Varying.join(list(ends)).rows()).any(axis=0))
 
 
 def _with_entries(program: Program, rows: Ints, columns: Ints, values: Floats) -> Program:
@@ -99,23 +177,3 @@ def _with_entries(program: Program, rows: Ints, columns: Ints, values: Floats) -
         entry_columns=columns[order],
         entries=entries.take(order),
     )
-
-
-def _widened(program: Program, gives: Sequence[Give], misses: Sequence[Floats]) -> Program:
-    by_row = np.zeros((program.scenarios, len(program.rows)))
-    by_column = np.zeros((program.scenarios, len(program.columns)))
-    for give, miss in zip(gives, misses, strict=True):
-        by_row[:, give.rows], by_column[:, give.columns] = np.split(miss, [len(give.rows)], axis=1)
-    return replace(
-        program,
-        lower=Varying.from_rows(program.lower.rows() + np.minimum(by_column, 0)),
-        upper=Varying.from_rows(program.upper.rows() + np.maximum(by_column, 0)),
-        row_lower=Varying.from_rows(program.row_lower.rows() + np.minimum(by_row, 0)),
-        row_upper=Varying.from_rows(program.row_upper.rows() + np.maximum(by_row, 0)),
-    )
-
-
-def unbounded(program: Program, columns: Ints) -> Program:
-    lower, upper = program.lower.rows(), program.upper.rows()
-    lower[:, columns], upper[:, columns] = -np.inf, np.inf
-    return program.within(lower, upper)

@@ -4,11 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from mesdsl.arrays import Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.methods.protocol import Run
 from mesdsl.plant.graph import Plant
+from mesdsl.program.feasibility import violations
+from mesdsl.program.program import Program
 from mesdsl.program.slicing import Account
 from mesdsl.results.audit import audit
+from mesdsl.results.concessions import concessions
 from mesdsl.results.entries import plant_entries, program_entries
 from mesdsl.results.result import Result
 
@@ -50,6 +54,20 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         currency=plant.currency if plant else "",
         warnings=(*run.notes, *checked.warnings),
         reserve=bid,
+    )
+
+
+def as_relaxed(result: Result, asked: Program, held: Ints) -> Result:
+    """The result of an eased program, judged by the one that was asked for."""
+    plant = result.plant
+    assert plant
+    conceded = concessions(plant, asked, result.schedule, held)
+    return replace(
+        result,
+        status="relaxed",
+        audit=replace(result.audit, violations=violations(asked, result.schedule)),
+        concessions=conceded,
+        warnings=(*result.warnings, *(each.warning(plant.timeline) for each in conceded)),
     )
 
 

@@ -16,6 +16,7 @@ from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Program
 from mesdsl.results.audit import Audit
 from mesdsl.results.borders import Border, find_borders
+from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import write_results
 from mesdsl.results.graph import graph_json
@@ -34,7 +35,7 @@ FORMAT = 1
 @dataclass(frozen=True, eq=False)
 class Result:
     name: str
-    status: Literal["optimal", "feasible"]
+    status: Literal["optimal", "feasible", "relaxed"]
     method: str
     iterations: int
     seconds: float
@@ -59,6 +60,7 @@ class Result:
     stochastic_value: StochasticValue | None = None
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
     reserve: Bid | None = field(default=None, repr=False)  # then the schedule is that at signal 0
+    concessions: tuple[Concession, ...] = ()  # what a relaxed plan misses
 
     @property
     def gap(self) -> float | None:
@@ -137,6 +139,7 @@ class Result:
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
+            "concessions": [each.to_json(self.timeline) for each in self.concessions if self.timeline],
             "warnings": [warning.to_json() for warning in self.warnings],
             "history": [asdict(progress) for progress in self.history],
             **(self.stochastic_value.to_json() if self.stochastic_value else {}),

@@ -1,1 +1,1 @@
-"""Receding-horizon control: live, from a measured state, and simulated over measured data."""
+"""The loop over `control` on measured data, with its records and checkpoints; and the replay of a bid."""

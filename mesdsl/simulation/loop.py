@@ -1,29 +1,28 @@
 """One controller in closed loop: plan, apply the action, settle it against what happened, and move on."""
 
+import re
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic, InfeasibleError, MesError, NoScheduleError, UnboundedError
+from mesdsl.control.first_step import FirstStep
+from mesdsl.control.memory import Memory
+from mesdsl.control.plan import Plan, plan
+from mesdsl.control.state.file import state_of
+from mesdsl.control.windows import Windows
+from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
 from mesdsl.plant.situation import View
 from mesdsl.plant.units import POWER
+from mesdsl.results.churn import churn_warnings
+from mesdsl.results.concessions import Concession, concessions
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import Timeline, stamp
-from mesdsl.simulation.advancing import FirstStep
-from mesdsl.simulation.memory import Memory
-from mesdsl.simulation.optimising import Optimiser
-from mesdsl.simulation.planning import LastPlan, Planned, plan
-from mesdsl.simulation.record import Event, Step
-from mesdsl.simulation.settling import Settled, settle
-from mesdsl.simulation.state_file import state_of
-from mesdsl.simulation.windows import Window, Windows
-from mesdsl.solving import explained
+from mesdsl.simulation.record import Event, Orders, Step
+from mesdsl.simulation.settlement import settle, with_helpers
+from mesdsl.solver import Solver
 
-_FAILURES = {
-    InfeasibleError: "is infeasible",
-    UnboundedError: "is unbounded",
-    NoScheduleError: "was not found",
-}
+Events = Iterator[tuple[str, str]]  # kind and words
+_EVENTS = {"balance": "imbalance", "commitment": "override", "limit": "limit", "goal": "goal"}
 
 
 @dataclass(frozen=True)
@@ -31,84 +30,123 @@ class Course:
     """What all controllers of a simulation share."""
 
     windows: Windows
-    optimiser: Optimiser
+    solver: Solver
     timeline: Timeline  # of the whole run
     window: int  # steps
     replan: int
     reach: int | None  # the instant that no window passes
+    is_certain: bool  # then a plan's first step is what happens
 
     def steps_from(self, instant: int) -> int:
         return min(self.window, (self.reach - instant) // self.timeline.step) if self.reach else self.window
 
 
 class Loop:
-    def __init__(self, course: Course, view: View, memory: Memory, last: LastPlan | None) -> None:
-        self._course, self._view, self._memory, self.last = course, view, memory, last
+    def __init__(
+        self, course: Course, view: View, memory: Memory, orders: Orders | None, told: Iterable[str]
+    ) -> None:
+        """`told` are the warnings that need no event, as they have been given."""
+        self._course, self._view, self._memory, self.orders = course, view, memory, orders
+        self._told = set(map(gist, told))
 
     def step(self) -> Step:
-        course, now = self._course, self._memory.time
-        is_last = now + course.timeline.step == course.timeline.end
-        planned, seconds, events = self._plan() if self._is_plan_due() else (None, None, [])
-        assert self.last
-        if planned and self._view == "actual":
-            window, settled = planned.window, Settled(planned.schedule)
-        else:
-            view: View = "actual" if self._view == "actual" else "mean"
-            window = course.windows.open(self._memory, course.steps_from(now), view, known=1)
-            try:
-                settled = settle(window, self.last.controls_at(window.plant.timeline), is_last)
-            except (InfeasibleError, UnboundedError) as error:
-                raise self._fatal(error, window, "no action suits what happened") from None
-        first = FirstStep(window, settled.schedule, is_last)
+        now = self._memory.time
+        try:
+            planned, seconds = self._plan() if self._is_plan_due() else (None, None)
+            real = self._settled(planned)
+        except (InfeasibleError, UnboundedError) as error:
+            when = Diagnostic(f"at {stamp(now)} there is no plan")
+            raise type(error)(when, *error.diagnostics) from None
+        first, missed = self._first_step(real), self._missed(real)
+        events = [*(self._of_plan(planned) if planned else ()), *self._of_step(real, missed)]
         self._memory = first.memory_after(self._memory)
+        entries = plant_entries(real.window.plant, real.window.program)
         return Step(
             time=stamp(now),
-            values=_values(window, settled.schedule),
+            values={entry.name: float(entry.of(real.schedule)[0, 0]) for entry in entries},
             costs=first.costs,
             emissions=first.emissions,
-            shortfall=(_shortfall(window, settled.schedule) + settled.unserved) * course.timeline.hours,
+            shortfall=_shortfall(real, missed) * self._course.timeline.hours,
             seconds=seconds,
-            events=tuple(Event(stamp(now), kind, words) for kind, words in (*events, *settled.events)),
-            state=state_of(self._memory, window.plant),
+            events=tuple(Event(stamp(now), kind, words) for kind, words in dict.fromkeys(events)),
+            state=state_of(self._memory, real.window.plant),
         )
+
+    @property
+    def _is_last(self) -> bool:
+        return self._memory.time + self._course.timeline.step == self._course.timeline.end
 
     def _is_plan_due(self) -> bool:
-        """After a failure, every step tries again."""
-        course = self._course
-        return (
-            self.last is None or self._memory.time - self.last.start >= course.replan * course.timeline.step
-        )
+        course, orders = self._course, self.orders
+        return orders is None or self._memory.time - orders.start >= course.replan * course.timeline.step
 
-    def _plan(self) -> tuple[Planned | None, float, list[tuple[str, str]]]:
-        course, memory = self._course, self._memory
-        window = course.windows.open(
-            memory, course.steps_from(memory.time), self._view, applied=course.replan
-        )
+    def _plan(self) -> tuple[Plan, float]:
+        course, now = self._course, self._memory.time
+        window = course.windows.open(self._memory, course.steps_from(now), self._view, applied=course.replan)
         started = time.monotonic()
-        try:
-            planned = plan(window, course.optimiser, started, self.last)
-        except (InfeasibleError, UnboundedError, NoScheduleError) as error:
-            failure = f"the plan {_FAILURES[type(error)]}"
-            if self.last is None or not self.last.reaches(window.plant.timeline):
-                raise self._fatal(error, window, f"{failure}, and no earlier one reaches this far") from None
-            words = f"{failure}, so that of {stamp(self.last.start)} is followed"
-            return None, time.monotonic() - started, [("fallback", words)]
-        self.last, self._memory = planned.to_follow(), planned.committing(course.replan)
-        return planned, time.monotonic() - started, [("concession", words) for words in planned.concessions]
+        planned = plan(course.windows, window, course.solver, started, course.replan)
+        self.orders, self._memory = Orders(now, planned.controls), planned.memory
+        return planned, time.monotonic() - started
 
-    def _fatal(self, error: MesError, window: Window, what: str) -> MesError:
-        if isinstance(error, InfeasibleError | UnboundedError):
-            error = explained(error, window.plant, window.program, 10.0)
-        return type(error)(Diagnostic(f"at {window.plant.timeline.clock(0)} {what}"), *error.diagnostics)
+    def _settled(self, planned: Plan | None) -> Plan:
+        course, memory = self._course, self._memory
+        if planned and (course.is_certain or (self._view == "actual" and not planned.fallback)):
+            return planned
+        assert self.orders
+        view: View = "actual" if self._view == "actual" else "mean"
+        window = course.windows.open(memory, course.steps_from(memory.time), view, known=1)
+        return settle(window, self.orders.action((memory.time - self.orders.start) // course.timeline.step))
+
+    def _first_step(self, real: Plan) -> FirstStep:
+        """The books close where the run ends, however far its last plan looked."""
+        window, schedule = real.window, real.schedule
+        if self._is_last and window.plant.timeline.steps > 1:
+            closing = self._course.windows.open(self._memory, 1, "actual")
+            values = {name: schedule[0, columns[:1]] for name, columns in window.columns.items()}
+            if (closed := with_helpers(closing, values)) is not None:
+                window, schedule = closing, closed
+        return FirstStep(window, schedule, self._memory.time == self._course.timeline.start, self._is_last)
+
+    def _missed(self, real: Plan) -> list[Concession]:
+        if not real.solution.is_relaxed:
+            return []
+        found = concessions(real.window.plant, real.solution.program, real.schedule, real.held, steps=1)
+        return [each for each in found if each.kind != "goal" or self._is_last]
+
+    def _of_plan(self, planned: Plan) -> Events:
+        solution, plant = planned.solution, planned.window.plant
+        if planned.fallback:
+            yield "fallback", planned.fallback
+        if solution.is_relaxed:
+            for each in concessions(plant, solution.program, planned.schedule, planned.held):
+                yield "concession", each.warning(plant.timeline).message
+        yield from (("warning", note.message) for note in solution.run.notes)
+        yield from self._news(plant.warnings)
+
+    def _of_step(self, real: Plan, missed: list[Concession]) -> Events:
+        plant = real.window.plant
+        yield from ((_EVENTS[each.kind], each.words) for each in missed)
+        for warning in churn_warnings(plant, real.window.program, real.schedule, first_step=True):
+            yield "warning", f"{warning.message}; {warning.hint}"
+        yield from self._news(plant.warnings)
+
+    def _news(self, warnings: Iterable[Diagnostic]) -> Events:
+        for warning in warnings:
+            if gist(warning.message) not in self._told:
+                self._told.add(gist(warning.message))
+                yield "warning", warning.message
 
 
-def _values(window: Window, schedule: Floats) -> dict[str, float]:
-    return {e.name: float(e.of(schedule)[0, 0]) for e in plant_entries(window.plant, window.program)}
+def gist(message: str) -> str:
+    """Window after window gives the same warning, but for its times and values."""
+    return re.sub(r"\b\d[\d.,]*", "", message)
 
 
-def _shortfall(window: Window, schedule: Floats) -> float:
-    return sum(
-        float(schedule[0, window.columns[name][0]].sum())
+def _shortfall(real: Plan, missed: list[Concession]) -> float:
+    window = real.window
+    lacking = -sum(min(each.amount, 0.0) for each in missed if (each.kind, each.unit) == ("balance", "kW"))
+    return lacking + sum(
+        float(real.schedule[0, window.columns[name][0]].sum())
         for name, (_, variable) in window.plant.variables.items()
         if variable.name == "shortfall" and variable.unit.dimension == POWER
     )

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mesdsl.control.memory import Series
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
 from mesdsl.series.time.timeline import Timeline
@@ -20,8 +21,19 @@ FORMAT = 1
 @dataclass(frozen=True)
 class Event:
     time: str
-    kind: str  # fallback, concession, override, imbalance, limit or goal
+    kind: str  # fallback, concession, override, imbalance, limit, goal or warning
     message: str
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The controls to follow until the next plan."""
+
+    start: int
+    controls: Series
+
+    def action(self, step: int) -> Series:
+        return {name: values[step : step + 1] for name, values in self.controls.items()}
 
 
 @dataclass(frozen=True)
@@ -127,7 +139,7 @@ class Simulation:
 
     def write(self, folder: PathText) -> list[Path]:
         """Save the summary as JSON, and each controller's trace as CSV."""
-        from mesdsl.simulation.folder import write_simulation
+        from mesdsl.simulation.output import write_simulation
 
         return write_simulation(self, Path(folder))
 

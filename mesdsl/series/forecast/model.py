@@ -14,6 +14,7 @@ from mesdsl.series.time.timeline import DAY
 _SPREAD_BLUR = 0.5  # hours
 _NIGHT_DAYS = 14  # a time of day that was dark for so long is night
 _DARK = 0.01  # of the peak; meters show a little noise at night
+_METER_NOISE = 0.05  # of the peak
 _TWILIGHT = 0.1  # of the largest spread; errors below it tell of the meter, and not of the weather
 _LEAST_NIGHT = 1 / 6  # of the day
 _HEADROOM = 1.15  # over the most that a time of day has seen, for a series with a night
@@ -111,7 +112,9 @@ def _ceiling(evidence: Evidence, seasons: Seasons, expected: Floats) -> Floats:
 def _limits(evidence: Evidence, ceiling: Floats) -> tuple[Floats, Floats]:
     """Given limits overrule inferred ones, and a known step is as it was measured."""
     seen = np.concatenate([evidence.measured, () if evidence.point is None else evidence.point])
-    lower = np.full(evidence.steps, 0 if seen.min() >= 0 else -np.inf)
+    # A meter that reads a little under 0 now and then does not make the series one of either sign.
+    floor = min(seen.min(), 0.0) if seen.min() >= -_METER_NOISE * seen.max() else -np.inf
+    lower = np.where(np.isfinite(ceiling) & np.isfinite(floor), 0.0, floor)
     upper = np.minimum(ceiling, 0 if seen.max() <= 0 else np.inf)
     if evidence.upper is not None:
         upper = np.where(ceiling > 0, evidence.upper, np.minimum(evidence.upper, 0))

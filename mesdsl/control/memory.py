@@ -1,12 +1,12 @@
 """All that the steps before a window pass on to it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.plant.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance
 from mesdsl.series.time.timeline import Timeline
 
@@ -26,6 +26,7 @@ class Memory:
     committed: Series = field(default_factory=dict)  # from the next step on; NaN where nothing is
     tallies: Series = field(default_factory=dict)  # one row: a constraint's total or at_start
     emitted: Mapping[str, float] = field(default_factory=dict)
+    overruled: frozenset[str] = frozenset()  # rules on the first hours, such as engine[1].initial_min_up
 
     def past_of(self, instance: Instance, variable: Variable, steps: int) -> Floats:
         """Scenario x the last steps x item x unit, with NaN for an unknown past."""
@@ -54,17 +55,6 @@ def last_steps(history: Floats, steps: int) -> Floats:
     return history[np.maximum(np.arange(len(history) - steps, len(history)), 0)]
 
 
-def walk(*roots: Expr) -> Iterator[Expr]:
-    """Each node once, in reading order. Known values are opened only where a total may lie in them."""
-    stack, seen = list(reversed(roots)), set()
-    while stack:
-        if (expr := stack.pop()) not in seen:
-            seen.add(expr)
-            yield expr
-            if expr.known is None or not expr.clock:
-                stack += reversed(expr.args)
-
-
 def reaches(instance: Instance) -> dict[Variable, Reach]:
     """The variables whose past matters. A state always counts, as it can be measured."""
     sides = [side for constraint in instance.constraints for side in (constraint.left, constraint.right)]
@@ -74,7 +64,20 @@ def reaches(instance: Instance) -> dict[Variable, Reach]:
             known = found.get(expr.variable, Reach(1))
             steps = expr.count - (expr.op is Op.WINDOW)
             found[expr.variable] = Reach(max(known.steps, steps), known.daily or expr.op is Op.DAY_SUM)
+    for constraint in instance.constraints:
+        # To tell whether the past has broken a rule over a window, all its variables are kept as long.
+        nodes = [node for node in walk(constraint.left, constraint.right) if node.variable]
+        steps = max((node.count - 1 for node in nodes if node.op is Op.WINDOW), default=0)
+        for variable in (n.variable for n in nodes if steps and n.variable and n.variable.has_history):
+            known = found.get(variable, Reach())
+            found[variable] = Reach(max(known.steps, steps), known.daily)
     return found
+
+
+def remembered(instance: Instance) -> dict[Variable, Reach]:
+    """Also every switch, since the rules of a later window may look back at it though this one's do not."""
+    switches = (v for v in instance.variables if v.role == "control" and v.integer and v.has_history)
+    return dict.fromkeys(switches, Reach(1)) | reaches(instance)
 
 
 def tallied(instance: Instance, constraint: Constraint) -> dict[str, Expr]:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mesdsl.control.memory import tallied
 from mesdsl.plant.expr import Axis, Variable
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, Unit, parse_unit
-from mesdsl.simulation.memory import tallied
+from mesdsl.syntax import tree
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?)?\s*")
 _WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
@@ -36,6 +37,19 @@ def variable_slots(plant: Plant) -> dict[str, Slot]:
         if variable.role != "helper"
         for label, slot in _slots(instance, variable.name, variable.axes, variable.unit.reported, variable)
     }
+
+
+def is_dormant(label: str, plant: Plant) -> bool:
+    """Whether a component declares this name under an `if` that does not hold for this window's data."""
+    owner, _, name = re.sub(r"\[\d+]|#\d+$", "", label).rpartition(".")
+    nodes = (c.node for i in plant.instances if i.name == owner for c in i.clauses if c.guards)
+    return f"{owner}.{name}" not in plant.variables and name in map(_name_of, nodes)
+
+
+def _name_of(node: tree.Node) -> str:
+    if isinstance(node, tree.Constraint):
+        return node.label.text if node.label else f"line_{node.span.line}"
+    return node.name.text if isinstance(node, tree.Declaration) and not node.is_parameter else ""
 
 
 def tally_slots(plant: Plant) -> dict[str, Slot]:
@@ -70,6 +84,10 @@ def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> floa
         due, got = unit.dimension.describe(), own.dimension.describe()
         raise Mistake(f"{due} is due, but '{written}' is {got}", f"give it in {unit.text}")
     return number * (own or unit).scale + (own or unit).offset
+
+
+def is_bare(written: object) -> bool:
+    return _split(written)[1] is None
 
 
 def as_share(written: object) -> float | None:

@@ -7,22 +7,33 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.control.history import overruled_by
+from mesdsl.control.memory import Memory, last_steps, reaches
+from mesdsl.control.state.file import State
+from mesdsl.control.state.inference import completed
+from mesdsl.control.state.ranges import declared, possible
+from mesdsl.control.state.schema import Faults
+from mesdsl.control.state.slots import (
+    Slot,
+    as_share,
+    in_base_units,
+    is_bare,
+    is_dormant,
+    tally_slots,
+    variable_slots,
+)
 from mesdsl.errors import Diagnostic, Span, suggest
+from mesdsl.plant.expr import Variable
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO, parse_unit, show
-from mesdsl.simulation.inference import completed
-from mesdsl.simulation.memory import Memory, last_steps, reaches
-from mesdsl.simulation.outline import Faults
-from mesdsl.simulation.slots import Slot, as_share, in_base_units, tally_slots, variable_slots
-from mesdsl.simulation.state_file import State
+from mesdsl.syntax import tree
 
-_JUST_OUTSIDE = 0.1  # of a range; further out, a slip of units is likelier than a measurement
 _NO_SHARES = (RATIO, parse_unit("K").dimension)
 Entries = dict[str, list[float]]  # by label
 
 
-def recall(
+def read_state(
     state: State, measured: State, plant: Plant, blank: Memory, span: Span | None
 ) -> tuple[Memory, list[Diagnostic]]:
     """`measured` holds values of the last step, which replace the state's. Returns warnings too."""
@@ -54,16 +65,21 @@ class _Reader:
             committed=self._commitments(state.get("committed", {})),
             tallies=_arrays(self._section(state.get("totals", {}), "totals", tallies, _one), tallies, 0.0),
             emitted=self._emissions(state.get("emitted", {})),
+            overruled=frozenset(state.get("overruled", ())),
         )
         self._check_levels(kept, values, news, {*state.get("values", {}), *measured})
         self.faults.stop()
-        with self.faults.about("values"):
-            longest = max(map(len, memory.past.values()), default=1)
-            memory = completed(self._plant, memory, memory.past, longest)
-            memory = self._corrected(memory, {label: news[label] for label in news if label in stated})
-        self.faults.stop()
+        memory = completed(self._plant, memory, memory.past, max(map(len, memory.past.values()), default=1))
+        memory = self._corrected(self._switched(memory, stated), news)
         self._tell_assumptions(memory, kept, daily)
-        return memory
+        # A state that an earlier step wrote goes on from the plant file's start; any other replaces it.
+        goes_on = state.get("origin") is not None and memory.origin < memory.time
+        facts = (
+            {kept[label].name for label in state.get("since", {}) if label in kept}
+            if goes_on
+            else memory.past
+        )
+        return replace(memory, overruled=overruled_by(memory, self._plant, facts))
 
     def _section(
         self, entries: State, title: str, slots: Mapping[str, Slot], read: Callable[[Any, Slot], list[float]]
@@ -71,6 +87,8 @@ class _Reader:
         found = {}
         for label, written in entries.items():
             with self.faults.about(f"{label} in {title}"):
+                if label not in slots and self._is_idle(label, title):
+                    continue
                 if label not in slots:
                     message = "it does not belong here" if label in self._slots else "there is no such name"
                     listed = f"here the plant takes {', '.join(list(slots)[:12]) or 'nothing'}"
@@ -78,21 +96,21 @@ class _Reader:
                 found[label] = read(written, slots[label])
         return found
 
-    def _history(self, written: Any, slot: Slot) -> list[float]:
-        return [self._checked(value, slot) for value in _many(written, slot)]
+    def _is_idle(self, label: str, title: str) -> bool:
+        """Whether only another window's rules would need it, as these may depend on the data."""
+        return is_dormant(label, self._plant) or (title == "today" and self._is_summed(label))
 
-    def _checked(self, value: float, slot: Slot) -> float:
-        variable = slot.variable
-        assert variable
-        low, high = _range(slot)
-        ends = f"[{show(low, slot.unit)}, {show(high, slot.unit)}]"
-        if variable.integer and not (value.is_integer() and low <= value <= high):
-            raise Mistake(f"{value:g} is not a whole number in {ends}")
-        is_idle = value == 0 and variable.role != "state"  # as the dispatch of a unit that is off
-        if max(low - value, value - high) > _JUST_OUTSIDE * (high - low) and not is_idle:
-            hint = f"a bare number is in {slot.unit.text}".replace("in ratio", "a fraction")
-            raise Mistake(f"{show(value, slot.unit)} is far outside its range, {ends}", hint)
-        return value if variable.role == "state" else min(max(value, low), high)
+    def _is_summed(self, label: str) -> bool:
+        slot = self._slots.get(label)
+        if not (slot and slot.variable):
+            return False
+        nodes = (n for c in self._plant.variables[slot.name][0].clauses if c.guards for n in c.node.walk())
+        sums = (n for n in nodes if isinstance(n, tree.Call) and n.function.text == "sum_day")
+        return any(argument.source == slot.variable.name for call in sums for argument in call.arguments)
+
+    def _history(self, written: Any, slot: Slot) -> list[float]:
+        entries = written if isinstance(written, list | tuple) and written else [written]
+        return [_checked(entry, slot) for entry in entries]
 
     def _with_durations(self, values: Entries, since: State, kept: Mapping[str, Slot]) -> Entries:
         def steps(written: Any, _: Slot) -> list[float]:
@@ -155,6 +173,19 @@ class _Reader:
                         where = f"{show(level, slot.unit)}, {side} its limit of {show(end, slot.unit)}"
                         self.faults.warn(f"{label} is {where}; the plan brings it back as soon as it can")
 
+    def _switched(self, memory: Memory, stated: Entries) -> Memory:
+        """Where a control's last steps are spelt out, what follows from it is made to agree."""
+        for instance in self._plant.instances:
+            controls = {instance.name_of(v) for v in instance.variables if v.role == "control" and v.integer}
+            spelt = [
+                (self._slots[k].name, len(rows))
+                for k, rows in stated.items()
+                if self._slots[k].name in controls
+            ]
+            if (steps := min((length for _, length in spelt if length > 1), default=1) - 1) > 0:
+                memory = completed(self._plant, memory, {name for name, _ in spelt}, steps)
+        return memory
+
     def _corrected(self, memory: Memory, news: Entries) -> Memory:
         """With other values for the last step, and all that follows from them."""
         past, names = dict(memory.past), {self._slots[label].name for label in news}
@@ -166,7 +197,9 @@ class _Reader:
         today = dict(memory.today)
         if self._plant.timeline.steps_earlier_today:
             for name in today.keys() & memory.past.keys():
-                today[name] = today[name] + after.past[name][-1:] - memory.past[name][-1:]
+                corrected = today[name] + after.past[name][-1:] - memory.past[name][-1:]
+                is_signed = self._plant.variables[name][1].lower.value.min() < 0
+                today[name] = corrected if is_signed else corrected.clip(0)
         return replace(after, today=today)
 
     def _tell_assumptions(self, memory: Memory, kept: Mapping[str, Slot], daily: Mapping[str, Slot]) -> None:
@@ -183,9 +216,29 @@ class _Reader:
 
 
 def _range(slot: Slot) -> tuple[float, float]:
+    return _ends(slot, declared)
+
+
+def _ends(slot: Slot, ends: Callable[[Variable], tuple[Floats, Floats]]) -> tuple[float, float]:
     assert slot.variable
-    lower, upper = (end.value[:, 0].T[0] for end in (slot.variable.lower, slot.variable.upper))
-    return float(lower[slot.place[0] % len(lower)].min()), float(upper[slot.place[0] % len(upper)].max())
+    low, high = ends(slot.variable)
+    return float(low[slot.place[0], 0]), float(high[slot.place[0], 0])
+
+
+def _checked(written: Any, slot: Slot) -> float:
+    """A level is taken as it is. Anything else is brought into its range, unless that moves with a series."""
+    variable, value = slot.variable, _value(written, slot)
+    assert variable
+    (low, high), (least, most) = _range(slot), _ends(slot, possible)
+    ends = f"[{show(low, slot.unit)}, {show(high, slot.unit)}]"
+    if variable.integer and not (value.is_integer() and least <= value <= most):
+        raise Mistake(f"{value:g} is not a whole number in {ends}")
+    if max(least - value, value - most) > 1e-9 * max(abs(value), 1):
+        hint = f"a bare number is in {slot.unit.text}".replace("in ratio", "a fraction")
+        raise Mistake(f"{show(value, slot.unit)} is far outside its range, {ends}", hint * is_bare(written))
+    if variable.role == "state":
+        return value
+    return min(max(value, least if variable.lower.clock else low), most if variable.upper.clock else high)
 
 
 def _one(written: Any, slot: Slot) -> list[float]:
@@ -193,14 +246,9 @@ def _one(written: Any, slot: Slot) -> list[float]:
 
 
 def _count(written: Any, slot: Slot) -> list[float]:
-    if (count := _one(written, slot))[0] < 0 <= _range(slot)[0]:
+    if (count := _one(written, slot))[0] < -1e-9 and _range(slot)[0] >= 0:
         raise Mistake("this sum cannot be negative")
     return count
-
-
-def _many(written: Any, slot: Slot) -> list[float]:
-    entries = written if isinstance(written, list | tuple) and written else [written]
-    return [_value(entry, slot) for entry in entries]
 
 
 def _value(written: Any, slot: Slot) -> float:

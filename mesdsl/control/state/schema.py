@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from mesdsl.control.state.file import FORMAT, State
 from mesdsl.errors import Diagnostic, InputError, Span, suggest
 from mesdsl.plant.horizon import instant
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.state_file import FORMAT, State
 
 _TIMES = ("time", "origin", "counted_from")
 _SECTIONS = ("values", "since", "today", "committed", "totals", "emitted")
@@ -50,6 +50,9 @@ def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, in
                 times[key] = instant(str(entry).strip(), horizon.zone)
             elif key in _SECTIONS and not isinstance(entry, Mapping):
                 raise Mistake("this takes names with their values", 'write it like {"tank.level": 800}')
+            elif key == "overruled":
+                if not (isinstance(entry, list) and all(isinstance(name, str) for name in entry)):
+                    raise Mistake("this takes the names of rules", 'write it like ["engine.initial_min_up"]')
             elif key not in ("format", *_TIMES, *_SECTIONS):
                 hint = suggest(key, _TIMES + _SECTIONS) or 'a variable goes under "values"'
                 raise Mistake("a state has no such entry", hint)

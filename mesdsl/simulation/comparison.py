@@ -1,33 +1,38 @@
 """Runs controllers over measured data, to compare what they would have cost."""
 
-import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mesdsl import limits
+from mesdsl.checks import check_plant
+from mesdsl.control.controller import Opening, Time
+from mesdsl.control.state.file import State, load_state
+from mesdsl.control.state.slots import in_base_units
+from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, UsageError, suggest
 from mesdsl.files import PathText
 from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.mistakes import Mistake
-from mesdsl.plant.situation import Situation, View
+from mesdsl.plant.situation import View
 from mesdsl.plant.units import parse_unit
 from mesdsl.results.entries import plant_entries
 from mesdsl.results.graph import graph_json
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.folder import Checkpoint, check_folder
-from mesdsl.simulation.live import Time, opening_memory
-from mesdsl.simulation.loop import Course, Loop
-from mesdsl.simulation.memory import Memory, walk
-from mesdsl.simulation.optimising import Optimiser
-from mesdsl.simulation.record import Simulation, Step, Trace
-from mesdsl.simulation.slots import in_base_units
-from mesdsl.simulation.state_file import State, state_of
-from mesdsl.simulation.windows import Window, Windows
+from mesdsl.simulation.checkpoint import Checkpoint
+from mesdsl.simulation.fingerprint import could_have_happened, fingerprint
+from mesdsl.simulation.loop import Course, Loop, gist
+from mesdsl.simulation.output import check_folder, locked
+from mesdsl.simulation.record import Event, Simulation, Step, Trace
+from mesdsl.solver import Solver
 from mesdsl.wording import plural
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}
@@ -63,64 +68,70 @@ def simulate(
         raise UsageError(
             Diagnostic("there is nothing to resume from", hint="give the run's folder with --out")
         )
-    optimiser, windows = Optimiser(method, Options(**options)), Windows(PlantFile(path, data))
+    solver = Solver(method, Options(**options), breaks_ties=True, interruptible=False)
+    windows = Windows(PlantFile(path, data))
     if windows.file.bids_reserve:
         hint = "solve the plant, and pass the result to mesdsl.replay"
         raise UsageError(
             Diagnostic("a reserve bid is replayed against signals, not run in closed loop", hint=hint)
         )
-    horizon = windows.horizon
+    steps, ahead, every = _outline(windows.horizon, length, window, replan, open_end)
+    opening = Opening.of(windows, start, state, steps=min(ahead, steps))
+    memory = opening.memory
+    # Reading the whole run now finds a gap in the data before any time is spent.
+    whole = windows.plant(memory, steps, "actual")
+    reach = windows.file.data_end("actual", memory.time) if open_end else whole.timeline.end
+    course = Course(windows, solver, whole.timeline, ahead, every, reach, not windows.file.has_forecasts)
+    opening = replace(opening, notes=(*opening.notes, *_run_notes(whole, windows.horizon, opening.notes)))
+    first = windows.open(memory, course.steps_from(memory.time), "scenarios")
+    names = list(dict.fromkeys(controllers or list(CONTROLLERS)[first.program.scenarios == 1 :]))
+    with locked(Path(out)) if out is not None else nullcontext():
+        saved = {} if out is None else _checkpoints(Path(out), names, course, opening, state, resume)
+        traces = {name: _run(name, course, opening, saved.get(name), resume, progress) for name in names}
+        units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
+        notes, graph = (*opening.notes, *_event_warnings(traces)), graph_json(first.plant)
+        simulation = Simulation(
+            whole.name, whole.timeline, ahead, every, whole.currency, units, traces, notes, graph
+        )
+        if out is not None:
+            simulation.write(out)
+    return simulation
+
+
+def _outline(
+    horizon: Timeline,
+    length: Duration | None,
+    window: Duration | None,
+    replan: Duration | None,
+    open_end: bool,
+) -> tuple[int, int, int]:
+    """The steps of the run, of a window, and between plans."""
     steps, ahead = (_steps(n, d, horizon, horizon.steps) for n, d in (("length", length), ("window", window)))
     ahead, every = (ahead if open_end else min(ahead, steps)), _steps("replan", replan, horizon, 1)
     if every > ahead:
         raise UsageError(Diagnostic("plans cannot be further apart than the window is long"))
-    memory, notes = opening_memory(windows, start, state, steps=min(ahead, steps))
-    timeline = replace(horizon, start=memory.time, steps=steps)
-    # Reading the whole run now finds a gap in the data before any time is spent.
-    whole = windows.file.plant(Situation(memory.time, memory.origin, steps, "actual"), checked=False)
-    reach = windows.file.data_end("actual", memory.time) if open_end else timeline.end
-    course = Course(windows, optimiser, timeline, ahead, every, reach)
-    first = windows.open(memory, course.steps_from(memory.time), "scenarios")
-    names = list(dict.fromkeys(controllers or list(CONTROLLERS)[first.program.scenarios == 1 :]))
-    fingerprint = _fingerprint(course, first, whole)
-    checkpoints = _checkpoints(Path(out), names, fingerprint, steps, resume) if out is not None else {}
-    traces = {name: _run(name, course, memory, checkpoints.get(name), resume, progress) for name in names}
-    units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
-    notes += [*_pacing_notes(whole, horizon), *_event_warnings(traces)]
-    simulation = Simulation(
-        whole.name,
-        timeline,
-        ahead,
-        every,
-        whole.currency,
-        units,
-        traces,
-        tuple(notes),
-        graph_json(first.plant),
-    )
-    if out is not None:
-        simulation.write(out)
-    return simulation
+    return steps, ahead, every
 
 
 def _run(
     name: str,
     course: Course,
-    memory: Memory,
+    opening: Opening,
     checkpoint: Checkpoint | None,
     resume: bool,
     tell: Listener | None,
 ) -> Trace:
-    steps, last = checkpoint.open(resume) if checkpoint else ([], None)
+    memory, (steps, orders) = opening.memory, checkpoint.open(resume) if checkpoint else ([], None)
     if 0 < len(steps) < course.timeline.steps:
         ahead = course.steps_from(course.timeline.edges[len(steps)].item())
-        memory, _ = opening_memory(course.windows, None, steps[-1].state, checked=False, steps=ahead)
-    loop = Loop(course, CONTROLLERS[name], memory, last)
+        memory = Opening.of(course.windows, None, steps[-1].state, checked=False, steps=ahead).memory
+    told = [note.message for note in opening.notes] + [e.message for step in steps for e in step.events]
+    loop = Loop(course, CONTROLLERS[name], memory, orders, told)
     while len(steps) < course.timeline.steps:
-        last = loop.last
+        orders = loop.orders
         steps.append(loop.step())
         if checkpoint:
-            checkpoint.add(steps[-1], None if loop.last is last else loop.last)
+            checkpoint.add(steps[-1], None if loop.orders is orders else loop.orders)
         if tell:
             tell(name, len(steps), course.timeline.steps, steps[-1])
     return Trace(tuple(steps))
@@ -147,30 +158,29 @@ def _steps(what: str, duration: Duration | None, horizon: Timeline, default: int
     return round(steps)
 
 
-def _fingerprint(course: Course, first: Window, whole: Plant) -> str:
-    """Of the first program, the measured data and the run's outline. The solver's options may change."""
-    program, digest = first.program, hashlib.sha256()
-    vectors = (program.cost, program.upper, program.entries, program.row_lower, program.row_upper)
-    roots = [side for i in whole.instances for c in i.constraints for side in (c.left, c.right)]
-    roots += [amount.expr for instance in whole.instances for amount in instance.costs]
-    data = [expr.known for expr in walk(*roots) if expr.known is not None]
-    for numbers in (*(vector.rows() for vector in vectors), *data):
-        digest.update(numbers.astype("f4").tobytes())
-    facts = (course.timeline.end, course.window, course.replan, course.reach == course.timeline.end)
-    digest.update(repr((facts, state_of(first.memory, first.plant))).encode())
-    return digest.hexdigest()
-
-
 def _checkpoints(
-    folder: Path, names: list[str], fingerprint: str, steps: int, resume: bool
+    folder: Path,
+    names: list[str],
+    course: Course,
+    opening: Opening,
+    state: State | PathText | None,
+    resume: bool,
 ) -> dict[str, Checkpoint]:
     check_folder(folder, names)
+    mark = fingerprint(course, load_state(Path(state)) if isinstance(state, str | PathLike) else state)
     checkpoints = {
-        name: Checkpoint(folder / f"{name}.checkpoint.jsonl", fingerprint, steps) for name in names
+        n: Checkpoint(folder / f"{n}.checkpoint.jsonl", mark, course.timeline.steps) for n in names
     }
     for checkpoint in checkpoints.values():
-        checkpoint.check(resume)
+        checkpoint.check(resume, partial(could_have_happened, course, opening.memory))
     return checkpoints
+
+
+def _run_notes(whole: Plant, horizon: Timeline, told: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """What the checks find in the measured data of the whole run, beyond its first window."""
+    known = {gist(note.message) for note in told}
+    found = (replace(each, severity="warning") for each in check_plant(whole, frozenset()))
+    return [*(each for each in found if gist(each.message) not in known), *_pacing_notes(whole, horizon)]
 
 
 def _pacing_notes(whole: Plant, horizon: Timeline) -> list[Diagnostic]:
@@ -191,9 +201,10 @@ def _event_warnings(traces: dict[str, Trace]) -> list[Diagnostic]:
     """The first event of each kind, and how many more there were."""
     warnings = []
     for name, trace in traces.items():
-        events = trace.events
-        for kind in dict.fromkeys(event.kind for event in events):
-            alike = [event for event in events if event.kind == kind]
+        kinds = defaultdict[tuple[str, str], list[Event]](list)
+        for event in trace.events:
+            kinds[event.kind, gist(event.message) if event.kind == "warning" else ""].append(event)
+        for alike in kinds.values():
             more = len({event.time for event in alike}) - 1
             later = f"{more} later {plural('step', more)}"
             hint = f"so too in {later}; --json and --out list all" if more else ""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.control.memory import Memory, Series
+from mesdsl.control.state.slots import Slot, tally_slots, variable_slots
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
 from mesdsl.plant.graph import Plant
 from mesdsl.series.time.timeline import stamp
-from mesdsl.simulation.memory import Memory, Series
-from mesdsl.simulation.slots import Slot, tally_slots, variable_slots
 
 FORMAT = 1
 State = Mapping[str, Any]
@@ -87,6 +87,7 @@ def state_of(memory: Memory, plant: Plant) -> dict[str, Any]:
         "committed": _written(memory.committed, slots),
         "totals": {name: rows[0] for name, rows in _written(memory.tallies, tally_slots(plant)).items()},
         "emitted": dict(memory.emitted),
+        "overruled": sorted(memory.overruled),
     }
     return {
         "format": FORMAT,

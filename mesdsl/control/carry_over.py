@@ -11,15 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series
+from mesdsl.control.evaluator import Evaluator
+from mesdsl.control.history import forgiving
+from mesdsl.control.memory import LOOKBACKS, Memory, tallied
+from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series, walk
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
+from mesdsl.plant.linearisation import priced_definitions
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.evaluation import Evaluator
-from mesdsl.simulation.memory import LOOKBACKS, Memory, tallied, walk
 
 
 def carried(plant: Plant, memory: Memory, horizon: Timeline) -> Plant:
-    """Totals and limits are rates: what they allow over the `horizon` accrues evenly in time."""
+    """Limits, and totals in rules, are rates: what they allow over the `horizon` accrues evenly in time."""
     horizons = (plant.timeline.end - memory.counted_from) / (horizon.end - horizon.start)
     rewriters = {i: _Rewriter(i, plant.timeline, memory, horizons) for i in plant.instances}
     instances = {instance: rewriter.instance() for instance, rewriter in rewriters.items()}
@@ -40,6 +42,8 @@ class _Rewriter:
         self._constant_of = Evaluator(instance, timeline, memory)
         self._count = 0
         self._tallies: dict[Expr, Floats] = {}  # of the constraint being rewritten
+        self._spread = 1.0  # over how many horizons its totals count; a bill takes them whole
+        self._priced = priced_definitions(instance)
         self.twins = {variable: self._twin(variable) for variable in instance.variables}
 
     def instance(self) -> Instance:
@@ -70,6 +74,7 @@ class _Rewriter:
 
     def _constraint(self, constraint: Constraint) -> Constraint | None:
         whole = _combined(Op.SUBTRACT, constraint.left, constraint.right)
+        self._spread = 1.0 if constraint in self._priced else self._horizons
         constant = -np.nan_to_num(self._counting(constraint)(whole), nan=0.0, posinf=np.inf, neginf=-np.inf)
         terms = self._terms(whole, None)
         self._tallies = {}
@@ -88,12 +93,13 @@ class _Rewriter:
         for name, expr in tallied(self._instance, constraint).items():
             if expr.op is Op.TOTAL:
                 so_far = tallies[name][None] if name in tallies else 0.0
-                self._tallies[expr] = (so_far + self._constant_of(expr)) / self._horizons
+                self._tallies[expr] = (so_far + self._constant_of(expr)) / self._spread
             elif name in tallies:
                 self._tallies[expr] = tallies[name][None]
-        if not self._tallies:
+        memory = forgiving(self._memory, self._instance, constraint, self._timeline)
+        if not self._tallies and memory is self._memory:
             return self._constant_of
-        return Evaluator(self._instance, self._timeline, self._memory, settled=dict(self._tallies))
+        return Evaluator(self._instance, self._timeline, memory, settled=dict(self._tallies))
 
     def _terms(self, expr: Expr, factor: Expr | None) -> Expr | None:
         """The factor times the expression, less its constant part. None if no variable is left."""
@@ -137,7 +143,7 @@ class _Rewriter:
         outside = factor if factor and (factor.clock if ends_clock else factor.axes) else None
         inside = None if outside else factor
         if expr in self._tallies:
-            inside = _times(inside, Expr(Op.DATA, known=np.full((1, 1, 1, 1), 1 / self._horizons)))
+            inside = _times(inside, Expr(Op.DATA, known=np.full((1, 1, 1, 1), 1 / self._spread)))
         if expr.op is Op.AT_STEP:  # as a total, it does not depend on the window's length
             chosen = np.arange(self._timeline.steps) == expr.count % self._timeline.steps
             expr, inside = replace(expr, op=Op.TOTAL), _times(inside, series(chosen))

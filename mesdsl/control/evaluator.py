@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.control.memory import Memory
+from mesdsl.plant.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Instance
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.memory import Memory, walk
 
 _ARITHMETIC: dict[Op, Callable[..., Floats]] = {
     Op.NAMED: lambda value: value,

@@ -4,8 +4,8 @@ import numpy as np
 from support import write_plant
 
 import mesdsl
-from mesdsl.simulation.memory import Memory
-from mesdsl.simulation.windows import Windows
+from mesdsl.control.memory import Memory
+from mesdsl.control.windows import Windows
 
 PLANT = """
 component Odd {

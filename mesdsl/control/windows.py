@@ -1,28 +1,33 @@
 """The program of each window, from a module that is compiled and run once for each structure."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.codegen.dataset import ModelData
 from mesdsl.codegen.function import FunctionWriter
 from mesdsl.codegen.module import limit_name
 from mesdsl.codegen.stages import first_stage
 from mesdsl.compiled import Model
+from mesdsl.control.bills import billed_before, less_billed
+from mesdsl.control.carry_over import carried
+from mesdsl.control.history import binding_rows
+from mesdsl.control.memory import Memory, Series
+from mesdsl.control.stencil import Stencil, moving_values
+from mesdsl.errors import Diagnostic, InputError
 from mesdsl.loading import PlantFile
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
+from mesdsl.plant.window import OWN_STEPS_HINT
 from mesdsl.program.program import NONE, Program
 from mesdsl.program.slicing import Account
 from mesdsl.regulating import regulated
 from mesdsl.results.columns import columns_of
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
-from mesdsl.simulation.carrying import carried
-from mesdsl.simulation.memory import Memory
-from mesdsl.simulation.stencil import Stencil, moving_values
+from mesdsl.wording import count
 
 _MOST_STENCILS = 400
 
@@ -33,6 +38,18 @@ class Window:
     memory: Memory
     program: Program
     accounts: dict[str, Account]
+    billed: Mapping[str, float] = field(default_factory=dict)  # by instance: what its totals cost before
+
+    def placed(self, series: Series) -> tuple[Ints, Floats]:
+        """The columns for which there are values, and those values."""
+        columns, values = [NO_INTS], [np.zeros(0)]
+        for name, rows in series.items():
+            if name in self.columns:
+                places = self.columns[name][: len(rows)]
+                given = ~np.isnan(rows[: len(places)])
+                columns.append(places[given])
+                values.append(rows[: len(places)][given])
+        return np.concatenate(columns), np.concatenate(values)
 
     @cached_property
     def columns(self) -> dict[str, Ints]:
@@ -50,11 +67,35 @@ class Windows:
         self._longest = 0  # a shorter window is cut from the longest, which spares it a build
         self._stencils: dict[Hashable, Stencil | None] = {}
 
+    def plant(self, memory: Memory, steps: int, view: View, known: int = 0, checked: bool = False) -> Plant:
+        return self.file.plant(Situation(memory.time, memory.origin, steps, view, known, True), checked)
+
+    def covered(self, memory: Memory, error: InputError) -> tuple[int, list[Diagnostic]]:
+        """How many steps have data, if `error` says that the horizon's do not all; with a warning on that."""
+        faults = [each for each in error.diagnostics if each.severity == "error"]
+        usable, failing = 0, self.horizon.steps if all(map(_is_about_data, faults)) else 0
+        while failing - usable > 1:
+            try:
+                usable = self.plant(memory, steps := (usable + failing) // 2, "mean").timeline.steps
+            except InputError:
+                failing = steps
+        if not usable:
+            raise error
+        end = replace(self.horizon, start=memory.time).clock(usable)
+        cut = f"the plan covers only the {count(usable, 'step')} up to {end}"
+        return usable, [
+            Diagnostic(f"{cut}: {each.message}", each.span, severity="warning") for each in faults
+        ]
+
     def open(self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1) -> Window:
         """`known` first steps are measured already, and the controls of `applied` steps are first stage."""
-        plant = self.file.plant(Situation(memory.time, memory.origin, steps, view, known), checked=False)
+        plant = self.plant(memory, steps, view, known)
         program, accounts = _cut(*self._program(carried(plant, memory, self.horizon)), steps)
-        window = Window(plant, memory, program, accounts)
+        if not (is_binding := binding_rows(plant, program, memory)).all():
+            program = program.restricted(np.flatnonzero(is_binding), np.arange(len(program.columns)))
+        billed = billed_before(plant, program, accounts, memory)
+        program, accounts = less_billed(plant, program, accounts, billed)
+        window = Window(plant, memory, program, accounts, billed)
         return replace(window, program=regulated(plant, _linked(window, applied), accounts))
 
     def _program(self, plant: Plant) -> tuple[Program, dict[str, Account]]:
@@ -73,13 +114,16 @@ class Windows:
         return Model(plant).sliced(data)
 
 
+def _is_about_data(fault: Diagnostic) -> bool:
+    return fault.hint == OWN_STEPS_HINT or "(read at " in fault.message
+
+
 def _written(plant: Plant, steps: int) -> tuple[ModelData, Hashable]:
     """The module's data, and all that must stay the same for a stencil to fit."""
     data = ModelData.of(plant)
     functions = [FunctionWriter(instance, "", plant.timeline, data).write() for instance in plant.instances]
-    count = len(plant.scenarios)
     for limit in plant.limits:
-        data.put(limit_name(limit.emission), ("scenario",), np.full(count, limit.kilograms))
+        data.put(limit_name(limit.emission), ("scenario",), np.full(len(plant.scenarios), limit.kilograms))
     data.spread_days()
     del data.arrays["time"]
     data.pad_steps(steps)

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import Op
+from mesdsl.control.evaluator import NOTHING, Evaluator, is_length
+from mesdsl.control.memory import Memory, remembered, tallied
+from mesdsl.control.state.ranges import possible
+from mesdsl.control.windows import Window
+from mesdsl.plant.expr import Op, walk
 from mesdsl.plant.graph import Amount, Instance
-from mesdsl.simulation.evaluation import NOTHING, Evaluator, is_length
-from mesdsl.simulation.memory import Memory, reaches, tallied, walk
-from mesdsl.simulation.windows import Window
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,14 @@ class FirstStep:
 
     window: Window
     schedule: Floats
-    is_last: bool = False  # of a run, in which what counts once is charged
+    is_first: bool = False  # of a run, in which what holds at its start is charged
+    is_last: bool = False  # in which all else that counts once is; the window must then end with this step
 
     @property
     def costs(self) -> dict[str, float]:
         return {
             instance.name: sum(self._share(instance, amount) for amount in instance.costs)
+            - self.is_first * self.window.billed.get(instance.name, 0.0)
             for instance in self.window.plant.instances
             if instance.costs
         }
@@ -83,8 +86,15 @@ class FirstStep:
             for expr in walk(amount.expr)
             if expr.op is Op.TOTAL or is_length(expr)
         }
-        once = 0 if self.is_last else replace(evaluate, settled=dict.fromkeys(spans, NOTHING))(amount.expr)
-        share = self._expected(replace(evaluate, settled=spans)(amount.expr) - once)
+        starts = {expr: NOTHING for expr in walk(amount.expr) if expr.is_start}
+        once = (
+            0
+            if self.is_last
+            else replace(evaluate, settled=dict.fromkeys(spans, NOTHING) | starts)(amount.expr)
+        )
+        share = self._expected(
+            replace(evaluate, settled=spans | ({} if self.is_first else starts))(amount.expr) - once
+        )
         return float(np.broadcast_to(share, (1, 1, instance.count or 1)).sum())
 
     @property
@@ -94,10 +104,11 @@ class FirstStep:
     def _history(self, before: Memory) -> tuple[dict[str, Floats], dict[str, Floats]]:
         past, today, timeline = {}, {}, self.window.plant.timeline
         for instance, evaluate in self._evaluators.items():
-            for variable, reach in reaches(instance).items():
+            for variable, reach in remembered(instance).items():
                 name, shape = instance.name_of(variable), (variable.items, instance.count or 1)
                 now = self._expected(evaluate.values[variable][:, :1])
                 now = now.round() if variable.integer else now
+                now = np.clip(now, *possible(variable)) if variable.role == "state" else now
                 # One step more than is looked back at shows what a corrected last step changes.
                 kept = reach.steps - (variable.role == "state")
                 earlier = self._expected(before.past_of(instance, variable, kept))
@@ -127,6 +138,6 @@ class FirstStep:
                     if expr.op is Op.TOTAL:
                         part = self._expected(evaluate.first_part(expr, self._ends_day))
                         tallies[name] = tallies.get(name, np.zeros(shape)) + part
-                    elif expr.count == 0 and self.window.plant.timeline.steps > 1:  # at_start
+                    elif expr.is_start:
                         tallies.setdefault(name, np.zeros(shape) + self._expected(evaluate(expr)))
         return tallies

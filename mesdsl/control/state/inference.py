@@ -5,19 +5,19 @@ Someone who knows that an engine came on half an hour ago need not also give its
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import compress, product
 
 import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import fault
-from mesdsl.plant.expr import Expr, Op, Variable
+from mesdsl.control.evaluator import Evaluator
+from mesdsl.control.memory import Memory
+from mesdsl.plant.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
 from mesdsl.program.program import Block
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.evaluation import Evaluator
-from mesdsl.simulation.memory import Memory, walk
 
 Term = tuple[Variable, int]  # and how many steps back
 
@@ -33,16 +33,21 @@ class _Rules:
     lower: Floats
     upper: Floats
 
-    def nearest(self, given: Floats, anchors: Floats) -> Floats | None:
-        """The sought values nearest to their anchors. One without an anchor stays NaN unless it is forced."""
-        for rows in (np.full(len(self.lower), True), self.lower == self.upper):
+    def nearest(self, given: Floats, anchors: Floats) -> Floats:
+        """The sought values nearest to their anchors. One without an anchor stays NaN unless it is forced.
+
+        What was measured may break the rules. Then only the equations count, or else nothing follows from it.
+        """
+        usable = np.asarray(self.on_sought.any(axis=1) & ~self.on_given[:, np.isnan(given)].any(axis=1))
+        given = np.nan_to_num(given)
+        for rows in (usable, usable & (self.lower == self.upper)):
             block = self._block(given, anchors, rows)
             if (solution := solve_block(block).solution) is not None:
                 values = solution[: len(anchors)].round(12) + 0.0
                 loose = [n for n in np.flatnonzero(np.isnan(anchors)) if not _is_forced(block, int(n))]
                 values[loose] = np.nan
                 return values
-        return None
+        return anchors
 
     def _block(self, given: Floats, anchors: Floats, rows: np.ndarray) -> Block:
         count, shift = len(anchors), (self.on_given @ given)[rows]
@@ -71,38 +76,41 @@ def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) 
 
 
 def _histories(instance: Instance, rules: _Rules, memory: Memory, steps: int) -> dict[str, Floats]:
-    def recent(variable: Variable, length: int, back: int = 0) -> Floats:
-        history = memory.past_of(instance, variable, length + back)[0, :length, 0]
-        return np.broadcast_to(history, (length, instance.count or 1))
-
-    given = np.stack([recent(variable, steps, back) for variable, back in rules.given], axis=-1)
-    anchors = np.stack([recent(variable, steps) for variable in rules.sought], axis=-1)
-    found, solved = np.empty(anchors.shape), dict[bytes, Floats | None]()
-    for place in np.ndindex(given.shape[:2]):
-        key = given[place].tobytes() + anchors[place].tobytes()
-        if key not in solved:
-            solved[key] = rules.nearest(given[place], anchors[place])
-        if (values := solved[key]) is None:
-            names = ", ".join(dict.fromkeys(variable.name for variable, _ in rules.given))
-            raise fault(
-                f"the equations of '{instance.member_name(place[1])}' rule out these values of {names}"
-            )
-        found[place] = values
+    """Step by step, as each may look back at what was found for the one before."""
+    depth = max((back for _, back in rules.given), default=0)
+    lengths = (len(memory.past.get(instance.name_of(variable), ())) for variable in rules.sought)
+    length, units = max(steps + depth, *lengths), instance.count or 1
+    past = {
+        variable: np.array(
+            np.broadcast_to(memory.past_of(instance, variable, length)[0, :, 0], (length, units))
+        )
+        for variable in {*rules.sought, *(variable for variable, _ in rules.given)}
+    }
+    solved = dict[bytes, Floats]()
+    for step, unit in product(range(length - steps, length), range(units)):
+        given = np.array([past[variable][step - back, unit] for variable, back in rules.given])
+        anchors = np.array([past[variable][step, unit] for variable in rules.sought])
+        if (key := given.tobytes() + anchors.tobytes()) not in solved:
+            solved[key] = rules.nearest(given, anchors)
+        for variable, value in zip(rules.sought, solved[key], strict=True):
+            past[variable][step, unit] = value
     histories = {}
-    for variable, values in zip(rules.sought, np.moveaxis(found, -1, 0), strict=True):
-        name, unsure = instance.name_of(variable), np.flatnonzero(np.isnan(values).any(axis=1))
-        if len(sure := values[unsure.max(initial=-1) + 1 :]):
-            earlier = recent(variable, len(memory.past[name]), steps) if name in memory.past else sure[:0]
-            histories[name] = np.concatenate([earlier, sure])[:, None]
+    for variable in rules.sought:
+        name, unsure = instance.name_of(variable), np.flatnonzero(np.isnan(past[variable]).any(axis=1))
+        # Steps before those that were worked out count only if they were known before.
+        first = max(unsure.max(initial=-1) + 1, 0 if name in memory.past else length - steps)
+        if first < length:
+            histories[name] = past[variable][first:, None]
     return histories
 
 
 def _rules(instance: Instance, given: set[Variable], timeline: Timeline, memory: Memory) -> _Rules | None:
-    constraints = [constraint for constraint in instance.constraints if _is_rule(constraint, given)]
+    past = {variable for variable in instance.variables if instance.name_of(variable) in memory.past}
+    constraints = [constraint for constraint in instance.constraints if _is_rule(constraint, past)]
     nodes = [e for c in constraints for e in walk(c.left, c.right) if e.variable]
     terms = list(dict.fromkeys(map(_term, nodes)))
-    is_given = np.array([variable in given for variable, _ in terms], dtype=bool)
-    if is_given.all() or not is_given.any():
+    is_given = np.array([variable in given or back > 0 for variable, back in terms], dtype=bool)
+    if is_given.all() or given.isdisjoint(variable for variable, _ in terms):
         return None
     # Each term is 1 in a scenario of its own, and the last scenario gives the constants.
     probes = np.eye(len(terms) + 1).reshape(len(terms) + 1, -1, 1, 1, 1)
@@ -112,8 +120,8 @@ def _rules(instance: Instance, given: set[Variable], timeline: Timeline, memory:
     matrix, right = table[:, :-1] - table[:, -1:], -table[:, -1]
     relations = np.array([constraint.relation for constraint in constraints])
     return _Rules(
-        given=[term for term in terms if term[0] in given],
-        sought=[variable for variable, _ in terms if variable not in given],
+        given=list(compress(terms, is_given)),
+        sought=[variable for variable, _ in compress(terms, ~is_given)],
         on_given=matrix[:, is_given],
         on_sought=matrix[:, ~is_given],
         lower=np.where(relations == "<=", -np.inf, right),
@@ -126,7 +134,7 @@ def _term(node: Expr) -> Term:
     return node.variable, node.count if node.op is Op.EARLIER else 0
 
 
-def _is_rule(constraint: Constraint, given: set[Variable]) -> bool:
+def _is_rule(constraint: Constraint, past: set[Variable]) -> bool:
     """Inequalities across steps are not rules: a measured past may well have broken a ramp."""
 
     def fits(expr: Expr) -> bool:
@@ -134,7 +142,7 @@ def _is_rule(constraint: Constraint, given: set[Variable]) -> bool:
             return expr.is_constant
         if expr.variable is None:
             return expr.clock == "step" and not expr.axes
-        may_look_back = expr.op is Op.EARLIER and expr.variable in given and constraint.relation == "=="
+        may_look_back = expr.op is Op.EARLIER and expr.variable in past and constraint.relation == "=="
         is_kept = expr.variable.has_history and expr.variable.role != "state" and not expr.axes
         return is_kept and (expr.op is Op.VARIABLE or may_look_back)
 

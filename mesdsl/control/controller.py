@@ -1,0 +1,151 @@
+"""The next action from a measured state, with the model kept warm between calls."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mesdsl.control.first_step import FirstStep
+from mesdsl.control.memory import Memory
+from mesdsl.control.plan import plan
+from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
+from mesdsl.control.state.reader import read_state
+from mesdsl.control.state.schema import times_of
+from mesdsl.control.windows import Windows
+from mesdsl.errors import Diagnostic, InfeasibleError, InputError, Span, UnboundedError, UsageError, fault
+from mesdsl.files import PathText
+from mesdsl.loading import PlantFile
+from mesdsl.methods.protocol import Options
+from mesdsl.plant.situation import View
+from mesdsl.results.result import Result
+from mesdsl.series.time.timeline import stamp
+from mesdsl.solver import Listener, Solver
+from mesdsl.solving import check_vss, reported
+
+Time = str | datetime
+
+
+@dataclass(frozen=True)
+class Action:
+    result: Result
+    next_state: dict[str, Any]  # as expected after this step
+
+    @property
+    def first_stage(self) -> dict[str, list[float]]:
+        return self.result.first_stage
+
+    def write_state(self, path: PathText) -> None:
+        save_state(self.next_state, Path(path))
+
+
+class Controller:
+    """Plans over the horizon's length from any time. `options` are those of `solve`, for each plan.
+
+    >>> controller = Controller("plant.mes")
+    >>> action = controller.act("2024-03-01 06:00", "state.json")
+    >>> action = controller.act(state=action.next_state, measured={"tank.level": "2.1 MWh"})
+    """
+
+    def __init__(
+        self, path: PathText, data: PathText | None = None, method: str = "auto", **options: Any
+    ) -> None:
+        self._solver = Solver(method, Options(**options), breaks_ties=True)
+        self._windows = Windows(PlantFile(path, data))
+        self._is_checked = False
+
+    def act(
+        self,
+        at: Time | None = None,
+        state: State | PathText | None = None,
+        measured: Mapping[str, Any] | None = None,
+        *,
+        vss: bool = False,
+        progress: Listener | None = None,
+        started: float | None = None,
+    ) -> Action:
+        """`at` defaults to the state's time. `measured` values replace those that the state expected."""
+        started = time.monotonic() if started is None else started
+        windows = self._windows
+        opening = Opening.of(windows, at, state, measured, checked=not self._is_checked)
+        window = windows.open(opening.memory, opening.steps, "scenarios")
+        self._is_checked = True
+        check_vss(window.program, vss)
+        try:
+            planned = plan(windows, window, self._solver, started, listener=progress)
+        except (InfeasibleError, UnboundedError) as error:
+            raise type(error)(*opening.notes, *error.diagnostics) from None
+        window, run = planned.window, planned.solution.run
+        run.notes[:0] = opening.notes
+        if planned.fallback:
+            run.warn(planned.fallback)
+        result = reported(
+            planned.solution, window.plant, window.accounts, vss and not planned.fallback, planned.held
+        )
+        after = FirstStep(window, planned.schedule).memory_after(planned.memory)
+        return Action(replace(result, seconds=time.monotonic() - started), state_of(after, window.plant))
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What a first window starts from."""
+
+    memory: Memory
+    steps: int
+    notes: tuple[Diagnostic, ...]  # on the plant and on the state
+
+    @classmethod
+    def of(
+        cls,
+        windows: Windows,
+        at: Time | None,
+        state: State | PathText | None,
+        measured: Mapping[str, Any] | None = None,
+        checked: bool = True,
+        steps: int | None = None,
+    ) -> "Opening":
+        """Without `steps`, the window has those of the horizon for which there is data."""
+        span = Span(str(state)) if isinstance(state, str | PathLike) else None
+        given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
+        is_measured = given is not None or bool(measured)
+        memory = _blank(windows, at, given, span, is_measured)
+        view: View = "scenarios" if checked else "mean"
+        notes: list[Diagnostic] = []
+        try:
+            plant = windows.plant(memory, steps or windows.horizon.steps, view, checked=checked)
+        except InputError as error:
+            if steps:
+                raise
+            steps, notes = windows.covered(memory, error)
+            plant = windows.plant(memory, steps, view, checked=checked)
+        if is_measured:
+            memory, on_state = read_state(given or {"format": FORMAT}, measured or {}, plant, memory, span)
+            notes += on_state
+        return cls(memory, plant.timeline.steps, (*plant.warnings, *notes))
+
+
+def _blank(
+    windows: Windows, at: Time | None, given: State | None, span: Span | None, is_measured: bool
+) -> Memory:
+    """A memory of the times alone."""
+    times = {} if given is None else times_of(given, windows.horizon, span)
+    now = windows.file.instant(at) if at is not None else times.get("time", windows.horizon.start)
+    if at is None and given is not None and "time" not in times:
+        raise UsageError(
+            Diagnostic("the state has no time", span, 'give the time, or add "time" to the state')
+        )
+    _check_times(times, now, span)
+    # Under a measured state, what the file says of its first hours has long passed.
+    origin = times.get("origin", min(windows.horizon.start, now) if is_measured else now)
+    return Memory(now, origin, times.get("counted_from", now))
+
+
+def _check_times(times: Mapping[str, int], now: int, span: Span | None) -> None:
+    if times.get("time", now) != now:
+        hint = 'bring its values and its "time" up to date, or leave "time" out'
+        raise fault(f"this state is for {stamp(times['time'])}, not for {stamp(now)}", span, hint)
+    for key, when in times.items():
+        if when > now:
+            raise fault(f"{key}: {stamp(when)} lies after the time of the state, {stamp(now)}", span)

@@ -1,0 +1,58 @@
+"""Of equally cheap plans, a controller wants one that spends later and stores more: later, more is known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.methods.protocol import Run
+from mesdsl.program import highs
+from mesdsl.program.extensive import extensive_form
+from mesdsl.program.program import Block, Program
+
+_DELAY = 1e-3  # how much dearer a cost counts now than later
+_KEEPING = 1e-4  # what a unit of a state is worth, over the smallest price
+_ZOOM = 1024.0  # lifts these nudges over the solver's absolute gap
+_FEW_INTEGERS = 100  # up to this many are all chosen again; of more, only those of the first step
+_NODES = 50
+_ALIKE = 1e-4  # of the cost, where no bound proves the gap
+
+
+def break_ties(run: Run) -> None:
+    """Replaces the run's schedule, unless that would lose the gap that it has proved."""
+    program = run.program
+    if run.schedule is None or program.regulation or run.remaining <= 0:
+        return
+    form = extensive_form(program)
+    block, solution = form.block, form.solution(run.schedule)
+    nudges = np.bincount(form.place.ravel(), _nudges(program).ravel(), len(solution))
+    is_open = np.full(len(solution), block.integer.sum() <= _FEW_INTEGERS)
+    is_open[form.place[:, program.columns.step == 0]] = True
+    kept = block.integer & ~is_open
+    nudged = replace(
+        block,
+        cost=(block.cost + nudges) * _ZOOM,
+        lower=np.where(kept, solution, block.lower),
+        upper=np.where(kept, solution, block.upper),
+        integer=block.integer & is_open,
+    )
+    patient, trial = _best(nudged, solution, run), replace(run, schedule=None, cost=np.inf)
+    if patient is not None and trial.offer(form.schedule(patient)):
+        is_alike = trial.cost - run.cost <= min(_ALIKE, run.options.gap) * abs(run.cost)
+        if trial.closed or (is_alike and not run.closed):
+            run.schedule, run.cost = trial.schedule, trial.cost
+
+
+def _best(block: Block, start: Floats, run: Run) -> Floats | None:
+    """The relaxation often leaves the integers whole."""
+    relaxed = highs.solve_block(highs.relaxation(block), seconds=run.remaining).solution
+    if relaxed is None or not (relaxed[block.integer] % 1).any():
+        return relaxed
+    return highs.polished(block, highs.solve_block(block, 0.0, run.remaining, start, _NODES)).solution
+
+
+def _nudges(program: Program) -> Floats:
+    now, cost = program.columns.step == 0, program.cost.rows()
+    prices = np.abs(cost[cost != 0])
+    kept = program.columns.with_role("state") * _KEEPING * (prices.min() if len(prices) else 1.0)
+    return program.probabilities[:, None] * now * (_DELAY * cost - kept)

@@ -1,0 +1,147 @@
+"""The one way from a program to a schedule, which `solve`, `Controller` and `simulate` all take."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.methods.protocol import Halt, Options, Progress, Run
+from mesdsl.methods.registry import check_suits, find_method
+from mesdsl.methods.solvers import DEFAULT, check_solver
+from mesdsl.methods.tie_break import break_ties
+from mesdsl.plant.graph import Plant
+from mesdsl.program.feasibility import violations
+from mesdsl.program.program import Program
+from mesdsl.program.slack import Leeway, give_way, widened
+from mesdsl.results.explain import explain_infeasible, explain_unbounded
+
+Listener = Callable[[Progress], None]
+_EXPLAINING_SECONDS = 20.0
+_SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
+
+
+@dataclass(frozen=True)
+class Solution:
+    run: Run  # where rules gave way, its program is widened to admit the schedule
+    program: Program  # as it was asked for
+    method: str
+    finished: bool  # whether the method ended by itself
+
+    @property
+    def schedule(self) -> Floats:
+        assert self.run.schedule is not None
+        return self.run.schedule
+
+    @property
+    def is_relaxed(self) -> bool:
+        return self.run.program is not self.program and not violations(self.program, self.schedule).acceptable
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: str = "auto"
+    options: Options = field(default_factory=Options)
+    breaks_ties: bool = False  # as a controller must, which acts on the first step alone
+    interruptible: bool = True  # Ctrl-C keeps the best schedule so far
+
+    def __post_init__(self) -> None:
+        find_method(self.method)
+        check_solver(self.options.solver, self.method)
+
+    def solve(
+        self,
+        program: Program,
+        plant: Plant | None = None,
+        leeway: Callable[[], Leeway] | None = None,
+        *,
+        listener: Listener | None = None,
+        started: float | None = None,
+        notes: Sequence[Diagnostic] = (),
+    ) -> Solution:
+        """With `leeway`, rules give way where they cannot all hold. Otherwise a failure is explained."""
+        check_suits(self.method, program)
+        limit, size = self.options.time_limit or math.inf, program.scenarios * len(program.columns)
+        spare = min(0.15 + _SECONDS_PER_VALUE * size, 0.2 * limit)
+        started = time.monotonic() if started is None else started
+        run = Run(program, self.options, listener, started, spare, notes=list(notes))
+        try:
+            solution = self._found(run, leeway)
+        except (InfeasibleError, UnboundedError) as error:
+            raise explained(error, plant, program, run.remaining) from None
+        if self.breaks_ties and solution.finished:
+            break_ties(solution.run)
+        return solution
+
+    def _found(self, run: Run, leeway: Callable[[], Leeway] | None) -> Solution:
+        try:
+            return Solution(run, run.program, self.method, self._search(self.method, run))
+        except (InfeasibleError, NoScheduleError):  # a heuristic may fail where it cannot prove why
+            if leeway is None or run.remaining <= 0:
+                raise
+            return self._conceding(run, leeway())
+
+    def _conceding(self, run: Run, leeway: Leeway) -> Solution:
+        """Rows that add up all misses span sites and steps, so `auto` solves this for every method."""
+        stages: list[tuple[Run, bool]] = []
+
+        def solve(program: Program, start: Floats | None) -> Floats:
+            options = replace(run.options, solver=DEFAULT, parameters={}, iterations=None)
+            # A stage that has a schedule to fall back on leaves time for the next.
+            kept_back = run.remaining / 2 if start is not None and options.time_limit else 0.0
+            stage = Run(program, options, None, run.started, run.spare + max(kept_back, 0.0))
+            if start is not None:
+                stage.offer(start)
+            stages.append((stage, self._search("auto", stage)))
+            assert stage.schedule is not None
+            return stage.schedule
+
+        schedule = give_way(run.program, leeway, solve)
+        eased = replace(run, program=widened(run.program, schedule), bound=stages[-1][0].bound, duals=None)
+        eased.schedule, eased.cost = schedule, run.program.expected_cost(schedule)
+        eased.notes += dict.fromkeys(note for stage, _ in stages for note in stage.notes)
+        eased.report("concessions")
+        return Solution(eased, run.program, "auto", all(finished for _, finished in stages))
+
+    def _search(self, method: str, run: Run) -> bool:
+        """Returns whether the back-end ended by itself."""
+        try:
+            find_method(method)(run.program, run)
+        except InfeasibleError:
+            if run.schedule is None:  # else a solver's tolerance has misled it
+                raise
+        except KeyboardInterrupt:
+            if run.schedule is None or not self.interruptible:
+                raise
+            return _stop_early(run, "interrupted", "")
+        except Halt:
+            return _stop_early(run, "the time limit was reached", "allow more with --time-limit")
+        except NoScheduleError as error:
+            return _stop_early(run, error.diagnostics[0].message, error.diagnostics[0].hint)
+        if run.schedule is None:
+            hint = "raise --time-limit or --iterations, or try another --method"
+            _stop_early(run, "a limit was reached", hint)
+        return True
+
+
+def _stop_early(run: Run, reason: str, hint: str) -> bool:
+    if run.schedule is None:
+        raise NoScheduleError(Diagnostic(f"{reason} before any schedule was found", hint=hint)) from None
+    if not run.closed:
+        run.warn(f"{reason}; this is the best schedule so far")
+    return False
+
+
+def explained(
+    error: InfeasibleError | UnboundedError, plant: Plant | None, program: Program, seconds: float
+) -> InfeasibleError | UnboundedError:
+    if program.regulation:
+        from mesdsl.program.robust.derivation import without_capacity
+
+        if error.diagnostics:
+            span = plant.reserve.instance.span if plant and plant.reserve else None
+            return type(error)(*(replace(each, span=span) for each in error.diagnostics))
+        program = without_capacity(program, program.regulation)
+    explain = explain_infeasible if isinstance(error, InfeasibleError) else explain_unbounded
+    return type(error)(*explain(plant, program, max(min(seconds, _EXPLAINING_SECONDS), 1.0)))

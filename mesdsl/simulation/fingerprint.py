@@ -24,7 +24,7 @@ _is_close = partial(np.allclose, rtol=1e-5, atol=1e-4)
 
 
 def fingerprint(course: Course, state: State | None) -> str:
-    """Of the plant's text and data, the first state and the run's outline, but not of the solver's options."""
+    """Of the plant's text and data, the first state and the run's outline; not of the solver's options."""
     timeline = course.timeline
     last_seen = min(timeline.end + (course.window - 1) * timeline.step, course.reach or np.inf)
     digest = hashlib.sha256(course.windows.file.digest(int(last_seen)))

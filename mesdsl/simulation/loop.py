@@ -57,7 +57,7 @@ class Loop:
         except (InfeasibleError, UnboundedError) as error:
             when = Diagnostic(f"at {stamp(now)} there is no plan")
             raise type(error)(when, *error.diagnostics) from None
-        first, missed = self._first_step(real), self._missed(real)
+        first, missed = self._first_step(real), self._missed(real, real is planned)
         events = [*(self._of_plan(planned) if planned else ()), *self._of_step(real, missed)]
         self._memory = first.memory_after(self._memory)
         entries = plant_entries(real.window.plant, real.window.program)
@@ -107,11 +107,12 @@ class Loop:
                 window, schedule = closing, closed
         return FirstStep(window, schedule, self._memory.time == self._course.timeline.start, self._is_last)
 
-    def _missed(self, real: Plan) -> list[Concession]:
+    def _missed(self, real: Plan, is_as_planned: bool) -> list[Concession]:
         if not real.solution.is_relaxed:
             return []
         found = concessions(real.window.plant, real.solution.program, real.schedule, real.held, steps=1)
-        return [each for each in found if each.kind != "goal" or self._is_last]
+        untold = {"goal": not self._is_last, "commitment": is_as_planned}
+        return [each for each in found if not untold.get(each.kind)]
 
     def _of_plan(self, planned: Plan) -> Events:
         solution, plant = planned.solution, planned.window.plant

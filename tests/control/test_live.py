@@ -58,7 +58,7 @@ def test_a_level_just_outside_is_recovered_from(controller):
     result = controller.act(EVENING, state(values)).result
     assert row(result, "store.level") == [10.15, 10.05, 9.95]
     assert any("above its limit of 10 kWh" in warning.message for warning in result.warnings)
-    assert result.audit.passed
+    assert (result.status, result.audit.passed) == ("relaxed", False)
 
 
 @pytest.mark.parametrize(

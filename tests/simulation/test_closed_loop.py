@@ -7,7 +7,6 @@ import pytest
 from support import ROOT, mesc, write_plant
 
 import mesdsl
-from mesdsl.simulation import loop
 
 STORE = """
 horizon { length = 4 h, step = 1 h }
@@ -45,16 +44,9 @@ def test_an_interrupted_run_resumes_and_reaches_the_optimum(tmp_path):
         run(tmp_path, STORE.replace("1 kW }", "2 kW }"), out=out, resume=True)
 
 
-def test_a_failed_step_follows_the_last_plan(tmp_path, monkeypatch):
-    def only_once(window, optimiser, started, last):
-        if last:
-            raise mesdsl.NoScheduleError
-        return plan(window, optimiser, started)
-
-    plan = loop.plan
-    monkeypatch.setattr(loop, "plan", only_once)
-    trace = run(tmp_path, STORE)
-    assert [event.kind for event in trace.events] == ["fallback"] * 3
+def test_a_plan_that_runs_out_of_time_is_made_in_haste(tmp_path):
+    trace = run(tmp_path, STORE, time_limit=1e-9)
+    assert [event.kind for event in trace.events] == ["fallback"] * 4
     assert trace.cost == pytest.approx(7)
 
 

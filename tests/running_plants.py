@@ -62,7 +62,9 @@ class RunningPlant:
         min_up, min_down, starts = (int(n) for n in random.integers(1, [6, 4, 4]))
         fleet, available = maybe("[2]"), maybe(f"available = daily({[int(x > 0.15) for x in profile(0, 1)]})")
         text = f"""{PARTS}
-        horizon {{ length = {random.integers(3, 6)} h, step = 1 h, start = "{START}", zone = "Europe/Berlin" }}
+        horizon {{
+          length = {random.integers(3, 6)} h, step = 1 h, start = "{START}", zone = "Europe/Berlin"
+        }}
         bus power: Electricity
         engine{fleet}: Generator {{
           power -> power, power_max = 60 kW, price = daily({profile(0.05, 0.5)} EUR/kWh), min_load = 30 %
@@ -74,7 +76,8 @@ class RunningPlant:
           {maybe(f"initially_on = {maybe('true') or 'false'}, initial_duration = 1 h")}
         }}
         grid: Source {{
-          output -> power, price = daily({profile(0.1, 0.6)} EUR/kWh), co2 = 0.4 kg/kWh, {maybe("max = 40 kW")}
+          output -> power, price = daily({profile(0.1, 0.6)} EUR/kWh), co2 = 0.4 kg/kWh
+          {maybe("max = 40 kW")}
         }}
         dump: Sink {{ input <- power, price = -0.01 EUR/kWh }}
         store: Battery {{
@@ -89,7 +92,7 @@ class RunningPlant:
         return cls(text, units, min_up, min_down, starts, bool(available))
 
     def rules_broken(self, on, forced, out, days):
-        """The switches that the controller chose against a rule. `forced` and `out` mark the steps it did not."""
+        """The switches that broke a rule, but for those in steps that were `forced` or `out`."""
         spells = [len(list(steps)) for _, steps in groupby(on)]
         switches = np.cumsum(spells)[:-1]
         for step, spell in list(zip(switches, spells, strict=False))[1:]:

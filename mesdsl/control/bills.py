@@ -56,7 +56,9 @@ def _bill(
     is_helper = program.columns.with_role("helper") & (program.columns.step == NONE)
     columns = np.intersect1d(block.matrix[rows].indices, np.flatnonzero(is_helper))
     part = program.restricted(rows, columns).block(0)
-    cost = np.bincount(account.columns[0], account.coefficients[0], len(program.columns))[columns].astype(float)
+    cost = np.bincount(account.columns[0], account.coefficients[0], len(program.columns))[columns].astype(
+        float
+    )
     lower, upper = (np.where(np.isfinite(end), shifts[rows], end) for end in (part.row_lower, part.row_upper))
     return solve_block(replace(part, cost=cost, offset=0.0, row_lower=lower, row_upper=upper)).objective
 

@@ -13,6 +13,7 @@ IMPORTED_AT = time.monotonic()  # where the time limit of a command starts
 if TYPE_CHECKING:
     from mesdsl.compiled import Model
     from mesdsl.control.controller import Action, Controller
+    from mesdsl.data_summary import DataSummary, describe_data
     from mesdsl.errors import (
         Diagnostic,
         InfeasibleError,
@@ -42,6 +43,7 @@ __all__ = [
     "Action",
     "Bid",
     "Controller",
+    "DataSummary",
     "Diagnostic",
     "InfeasibleError",
     "InputError",
@@ -60,6 +62,7 @@ __all__ = [
     "UsageError",
     "check",
     "compile",
+    "describe_data",
     "export",
     "format_file",
     "format_text",
@@ -75,6 +78,7 @@ _HOMES = {
     "Action": "control.controller",
     "Bid": "results.bid",
     "Controller": "control.controller",
+    "DataSummary": "data_summary",
     "Model": "compiled",
     "Plant": "plant.graph",
     "PlantFile": "loading",
@@ -86,6 +90,7 @@ _HOMES = {
     "Trace": "simulation.record",
     "check": "loading",
     "compile": "solving",
+    "describe_data": "data_summary",
     "export": "exporting",
     "format_file": "syntax.rewriting",
     "format_text": "syntax.formatter",

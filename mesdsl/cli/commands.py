@@ -8,6 +8,7 @@ import typer
 
 import mesdsl
 from mesdsl.cli.common import AsJson, Data, File, load_plant, plant_file, tell
+from mesdsl.cli.data import data as describe_data
 from mesdsl.cli.export import export
 from mesdsl.cli.fmt import fmt
 from mesdsl.cli.init import init
@@ -79,6 +80,7 @@ def compile(
 app.command()(solve)
 app.command()(simulate)
 app.command()(scenarios)
+app.command("data")(describe_data)
 app.command()(report)
 app.command()(export)
 app.command()(fmt)

@@ -25,6 +25,8 @@ def unit_of(table: Measured, warn: Callable[[str, str], None]) -> Unit:
         _refuse_other_kind(table, in_cells, unit)
         if doubt := _contradiction(table, in_cells, unit):
             warn(*doubt)
+    if doubt := _contradiction_elsewhere(table, unit):
+        warn(*doubt)
     if table.per_hour and unit.offset:
         raise Mistake("a temperature cannot be read as an amount for each interval")
     return replace(unit, dimension=unit.dimension / TIME) if table.per_hour else unit
@@ -34,6 +36,8 @@ def _chosen(table: Measured) -> Unit:
     try:
         return parse_file_unit(table.unit or "ratio")
     except Mistake as mistake:
+        if not (table.origin.options.unit or table.header_unit):  # a column of units, which gets a warning
+            return parse_file_unit("ratio")
         if table.unit != table.header_unit:
             raise
         hint = 'give unit = "...", which is "ratio" for a count'
@@ -74,9 +78,7 @@ def _contradiction(table: Measured, in_cells: Unit | None, unit: Unit) -> tuple[
         if _differ_in_size(in_cells, _known(unit.text.partition("/")[0])):
             return f"the file's cells are in {in_cells.text}, {read_as}", "unit names the unit in the file"
     elif header := _known(table.header_unit):
-        if (header.dimension, header.offset) != (unit.dimension, unit.offset) or _differ_in_size(
-            header, unit
-        ):
+        if _differ(header, unit):
             return f"the file's header says {header.text}, {read_as}", _TRUST
         return None
     # Such a word is too unsure to give the unit, but sure enough to question a factor of 100 or 1000.
@@ -87,6 +89,39 @@ def _contradiction(table: Measured, in_cells: Unit | None, unit: Unit) -> tuple[
             f'if the header is right, write unit = "{word[1]}"',
         )
     return None
+
+
+def _contradiction_elsewhere(table: Measured, unit: Unit) -> tuple[str, str] | None:
+    """A column of units may name one that is unknown here, such as kvarh, and so is surely another."""
+    read_as = f"but its values are read as {unit.text}"
+    if (text := table.column_unit) and ((stated := _known(text)) is None or _differ(stated, unit)):
+        return (
+            f"the file's column of units says {text}, {read_as}",
+            "unit names the unit in the file, and converts nothing",
+        )
+    if (
+        table.origin.options.unit
+        and not table.header_unit
+        and (noted := _known(table.noted_unit))
+        and _differ(noted, unit)
+    ):
+        return f"a note in the file says {table.noted_unit}, {read_as}", "unit names the unit in the file"
+    return None
+
+
+def suggested_unit(table: Measured) -> str | None:
+    """One that the file mentions for the column, though too loosely for `read` to take it."""
+    name = table.columns[0][-100:].partition(" [")[0]
+    ends = (name[start.end() :].rstrip(")") for start in re.finditer(r"[\s_/.(,]+", name))
+    # "cost_EUR_MWh" and "sun_W_m2" end in a quotient.
+    texts = (re.sub(r"(_per)?_(?!th$|el$)", "/", end) for end in ends if re.search("[WJ°]|^m/s$", end))
+    text = next((text for text in (table.noted_unit, *texts) if _known(text)), None)
+    is_price = re.search("(?i)price|preis|prix|cost|tarif|per", name) and not re.search("/|°", text or "")
+    return None if is_price else text
+
+
+def _differ(one: Unit, other: Unit) -> bool:
+    return (one.dimension, one.offset) != (other.dimension, other.offset) or _differ_in_size(one, other)
 
 
 def _differ_in_size(one: Unit, other: Unit | None) -> bool:

@@ -55,7 +55,9 @@ class DataFiles:
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool) -> Measured:
         path, options = self._locate(call, _OPTIONS, _POSITIONAL)
         with _naming(call):
-            return self._shelf.table(path, options, zone, scenarios)
+            table = self._shelf.table(path, options, zone, scenarios)
+        self._report.add(*(_read_at(call, warning) for warning in table.warnings))
+        return table
 
     def matrix(self, call: tree.Call) -> Expr:
         path, options = self._locate(call, MATRIX_OPTIONS, MATRIX_OPTIONS[:2])
@@ -172,5 +174,8 @@ def _naming(call: tree.Call) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = (replace(each, message=f"{each.message} (read at {call.span})") for each in error.diagnostics)
-        raise InputError(*named) from None
+        raise InputError(*(_read_at(call, each) for each in error.diagnostics)) from None
+
+
+def _read_at(call: tree.Call, diagnostic: Diagnostic) -> Diagnostic:
+    return replace(diagnostic, message=f"{diagnostic.message} (read at {call.span})")

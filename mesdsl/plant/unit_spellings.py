@@ -19,12 +19,21 @@ _NAMES = {
     "L": "lit(?:er|re)s?",
     "t": "tonnes?",
     "%": "percent|pct|prozent",
-    "degC": "celsius|deg_c",
-    "degF": "fahrenheit|deg_f",
+    "degC": "(?:°|deg(?:ree)?s?|grad)?[ _.]*celsius|(?:deg(?:ree)?s?|grad)[ _.]+c|degrees?c",
+    "degF": "(?:°|deg(?:ree)?s?)?[ _.]*fahrenheit|deg(?:ree)?s?[ _.]+f|degrees?f",
     "kW": "kilowatts?",
     "MW": "megawatts?",
     "W": "watts?",
     "EUR": "euros?",
+    "K": "kelvin",
+    "m2": r"sq\.? ?m|qm|square met(?:er|re)s?",
+    "m3": "cbm|cubic met(?:er|re)s?",
+    "cm^2": "cm[2²]",
+    "km^2": "km[2²]",
+    "kWh": "kilowatt[- ]?hours?",
+    "MWh": "megawatt[- ]?hours?",
+    "Wh": "watt[- ]?hours?",
+    "J": "joules?",
 }
 # What a power, an energy or a mass is of: kWth, MWh_el, kWp, gCO2eq.
 _LABELLED = re.compile(
@@ -32,11 +41,14 @@ _LABELLED = re.compile(
     r"|([kM]?t|k?g)[_ ]?(?i:co[2₂](?:[-_ ]?(?:eq|e))?|nox)"
 )
 _EURO_CENT = r"^(?:ct?\.? ?(?:€|EUR)|(?:€|EUR|Euro) ?-?(?:ct?|[cC]ents?)|[cC]t\.|CT|CENT)(?=\s*(?:/|$))"
+# As science writes a divisor: W m-2, J.cm^-2, Wm-2.
+_NEGATIVE_POWER = re.compile(r"(?:(?<=\S)[ .·*]|(?<=Wh)|(?<=[WJ])(?!h))([a-zK]{1,3})\^?-([123¹²³])(?!\d)")
 _ADVICE = {
-    "[kM]?VA": "only active power counts: multiply by the power factor, and write kW",
+    "(?i:[kM]?VAh?)": "only active power counts: multiply the apparent power by the power factor",
+    "(?i:[kM]?varh?)": "this is reactive power, which a plant does not model: choose the active power",
     "C|F": "write degC or degF for a temperature, and K for a difference",
     r"c|[cC]ents|Rp\.?|øre|snt": "name the currency of this hundredth: cEUR, cUSD, cAUD, cCHF, cDKK",
-    "therms?": "a therm is 0.1 MMBtu",
+    "(?i:therms?)": "a therm is 0.1 MMBtu: read plain numbers, and multiply by that",
     "months?|years?|yr": "its length varies, so write it in days: 365 d",
     "[NS]m[3³]": "write m3; to make it an energy, multiply by a heating value in kWh/m3",
 }
@@ -55,9 +67,15 @@ def advice_on(word: str) -> str:
     return next((advice for words, advice in _ADVICE.items() if re.fullmatch(words, word)), "")
 
 
+def _as_divisor(match: re.Match[str]) -> str:
+    power = "123"["123¹²³".index(match[2]) % 3]
+    return f"/{match[1]}" + ("" if power == "1" else f"^{power}")
+
+
 def in_symbols(text: str) -> str:
     """A data file's unit as a plant file would write it, but for the letter case."""
     text = text.strip().removeprefix("in ").replace("℃", "°C").replace("° ", "°")
-    text = re.sub(r"\s+(?:per|pro)\s+", "/", text)
+    text = re.sub(r"\s+(?:per|pro)\s+", "/", text).replace("**", "^").replace("⁻", "-")
+    text = _NEGATIVE_POWER.sub(_as_divisor, text)
     text = re.sub(_EURO_CENT, "ct", text)
     return re.sub(r"[^*/()^·]+", lambda factor: symbol_for(factor[0].strip()) or factor[0], text)

@@ -135,7 +135,9 @@ SYMBOLS: dict[str, tuple[float, Dimension]] = {
     "m3": (1.0, LENGTH**3),
     "L": (1e-3, LENGTH**3),
     "Pa": (_JOULE, ENERGY / LENGTH**3),
+    "hPa": (1e2 * _JOULE, ENERGY / LENGTH**3),
     "kPa": (1e3 * _JOULE, ENERGY / LENGTH**3),
+    "mbar": (1e2 * _JOULE, ENERGY / LENGTH**3),
     "bar": (1e5 * _JOULE, ENERGY / LENGTH**3),
     "%": (0.01, RATIO),
     "ratio": (1.0, RATIO),
@@ -169,7 +171,7 @@ _ANY_CASE = {
     symbol.lower(): symbol
     for symbol in (
         *(symbol for symbol, (_, dimension) in SYMBOLS.items() if dimension in (POWER, ENERGY)),
-        *("kg", "m2", "m3", "m²", "m³", "min", "degC", "degF", "bar", "kPa"),
+        *("kg", "m2", "m3", "m²", "m³", "min", "degC", "degF", "bar", "hPa", "kPa"),
         *CURRENCIES,
     )
 }
@@ -235,9 +237,13 @@ def _hint(symbol: str, text: str) -> str:
         return advice
     for known in [*SYMBOLS, *CURRENCIES]:
         if known.lower() == symbol.lower():
+            if {known[0], symbol[0]} == {"m", "M"} and known[1:] in SYMBOLS:
+                return f"m means milli and M mega; '{known}' is the one that is known"
             return f"did you mean '{known}'?"
     if operator := re.search(rf"([*/])\(?{re.escape(symbol)}", text):
         return f"if '{symbol}' is a name, put spaces round the '{operator[1]}'"
+    if symbol[0] in "nuµμmcdhkMGTP" and symbol[1:] in SYMBOLS:  # the nearest name would be of another size
+        return f"'{symbol[1:]}' is known, but not with this prefix: convert the number"
     return suggest(symbol, SYMBOLS) or f"if '{symbol}' is a name, put an operator or a comma before it"
 
 

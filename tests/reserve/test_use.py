@@ -108,7 +108,7 @@ def test_a_recording_is_averaged_over_steps_and_replayed(here, mesc_here):
 
 def test_a_recordings_hints_name_the_commands_options(here, mesc_here):
     Path("signal.csv").write_text("second,rega,regd\n0,1,1\n2,0,1\n4,0,0\n")
-    assert '--signal-column "rega"' in mesc_here("simulate", "--signal", "signal.csv").stderr
+    assert '--signal-column "..."' in mesc_here("simulate", "--signal", "signal.csv").stderr
 
 
 def test_random_signals_reach_the_limits_and_keep_them(here, mesc_here):

@@ -2,11 +2,16 @@
 
 import os
 import stat
+from dataclasses import replace
 from pathlib import Path
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats.delimited import read_delimited
-from mesdsl.series.formats.grid import MAX_FILE_BYTES, SHORTEN_HINT, Grid
+from mesdsl.series.formats.archive import ZIP, unpack
+from mesdsl.series.formats.delimited import decode, read_delimited
+from mesdsl.series.formats.epw import is_epw, read_epw
+from mesdsl.series.formats.grid import MAX_BYTES, SHORTEN_HINT, Grid
+from mesdsl.series.formats.json_tables import is_json, read_json
+from mesdsl.series.formats.nem12 import is_nem12, read_nem12
 from mesdsl.series.formats.options import ReadOptions, delimiter_character
 from mesdsl.series.formats.parquet import read_parquet
 from mesdsl.series.formats.workbook import read_workbook
@@ -16,7 +21,9 @@ _FOREIGN = {
         "an .xls or password-protected workbook",
         "save it as .xlsx or CSV, without a password",
     ),
-    b"\x1f\x8b": ("a gzip archive", "unpack it first"),
+    b"\x1f\x8b": ("an archive within an archive", "unpack it first"),
+    b"7z\xbc\xaf": ("a 7z archive", "unpack it first"),
+    b"Rar!\x1a": ("a RAR archive", "unpack it first"),
     b"%PDF": ("a PDF document", "export the table as CSV"),
 }
 
@@ -34,8 +41,8 @@ def inspect(path: Path) -> os.stat_result:
     if not stat.S_ISREG(status.st_mode):
         kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
         raise fault(f"cannot read: it is {kind}, not a data file", place)
-    if status.st_size > MAX_FILE_BYTES:
-        raise fault(f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB", place, SHORTEN_HINT)
+    if status.st_size > MAX_BYTES:
+        raise fault(f"the file is over the limit of {MAX_BYTES // 10**6} MB", place, SHORTEN_HINT)
     return status
 
 
@@ -43,16 +50,31 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
     file = str(path)
     try:
         with path.open("rb") as stream:
-            content = stream.read(MAX_FILE_BYTES)
+            content = stream.read(min(os.fstat(stream.fileno()).st_size, MAX_BYTES))
     except OSError as error:
         raise fault(f"cannot read: {error.strerror}", Span(file)) from error
+    content, sheet = unpack(file, content, options.sheet)
+    grid = _read_cells(file, content, replace(options, sheet=sheet))
+    if options.header is not None:  # the user wants the columns as they stand
+        return grid
+    return read_nem12(grid) if is_nem12(grid) else read_epw(grid) if is_epw(grid) else grid
+
+
+def _read_cells(file: str, content: bytes, options: ReadOptions) -> Grid:
     for signature, (kind, hint) in _FOREIGN.items():
         if content.startswith(signature):
             raise fault(f"cannot read: it is {kind}", Span(file), hint)
-    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if content.startswith(b"ustar", 257):
+        raise fault("cannot read: it is a tar archive", Span(file), "unpack it first")
+    if content.startswith(ZIP):
         return read_workbook(file, content, options.sheet)
+    is_parquet = content.startswith(b"PAR1") and b"\0" in content
+    text, guessed_encoding = ("", False) if is_parquet else decode(file, content, options.encoding)
+    if is_json(text):
+        return read_json(file, text, options.sheet, options.column)
     if options.sheet is not None:
         raise fault("the file is not a workbook, so it has no sheets", Span(file), "remove the sheet option")
-    if content.startswith(b"PAR1") and b"\0" in content:
+    if is_parquet:
         return read_parquet(file, content)
-    return read_delimited(file, content, options.encoding, delimiter_character(options.delimiter))
+    grid = read_delimited(file, text, delimiter_character(options.delimiter))
+    return replace(grid, guessed_encoding=guessed_encoding)

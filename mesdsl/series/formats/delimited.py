@@ -3,11 +3,12 @@
 import codecs
 import csv
 import re
+from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats.grid import MAX_LINES, SHORTEN_HINT, Grid, check_cell_count
+from mesdsl.series.formats.grid import Grid, check_cell_count, check_line_count
 from mesdsl.series.formats.numerals import is_number
 from mesdsl.series.time.stamps import is_clock, is_stamp
 
@@ -25,24 +26,26 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]{0,30}[\])])?)')
 _LONGEST_RECORD = 20  # lines; a quoted header may wrap, but a longer record has lost its closing quote
 
 
-def read_delimited(file: str, content: bytes, encoding: str | None, delimiter: str | None) -> Grid:
-    text, guessed_encoding = _decode(file, content, encoding)
+def read_delimited(file: str, text: str, delimiter: str | None) -> Grid:
     source = _split_lines(file, text)
     lines = _unwrap(source)
     if declared := re.fullmatch(r'"?sep=([^"\w])"?[;,]*', lines[0], re.IGNORECASE):
         delimiter, lines = delimiter or declared[1], ["", *lines[1:]]
     delimiter = delimiter or _find_delimiter(file, _sample(lines))
     check_cell_count(0 if delimiter == " " else text.count(delimiter), file)
-    records = list(_split_at_spaces(lines) if delimiter == " " else _records(file, lines, delimiter))
-    rows, numbers = [row for _, row in records], [number for number, _ in records]
-    return Grid(file, rows, numbers, delimiter, source, guessed_encoding)
+    rows, numbers, count = [], array("l"), 0
+    for number, row in _split_at_spaces(lines) if delimiter == " " else _records(file, lines, delimiter):
+        rows.append(row)
+        numbers.append(number)
+        check_cell_count(count := count + len(row), file)
+    return Grid(file, rows, numbers, delimiter, source)
 
 
-def _decode(file: str, content: bytes, encoding: str | None) -> tuple[str, bool]:
+def decode(file: str, content: bytes, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page is a guess. Digits are the same in all code pages."""
     name = encoding or _marked_encoding(content)
     try:
-        return content.decode(name or "utf-8"), False
+        return content.decode(name or "utf-8").removeprefix("\ufeff"), False
     except (LookupError, ValueError) as error:
         if name is None:
             return content.decode("cp1252", errors="replace"), True
@@ -63,15 +66,14 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _split_lines(file: str, text: str) -> list[str]:
+    check_line_count(max(text.count("\n"), text.count("\r") - text.count("\r\r\n")), file)
     text = _INVISIBLE.sub("", text.removeprefix("ï»¿")).rstrip("\0")
     if _CONTROL_CHARACTER.search(text):
-        hint = "data files are CSV, TSV, .xlsx or Parquet; for text in a rare encoding, set encoding"
+        hint = "data files are CSV, TSV, JSON, .xlsx or Parquet; for text in a rare encoding, set encoding"
         raise fault("cannot read: it is a binary file, not a table", Span(file), hint)
-    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[\[{])', text):
-        raise fault("cannot read: it is HTML, XML or JSON, not a table", Span(file), "export it as CSV")
+    if re.match(r"\s*<[!?a-zA-Z]", text):
+        raise fault("cannot read: it is HTML or XML, not a table", Span(file), "export it as CSV")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if text.count("\n") > MAX_LINES:
-        raise fault(f"the file has more than the limit of {MAX_LINES:,} lines", Span(file), SHORTEN_HINT)
     return text.split("\n")
 
 
@@ -123,13 +125,17 @@ def _recognised(rows: list[list[str]]) -> int:
     return sum(len(cell) for cell in cells if is_number(cell) or is_stamp(cell) or is_clock(cell))
 
 
-def _split_at_spaces(lines: list[str]) -> list[tuple[int, list[str]]]:
-    rows = [[inside or word for inside, word in _WORD.findall(line)] for line in lines]
-    header_widths = {len(row) for row in rows[:60] if row and not is_stamp(row[0])}
-    for row in rows:
+def _split_at_spaces(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    def words(line: str) -> list[str]:
+        return [inside or word for inside, word in _WORD.findall(line)]
+
+    top = map(words, (line for line in lines[:60] if ": " not in line))  # a note is no header
+    header_widths = {len(row) for row in top if row and not is_stamp(row[0])}
+    for number, row in enumerate(map(words, lines), start=1):
         if len(row) > 1 and len(row) not in header_widths and is_clock(row[1]) and is_stamp(row[0]):
             row[:2] = [f"{row[0]} {row[1]}"]  # one header stands over the date and the time
-    return [(number, row) for number, row in enumerate(rows, start=1) if any(row)]
+        if any(row):
+            yield number, row
 
 
 def _records(file: str, lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:

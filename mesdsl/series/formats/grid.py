@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 from mesdsl.errors import Span, fault
 
-MAX_FILE_BYTES = 64_000_000
-MAX_UNPACKED_BYTES = 256_000_000
-MAX_CELLS = 10_000_000
+MAX_BYTES = 256_000_000  # of a file, and of what it unpacks to
+MAX_CELLS = 20_000_000
 MAX_COLUMNS = 20_000
-MAX_LINES = 2_000_000
+MAX_LINES = 6_000_000
 SHORTEN_HINT = "export only the period and the columns that you need"
-FORMULA_HINT = "a formula has no value until a spreadsheet program has saved the workbook"
 
 
 class StoredNumber(str):
@@ -25,14 +23,12 @@ class StoredNumber(str):
 class Grid:
     file: str
     rows: list[list[str]]  # without empty rows, and without space round the cells
-    lines: list[int]  # the line, or the row of a sheet, at which each row begins
+    lines: Sequence[int]  # the line, or the row of a sheet, at which each row begins
     delimiter: str = ""  # empty unless the file is text
     source: Sequence[str] = ()  # the lines of a text file
     guessed_encoding: bool = False
-
-    @property
-    def is_workbook(self) -> bool:
-        return not self.source and self.file.lower().endswith((".xlsx", ".xlsm"))
+    kind: str = "text"
+    header: int | None = None  # the row of names, where the format tells it; all below it is data
 
     def cell(self, row: int, column: int) -> str:
         cells = self.rows[row]
@@ -53,14 +49,49 @@ class Grid:
         return Span(self.file, line, position + 1, max(len(cell), 1), text)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rearranged(Grid):
+    """The cells of another grid with a row for each value, which comes last in it."""
+
+    original: Grid
+    places: list[tuple[int, int]]  # for each row, where the original has its value
+
+    @classmethod
+    def of(
+        cls, original: Grid, rows: list[list[str]], places: list[tuple[int, int]], header: int, kind: str
+    ) -> Grid:
+        lines = [original.lines[row] for row, _ in places]
+        return cls(
+            original.file,
+            rows,
+            lines,
+            original.delimiter,
+            kind=kind,
+            header=header,
+            original=original,
+            places=places,
+        )
+
+    def span(self, row: int, column: int = 0) -> Span:
+        source, place = self.places[row]
+        cell, cells = self.cell(row, column), self.original.rows[source]
+        moved = column != len(self.rows[row]) - 1 and cell in cells
+        return self.original.span(source, cells.index(cell) if moved else place)
+
+
+def check_line_count(count: int, file: str) -> None:
+    if count > MAX_LINES:
+        raise fault(f"the file has more than the limit of {MAX_LINES:,} lines", Span(file), SHORTEN_HINT)
+
+
 def check_cell_count(count: int, file: str) -> None:
     if count > MAX_CELLS:
         raise fault(f"the table has more than the limit of {MAX_CELLS:,} cells", Span(file), SHORTEN_HINT)
 
 
 def check_unpacked_size(size: int, file: str) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        limit = MAX_UNPACKED_BYTES // 10**6
+    if size > MAX_BYTES:
+        limit = MAX_BYTES // 10**6
         raise fault(f"the file unpacks to more than the limit of {limit} MB", Span(file), SHORTEN_HINT)
 
 

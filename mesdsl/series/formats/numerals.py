@@ -11,9 +11,16 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats
 from mesdsl.series.formats.grid import StoredNumber
 
-UNIT = (
+_UNIT = (
     r"(?:[kMG]?W[hp]?|[kMG]?J|%|°[CF]|deg[CF]|K|kg|t|m[23²³]?|[€$£]|EUR|USD|GBP|CHF|DKK|NOK|SEK|PLN|AUD|ct)"
     r"(?:/(?:[kMG]?Wh?|[kMG]?J|kg|t|m[23²³]|h|s|K))?"
+)
+_PER = r"(?:[kMG]?Wh?|[kMG]?J|kg|t|[ck]?m(?:\^|\*\*)?[23²³]|sqm|qm|hr?|s|K|d|day)"
+# What is surely a unit where it stands alone, in a header's parentheses or in a cell. "(h)" or "(m)" is not.
+WRITTEN_UNIT = (
+    rf"(?:{_UNIT}|(?i:[kMG]?Wh|[kMG]W|deg(?:rees?)?\.? ?(?:C|F|Celsius|Fahrenheit)|celsius)"
+    r"|[º°] ?[CF]|℃|m\^[23])"
+    rf"(?: ?/ ?(?i:{_PER})|[ .·*]?c?m(?:(?:\^|\*\*)?-2|⁻²)){{0,2}}"
 )
 _MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "na", "n/a", "n.a.", "n/e", "nan", "null"}
@@ -36,7 +43,7 @@ _FORMS = {  # by decimal mark; pairs of digits before the last three are the Ind
     ),
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
-_WITH_UNIT = re.compile(rf"([-+]?)([€$£]) ?(.+)|(.+?) ?({UNIT}|(?:Cent|c€|p|¢)/[kM]Wh)")
+_WITH_UNIT = re.compile(rf"([-+]?)([€$£]) ?(.+)|(.+?) ?({_UNIT}|(?:Cent|c€|p|¢)/[kM]Wh)")
 _NOT_PLAIN = re.compile(r"[^-+\d.eE]")
 _FAILED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|(?i:[-+]?inf(inity)?)")
 _LONGEST = 60
@@ -51,6 +58,11 @@ class Numbers:
 
 def is_number(cell: str) -> bool:
     return bool(readings(cell))
+
+
+def whole_number(cell: str) -> str:
+    """Without the ".0" that programs add to a code or a count."""
+    return cell[:-2] if cell.endswith((".0", ",0")) and cell[:-2].isdecimal() else cell
 
 
 def is_missing_word(cell: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from mesdsl.errors import fault, suggest
+from mesdsl.errors import Diagnostic, InputError, fault, suggest
 from mesdsl.series.time.timeline import DAY, parse_zone
 
 _CHOICES = {
@@ -12,6 +12,7 @@ _CHOICES = {
     "stamps": ("start", "end"),
     "values": ("mean", "per-interval", "cumulative"),
     "falls": ("reset", "ignore"),
+    "year": ("typical",),
     "fill": ("previous", "linear", "zero"),
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -39,6 +40,15 @@ class ReadOptions:
     falls: str | None = None
     missing: str | None = None
     fill: str | None = None
+    year: str | None = None
+
+
+class OpenQuestionError(InputError):
+    """Only the user can settle it, but the file makes one answer likely, which `mesc data` shows."""
+
+    def __init__(self, diagnostic: Diagnostic, option: str = "", likely: str = "") -> None:
+        super().__init__(diagnostic)
+        self.option, self.likely = option, likely
 
 
 def validate(options: ReadOptions) -> None:
@@ -58,6 +68,8 @@ def validate(options: ReadOptions) -> None:
             f'fill = "{options.fill}" would lose or misplace what a cumulative meter has counted',
             hint='fill = "linear" spreads it evenly over the gap',
         )
+    if options.values == "cumulative" and options.year:
+        raise fault("a meter's readings cannot be laid on another year", hint="remove year")
     if options.falls is not None and options.values != "cumulative":
         raise fault("falls applies only to a meter", hint='add values = "cumulative", or remove falls')
     header_line(options.header)
@@ -95,6 +107,12 @@ def interval_seconds(text: str | None) -> float | None:
     return float(duration[1]) * _SECONDS[duration[2]]
 
 
+def interval_text(seconds: float) -> str:
+    """As the option takes it."""
+    unit = next((unit for unit in ("d", "h", "min") if seconds % _SECONDS[unit] == 0), "s")
+    return f"{seconds / _SECONDS[unit]:g} {unit}"
+
+
 def conditions(text: str | None) -> list[tuple[str, str]]:
     """The (column, value) pairs of `where`."""
     if text is None:
@@ -103,6 +121,6 @@ def conditions(text: str | None) -> list[tuple[str, str]]:
     if any(len(part) != 2 or not part[0].strip() or part[0][-1] in "!<>" for part in parts):
         raise fault(
             f'where must be "column=value", not "{text}"',
-            hint='join several with commas: where = "Area=DK1, Kind=spot"',
+            hint='join conditions with commas, and values with bars: where = "Area=DK1, Kind=day|night"',
         )
     return [(name.strip(), value.strip().strip("'")) for name, value in parts]

@@ -7,6 +7,7 @@ from mesdsl.series.formats.grid import (
     Grid,
     StoredNumber,
     check_cell_count,
+    check_line_count,
     check_unpacked_size,
 )
 
@@ -26,10 +27,11 @@ def read_parquet(file: str, content: bytes) -> Grid:
         raise fault(f"the Parquet file is damaged: {error}", Span(file), "export it again") from error
     header = ["" if name.startswith("__index_level_") else name.strip() for name in table.column_names]
     rows = [header, *map(list, zip(*columns, strict=True))]
-    return Grid(file, rows, list(range(1, len(rows) + 1)))
+    return Grid(file, rows, range(1, len(rows) + 1), kind="Parquet")
 
 
 def _check_size(file: str, metadata: Any) -> None:
+    check_line_count(metadata.num_rows, file)
     check_cell_count(metadata.num_rows * metadata.num_columns, file)
     unpacked = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
     check_unpacked_size(unpacked, file)

@@ -8,6 +8,7 @@ from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.errors import fault
 from mesdsl.series.formats.grid import MAX_LINES, quoted
 from mesdsl.series.formats.options import interval_seconds
+from mesdsl.series.measurements.coarse_values import coarse_rhythm
 from mesdsl.series.measurements.defects import Defect, Origin
 from mesdsl.series.measurements.time_axis import Axis, inferred_ends, place_rows, reaches, usual_steps
 from mesdsl.series.tables.timestamps import TimeColumn
@@ -21,6 +22,19 @@ class Cells:
     values: Floats  # (columns, rows), NaN without a number
     missing: Bools  # (columns, rows)
     defects: Ints  # (rows,)
+    registers: Ints  # (rows,): which of the alternatives in `where` each has
+
+    @property
+    def filled(self) -> Bools:
+        """For each row, whether it has a number."""
+        return np.isfinite(self.values).sum(axis=0) > 0
+
+    @property
+    def empty(self) -> Bools:
+        return (~self.missing).sum(axis=0) == 0
+
+    def of_rows(self, rows: Ints) -> "Cells":
+        return Cells(*(array[..., rows] for array in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Intervals:
     values: Floats  # (columns, intervals), NaN where nothing may be used
     defects: Ints  # why; Defect.NONE if the fault is in the cell itself
     rows: Ints  # (columns, intervals): the row to blame
+    rhythm: float = 0  # seconds from value to value, where that is longer than from row to row
 
 
 def by_row(cells: Cells, fill: str | None) -> Intervals:
@@ -42,11 +57,10 @@ def by_row(cells: Cells, fill: str | None) -> Intervals:
 
 
 def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Intervals:
-    has_value = np.isfinite(cells.values).sum(axis=0) > 0
-    axis = _without_repeats(place_rows(times, has_value), cells)
+    axis = _without_repeats(place_rows(times, cells.filled, cells.registers), cells)
     if origin.options.values == "cumulative":
         return _meter_rates(axis, cells, origin)
-    starts, ends = _bounds(axis, times, origin)
+    axis, starts, ends, rhythm = _spans(axis, cells, times, origin)
     values = cells.values[:, axis.rows]
     if origin.options.values == "per-interval":
         values = values * (3600 / (ends - starts))
@@ -63,10 +77,30 @@ def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Intervals:
     missing = gap | (cells.missing[:, axis.rows][:, latest] & (defects == Defect.NONE))
     values = np.where(gap | (defects != Defect.NONE), np.nan, values[:, latest])
     defects[gap] = Defect.GAP
+    if origin.options.year:  # the rest of the year is no gap to fill
+        missing[:, gap & (starts[np.minimum(latest + 1, len(starts) - 1)] - ends[latest] > 27 * DAY)] = False
     for index, row in _unreadable_times(axis.rows[latest], rows, gap, times).items():
         defects[index], rows[index], missing[:, index] = Defect.UNREADABLE_TIME, row, False
     values = _filled(values, missing, (edges[:-1] + edges[1:]) / 2, origin.options.fill)
-    return Intervals(edges, values, defects, np.broadcast_to(rows, values.shape))
+    return Intervals(edges, values, defects, np.broadcast_to(rows, values.shape), rhythm)
+
+
+def _spans(axis: Axis, cells: Cells, times: TimeColumn, origin: Origin) -> tuple[Axis, Floats, Floats, float]:
+    """The rows that count, when each begins and ends, and the rhythm of values that several rows share."""
+    options, interval = origin.options, interval_seconds(origin.options.interval)
+    filled, empty = cells.filled[axis.rows], cells.empty[axis.rows]
+    rhythm = coarse_rhythm(axis.moments, axis.offsets, filled, empty, times.at_end)
+    if rhythm and rhythm.seconds == interval:
+        starts, ends = _bounds(axis, times, origin, None)
+        starts = np.where(rhythm.rows, rhythm.starts, starts)
+        ends = np.where(rhythm.rows, rhythm.starts + rhythm.seconds, ends)
+        kept = filled | ~rhythm.rows
+        return axis.keeping(kept), starts[kept], ends[kept], rhythm.seconds
+    # Filling would count an amount once for each row.
+    if rhythm and (options.fill is None or (options.values == "per-interval" and options.fill != "zero")):
+        shared = rhythm.rows & (axis.defects == Defect.NONE) & (empty | (options.values == "per-interval"))
+        axis = replace(axis, defects=np.where(shared, Defect.SHARED_VALUE, axis.defects))
+    return axis, *_bounds(axis, times, origin, interval), rhythm.seconds if rhythm else 0
 
 
 def _absent_starts(starts: Floats, ends: Floats) -> Floats:
@@ -88,29 +122,42 @@ def _unreadable_times(before: Ints, after: Ints, gap: Bools, times: TimeColumn) 
 
 def _without_repeats(axis: Axis, cells: Cells) -> Axis:
     """Rows that say the same of the same time count once; rows that disagree are a defect."""
+    if (np.diff(axis.moments) > 0).all():
+        return replace(
+            axis, defects=np.where(axis.defects == Defect.NONE, cells.defects[axis.rows], axis.defects)
+        )
+    axis = _without_idle_registers(axis, cells)
     _, firsts, group = np.unique(axis.moments, return_index=True, return_inverse=True)
-    values = np.vstack([cells.values[:, axis.rows], axis.stated_ends])
+    values = np.vstack([cells.values[:, axis.rows], axis.stated_ends, cells.registers[axis.rows]])
     expected = values[:, firsts[group]]
     differing = np.flatnonzero(((values != expected) & ~(np.isnan(values) & np.isnan(expected))).any(axis=0))
     rows = axis.rows[firsts]
     defects = np.where(axis.defects == Defect.NONE, cells.defects[axis.rows], axis.defects)[firsts]
     differing = differing[defects[group[differing]] == Defect.NONE]
     rows[group[differing]], defects[group[differing]] = axis.rows[differing], Defect.REPEATED
-    return Axis(rows, axis.moments[firsts], axis.stated_ends[firsts], defects)
+    return replace(axis.keeping(firsts), rows=rows, defects=defects)
 
 
-def _bounds(axis: Axis, times: TimeColumn, origin: Origin) -> tuple[Floats, Floats]:
+def _without_idle_registers(axis: Axis, cells: Cells) -> Axis:
+    """A register that is not counting may have a row all the same, with 0 or with nothing."""
+    _, group = np.unique(axis.moments, return_inverse=True)
+    activity = np.where(cells.empty, 0, 1 + (cells.values != 0).any(axis=0))[axis.rows]
+    leaders = np.lexsort((-activity, group))[np.flatnonzero(np.diff(group, prepend=-1))]
+    registers = cells.registers[axis.rows]
+    return axis.keeping((registers == registers[leaders[group]]) | (activity == 2))
+
+
+def _bounds(axis: Axis, times: TimeColumn, origin: Origin, interval: float | None) -> tuple[Floats, Floats]:
     stated = axis.stated_ends > axis.moments
     if stated.all() and len(stated):
         return axis.moments, axis.stated_ends
-    usual = _usual_steps(axis, origin)
+    usual = _usual_steps(axis, origin, interval)
     if times.at_end:
         return inferred_ends(axis.moments, usual, times.zone, -1), axis.moments
     return axis.moments, np.where(stated, axis.stated_ends, inferred_ends(axis.moments, usual, times.zone, 1))
 
 
-def _usual_steps(axis: Axis, origin: Origin) -> Floats:
-    interval = interval_seconds(origin.options.interval)
+def _usual_steps(axis: Axis, origin: Origin, interval: float | None) -> Floats:
     if interval and len(axis.rows):
         return np.full(len(axis.rows), interval)
     if len(axis.rows) > 1:
@@ -119,7 +166,7 @@ def _usual_steps(axis: Axis, origin: Origin) -> Floats:
         return np.array([float(DAY)])  # any length will do to report the defect
     name = quoted(origin.table.name(origin.time_column))
     message = f"column {name} holds only one time, which does not show how long a row lasts"
-    raise fault(message, origin.table.span(0, origin.time_column), 'say so, such as interval = "1 h"')
+    raise fault(message, origin.table.span(0, origin.time_column), 'give its length with interval = "..."')
 
 
 def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Intervals:
@@ -133,7 +180,10 @@ def _meter_rates(axis: Axis, cells: Cells, origin: Origin) -> Intervals:
     counts = _filled(cells.values[:, axis.rows], cells.missing[:, axis.rows], axis.moments, fill)
     if fill:  # a line drawn across a fall of the meter would invent readings
         counts = _without_filled_falls(counts, cells.missing[:, axis.rows])
-    steps, usual = np.diff(axis.moments), _usual_steps(axis, origin)[:-1]
+    steps, usual = (
+        np.diff(axis.moments),
+        _usual_steps(axis, origin, interval_seconds(origin.options.interval))[:-1],
+    )
     rates = _rises(counts, origin.options.falls) * 3600 / np.where(steps > 0, steps, np.nan)
     defects = np.where((rates < 0).any(axis=0), Defect.METER_FALLS, Defect.NONE)
     # A meter that reports only when it changes has no rhythm, and so no gaps.

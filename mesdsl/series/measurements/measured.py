@@ -1,42 +1,52 @@
 """A series from a data file, ready to be laid on any timeline that it covers."""
 
-from dataclasses import dataclass, field
-from datetime import datetime, tzinfo
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta, tzinfo
 from math import ceil, floor
 
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import InputError, fault
+from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.series.formats.grid import quoted
-from mesdsl.series.measurements.defects import Defect, Origin
+from mesdsl.series.measurements.defects import Defect, Origin, Place
 from mesdsl.series.measurements.intervals import Intervals
+from mesdsl.series.measurements.typical_year import TypicalYear
 from mesdsl.series.time.timeline import Timeline
+
+_MARGIN = timedelta(days=2)  # the file's clock may show another year than the horizon's
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     unit: str | None  # the option's, or else the header's
     header_unit: str | None
+    column_unit: str | None  # what a column of units says
+    noted_unit: str | None  # what a note says, which is too unsure to be taken
     per_hour: bool  # whether the numbers are in `unit` per hour
     columns: tuple[str, ...]
     timed: bool  # False for a file with one row a step
     intervals: Intervals = field(repr=False)
     origin: Origin = field(repr=False)
+    typical: TypicalYear | None = field(repr=False)  # which covers any year, and so has no first and no end
+    warnings: tuple[Diagnostic, ...]
 
     @property
     def first(self) -> int | None:
         """The first instant that the data covers, in seconds since 1970-01-01T00:00Z."""
-        return ceil(self.intervals.edges[0]) if self.timed else None
+        return ceil(self.intervals.edges[0]) if self.timed and not self.typical else None
 
     @property
     def end(self) -> int | None:
-        return floor(self.intervals.edges[-1]) if self.timed else None
+        return floor(self.intervals.edges[-1]) if self.timed and not self.typical else None
 
     def on(self, timeline: Timeline) -> Floats:
         """The mean of each column over each step, with the shape (columns, steps)."""
         if not self.timed:
             return self._row_by_row(timeline)
+        if self.typical:
+            years = (timeline.local(0) - _MARGIN).year, (timeline.local(timeline.steps) + _MARGIN).year
+            return replace(self, intervals=self.typical.over(*years), typical=None).on(timeline)
         edges, steps = self.intervals.edges, timeline.edges
         if steps[0] < edges[0] or steps[-1] > edges[-1]:
             raise self._uncovered(timeline)
@@ -75,7 +85,17 @@ class Measured:
         moment = max(self.intervals.edges[index], timeline.start)
         when = _clock(moment, timeline) if self.timed else f"step {index + 1}"
         defect, row = Defect(self.intervals.defects[index]), int(self.intervals.rows[series, index])
-        raise self.origin.explain(defect, row, series, when)
+        seconds = next(
+            end - start for start, end, *_ in self.gaps(series) if end > self.intervals.edges[index]
+        )
+        raise self.origin.explain(Place(defect, row, series, when, seconds, self.intervals.rhythm))
+
+    def gaps(self, series: int = 0) -> list[tuple[float, float, int]]:
+        """From when to when there is no value to use, and the first interval of that."""
+        unusable = ~np.isfinite(self.intervals.values[series])
+        firsts, ends = np.flatnonzero(np.diff(unusable, prepend=False, append=False)).reshape(-1, 2).T
+        edges = self.intervals.edges
+        return list(zip(edges[firsts].tolist(), edges[ends].tolist(), firsts.tolist(), strict=True))
 
     def _uncovered(self, timeline: Timeline) -> InputError:
         edges, steps = self.intervals.edges, timeline.edges
@@ -85,7 +105,8 @@ class Measured:
             f"{_clock(edges[-1], timeline)}, but is needed from {_clock(steps[0], timeline)} to "
             f"{_clock(steps[-1], timeline)} ({timeline.zone})",
             self.origin.table.span(int(row), self.origin.time_column),
-            "change the horizon's start or length, or a forecast's history; "
+            self.origin.other_registers()
+            or "change the horizon's start or length, or a forecast's history; "
             "if the times are misread, set zone, dates or stamps",
         )
 

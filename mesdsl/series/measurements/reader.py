@@ -7,20 +7,26 @@ from pathlib import Path
 
 import numpy as np
 
-from mesdsl.errors import InputError, Span, fault
-from mesdsl.series.formats.data_file import inspect, read_grid
-from mesdsl.series.formats.grid import listing, quoted
+from mesdsl.errors import Diagnostic, InputError, Span, fault
+from mesdsl.series.formats.grid import Rearranged, listing, quoted
 from mesdsl.series.formats.numerals import Numbers, is_number, parse_numbers, shown_marks, stands_for_number
-from mesdsl.series.formats.options import ReadOptions, conditions, header_line, validate
+from mesdsl.series.formats.options import ReadOptions, validate
 from mesdsl.series.measurements.defects import Defect, Origin
-from mesdsl.series.measurements.intervals import Cells, by_row, by_time
+from mesdsl.series.measurements.intervals import Cells, Intervals, by_row, by_time
 from mesdsl.series.measurements.measured import Measured
-from mesdsl.series.tables.table import Table, find_table
+from mesdsl.series.measurements.typical_year import TypicalYear, first_leap
+from mesdsl.series.tables.day_rows import interval_columns
+from mesdsl.series.tables.long_form import stacked_column
+from mesdsl.series.tables.selection import Selection, file_version, select
+from mesdsl.series.tables.stated_unit import unit_in_column, unit_in_notes
+from mesdsl.series.tables.stated_zone import zone_column
+from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import bookkeeping_columns
 from mesdsl.series.tables.timestamps import TimeColumn, read_times
 from mesdsl.series.time.stamps import is_clock
+from mesdsl.series.time.timeline import DAY
 
-__all__ = ["Measured", "ReadOptions", "file_version", "load_table", "read_table"]
+__all__ = ["Measured", "ReadOptions", "file_version", "read_table", "times_of", "value_columns"]
 
 _CURRENCY_SIGNS = ("€", "$", "£", "ct")
 
@@ -32,94 +38,123 @@ def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: boo
     except InputError as error:
         raise InputError(*(replace(each, span=Span(str(path))) for each in error.diagnostics)) from None
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
-        return _measure(_select(load_table(path, options), options.where), options, zone, scenarios)
+        return _measure(select(path, options, scenarios=scenarios), zone, scenarios)
 
 
-def load_table(path: Path, options: ReadOptions) -> Table:
-    layout = ReadOptions(
-        sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
+def times_of(selection: Selection, zone: tzinfo) -> TimeColumn | None:
+    timing = ("time", "zone", "dates", "stamps", "interval", "year")
+    return _times(
+        selection.table, ReadOptions(**{name: getattr(selection.options, name) for name in timing}), zone
     )
-    return _load(path, file_version(path), layout)
 
 
-def file_version(path: Path) -> tuple[int, ...]:
-    """Changes whenever the file does."""
-    status = inspect(path)
-    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
-
-
-# Each stage is cached on what it depends on, because a plant often reads several columns of one file.
-@lru_cache(maxsize=8)
-def _load(path: Path, version: tuple[int, ...], layout: ReadOptions) -> Table:
-    return find_table(read_grid(path, layout), header_line(layout.header))
-
-
-@lru_cache(maxsize=16)
-def _select(table: Table, where: str | None) -> Table:
-    for name, value in conditions(where):
-        table = table.keeping(name, value)
-    return table
-
-
-@lru_cache(maxsize=16)
-def _times(table: Table, timing: ReadOptions, zone: tzinfo) -> TimeColumn | None:
-    return read_times(table, timing, zone)
+_times = lru_cache(maxsize=16)(read_times)  # the columns of one file share them
 
 
 @lru_cache(maxsize=32)
-def _measure(table: Table, options: ReadOptions, zone: tzinfo, scenarios: bool) -> Measured:
-    timing = ReadOptions(
-        time=options.time,
-        zone=options.zone,
-        dates=options.dates,
-        stamps=options.stamps,
-        interval=options.interval,
-    )
-    times = _times(table, timing, zone)
-    columns = _value_columns(table, options, times, scenarios)
+def _measure(selection: Selection, zone: tzinfo, scenarios: bool) -> Measured:
+    table, options, times = selection.table, selection.options, times_of(selection, zone)
+    columns = _chosen_columns(selection, times, scenarios)
+    _check_times(table, options, times, columns[0])
     usual_mark = _usual_decimal_mark(table)
     numbers = [parse_numbers(table.cells(c), options.decimal, usual_mark, options.missing) for c in columns]
-    cells = _cells(table, numbers)
-    origin = Origin(table, options, columns, *((times.column, times.zone) if times else ()))
-    if times is None and options.values == "cumulative":
-        message = f"column {quoted(table.name(columns[0]))} is cumulative, but the file has no times"
-        raise fault(message, table.header_span(columns[0]), 'name the time column with time = "..."')
-    header_unit = _header_unit(table, columns, numbers)
+    cells, origin = _cells(selection, numbers), Origin(selection, columns, times)
+    typical = TypicalYear(cells, times, origin) if times and options.year else None
+    if typical:
+        intervals = typical.over(typical.own_year, typical.own_year)
+    else:
+        intervals = by_time(cells, times, origin) if times else by_row(cells, options.fill)
+    header_unit, column_unit = _header_unit(table, columns, numbers), unit_in_column(table, columns[0])
     return Measured(
-        unit=options.unit or header_unit,
+        unit=options.unit or header_unit or column_unit,
         header_unit=header_unit,
+        column_unit=column_unit,
+        noted_unit=unit_in_notes(table, columns[0]),
         per_hour=options.values in ("per-interval", "cumulative"),
         columns=tuple(map(table.name, columns)),
         timed=times is not None,
-        intervals=by_time(cells, times, origin) if times else by_row(cells, options.fill),
+        intervals=intervals,
         origin=origin,
+        typical=typical,
+        warnings=(
+            *selection.warnings,
+            *_doubts_on_stamps(table, options, times),
+            *_mixed_series(selection, times, intervals),
+        ),
     )
 
 
-def _value_columns(
-    table: Table, options: ReadOptions, times: TimeColumn | None, scenarios: bool
-) -> list[int]:
-    if options.column is not None:
-        column = table.find(options.column, "column")
+def _check_times(table: Table, options: ReadOptions, times: TimeColumn | None, column: int) -> None:
+    if times is None and (options.values == "cumulative" or options.year):
+        kind = "a typical year" if options.year else "cumulative"
+        message = f"column {quoted(table.name(column))} is {kind}, but the file has no times"
+        raise fault(message, table.header_span(column), 'name the time column with time = "..."')
+    if times and not options.year and (row := first_leap(times)) is not None:
+        message = "the file is a typical year: its months follow one another, but come from different years"
+        hint = 'write year = "typical" to lay it on the calendar of the horizon'
+        raise fault(message, table.span(row, times.column), hint)
+
+
+def _doubts_on_stamps(table: Table, options: ReadOptions, times: TimeColumn | None) -> list[Diagnostic]:
+    if not (times and times.may_be_ends) or options.values == "cumulative":
+        return []
+    read_as = "they are read so" if times.at_end else "they are read as starts"
+    message = f"the days run from after midnight to midnight, as if each time ends its interval; {read_as}"
+    hint = 'write stamps = "end" if a value is for the time before its stamp, or else stamps = "start"'
+    return [Diagnostic(message, table.span(0, times.columns[-1]), hint, "warning")]
+
+
+def _mixed_series(selection: Selection, times: TimeColumn | None, intervals: Intervals) -> list[Diagnostic]:
+    """Where their times are the same, the error on repeats says it."""
+    table = selection.table
+    column = stacked_column(table, times.stamps.walls) if times else None
+    if column is None or column in selection.chosen or (intervals.defects == Defect.REPEATED).mean() > 0.5:
+        return []
+    labels = listing(list(dict.fromkeys(table.cells(column))))
+    message = f"the rows of several series are read as one: column {quoted(table.name(column))} has {labels}"
+    hint = f'choose one with where = "{table.option_for(column)}=..."'
+    return [Diagnostic(message, table.header_span(column), hint, "warning")]
+
+
+def value_columns(selection: Selection, times: TimeColumn | None, *, scenarios: bool = False) -> list[int]:
+    table = selection.table
+    if isinstance(table.grid, Rearranged):  # whose other numbers are those of meters, or totals
+        return [len(table.names) - 1]
+    taken = {
+        *bookkeeping_columns(table),
+        *selection.chosen,
+        *(times.columns if times else ()),
+        zone_column(table),
+    }
+    free = [column for column in range(len(table.names)) if column not in taken]
+    columns = [column for column in free if any(map(is_number, table.cells(column)))]
+    if scenarios:  # a scenario without readable values is a fault, not a scenario fewer
+        return [c for c in free if c in columns or (table.names[c] and _is_meant_for_numbers(table, c))]
+    return columns
+
+
+def _chosen_columns(selection: Selection, times: TimeColumn | None, scenarios: bool) -> list[int]:
+    table, wanted = selection.table, selection.options.column
+    if wanted is not None:
+        column = table.find(wanted, "column")
         if times and column == times.column:
             message = f"column {quoted(table.name(column))} holds the times, not values"
             raise fault(message, table.header_span(column), "set column to another one")
         return [column]
-    taken = bookkeeping_columns(table) | {table.find(name, "where") for name, _ in conditions(options.where)}
-    free = [c for c in range(len(table.names)) if c not in taken and not (times and c == times.column)]
-    columns = [column for column in free if any(map(is_number, table.cells(column)))]
-    if scenarios:  # a scenario without readable values is a fault, not a scenario fewer
-        columns = [c for c in free if c in columns or (table.names[c] and _is_meant_for_numbers(table, c))]
+    columns = value_columns(selection, times, scenarios=scenarios)
     if not columns:
         message = f"no column holds values; the columns are {listing(table.names)}"
         raise fault(message, table.header_span(), "set column, or delimiter if the columns run together")
-    if len(columns) > 1 and all(is_clock(table.names[column]) for column in columns):
-        message, hint = "the table has a column for each time of day", "save it with a row for each time"
-        raise fault(message, table.header_span(columns[0]), hint)
+    names = [table.name(column) for column in columns]
+    parts = interval_columns(table) if len(columns) > 1 else None
+    if (parts and parts.surely_times) or (len(columns) > 1 and all(map(is_clock, names))):
+        message = "the table has a column for each time of day, but no even steps, or no date for each row"
+        raise fault(message, table.header_span(columns[0]), "mend that, or save it with a row for each time")
     if len(columns) > 1 and not scenarios:
-        names = [table.name(column) for column in columns]
-        message = f"several columns hold values: {listing(names)}"
-        raise fault(message, table.header_span(columns[1]), f'choose one, such as column = "{names[0]}"')
+        message, hint = f"several columns hold values: {listing(names)}", 'choose one with column = "..."'
+        if times and len(columns) > 20 and not (times.stamps.walls % DAY > 0).any():
+            hint = f"if they are the intervals of each day, head them with their times, as 00:00; else {hint}"
+        raise fault(message, table.header_span(columns[1]), hint)
     return columns
 
 
@@ -139,7 +174,8 @@ def _usual_decimal_mark(table: Table) -> str | None:
     return None
 
 
-def _cells(table: Table, numbers: list[Numbers]) -> Cells:
+def _cells(selection: Selection, numbers: list[Numbers]) -> Cells:
+    table = selection.table
     # An unquoted delimiter in a text file pushes the cells after it into the wrong columns.
     width, rows = len(table.names), table.grid.rows
     surplus = [bool(table.grid.delimiter) and any(rows[row][width:]) for row in table.body]
@@ -147,6 +183,7 @@ def _cells(table: Table, numbers: list[Numbers]) -> Cells:
         values=np.array([column.values for column in numbers]),
         missing=np.array([column.missing for column in numbers]),
         defects=np.where(surplus, Defect.SURPLUS_CELLS, Defect.NONE),
+        registers=selection.registers(),
     )
 
 

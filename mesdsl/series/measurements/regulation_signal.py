@@ -13,7 +13,8 @@ from mesdsl.errors import fault
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.numerals import parse_numbers
 from mesdsl.series.formats.options import ReadOptions, interval_seconds
-from mesdsl.series.measurements.reader import load_table, read_table
+from mesdsl.series.measurements.reader import read_table
+from mesdsl.series.tables.selection import load_table
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import is_called
 from mesdsl.series.time.stamps import is_clock, is_stamp, parse_stamps

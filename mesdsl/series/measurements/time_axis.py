@@ -24,33 +24,37 @@ class Axis:
     moments: Floats
     stated_ends: Floats  # NaN where the file does not say
     defects: Ints
+    offsets: Floats  # of the file's clock, in seconds ahead of UTC
+
+    def keeping(self, places: Ints | Bools) -> "Axis":
+        return Axis(*(array[places] for array in vars(self).values()))
 
 
-def place_rows(times: TimeColumn, has_value: Bools) -> Axis:
+def place_rows(times: TimeColumn, has_value: Bools, registers: Ints) -> Axis:
     """Rows without a readable time are left out, and so leave a gap where they are needed."""
     rows = np.flatnonzero(np.isfinite(times.stamps.walls))
-    walls = _closing_midnights(times.stamps.walls[rows])
+    walls = closing_midnights(times.stamps.walls[rows])
     earlier, later = _candidates(times, walls, times.stamps.offsets[rows])
     direction = _direction(earlier[earlier == later])
     rows = rows[:: direction or 1]
     walls = times.stamps.walls[rows]
-    walls = _closing_midnights(walls) if direction else walls
+    walls = closing_midnights(walls) if direction else walls
     earlier, later = _candidates(times, walls, times.stamps.offsets[rows])
-    moments = _resolve_repeats(walls, earlier, later)
+    moments = _resolve_repeats(walls, earlier, later, registers[rows])
     defects = np.where((earlier < later) & (direction == 0), Defect.UNORDERED, Defect.NONE)
 
     skipped = np.isnan(moments)
     impossible = skipped & has_value[rows]
     if impossible.any():
         repeated = walls[earlier < later]
-        if not times.zone_is_certain and len(np.unique(repeated)) == len(repeated):
+        if times.zone_from != "option" and len(np.unique(repeated)) == len(repeated):
             defects[walls - moments > np.nanmin(walls - moments, initial=np.inf)] = Defect.NO_SUMMER_TIME
         moments[impossible] = [zones.instant(wall, times.zone) for wall in walls[impossible]]
         defects[impossible] = Defect.SKIPPED_HOUR
     kept = np.flatnonzero(~skipped | impossible)
     kept = kept[np.lexsort((~impossible[kept], moments[kept]))]
     ends = _stated_ends(moments[kept], walls[kept], times.stamps.lengths[rows[kept]], times.zone)
-    return Axis(rows[kept], moments[kept], ends, defects[kept])
+    return Axis(rows[kept], moments[kept], ends, defects[kept], (walls - moments)[kept])
 
 
 def _candidates(times: TimeColumn, walls: Floats, offsets: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +73,7 @@ def _direction(moments: Floats) -> int:
     return 1 if forward >= 3 * backward else -1 if backward >= 3 * forward else 0
 
 
-def _closing_midnights(walls: Floats) -> Floats:
+def closing_midnights(walls: Floats) -> Floats:
     """Meters write the 00:00 that follows 23:45 under the date that it closes."""
     back = -np.diff(walls, prepend=walls[:1])
     closing = (walls % DAY == 0) & (back >= DAY - 3600) & (back < DAY)
@@ -77,17 +81,17 @@ def _closing_midnights(walls: Floats) -> Floats:
     return walls + DAY * (closing & next_day)
 
 
-def _resolve_repeats(walls: Floats, earlier: Floats, later: Floats) -> Floats:
+def _resolve_repeats(walls: Floats, earlier: Floats, later: Floats, registers: Ints) -> Floats:
     """In the hour that autumn repeats, the order of the rows tells summer time from winter time."""
     moments = earlier.copy()
     doubtful = np.flatnonzero(earlier < later)
-    counts, seen = Counter(walls[doubtful].tolist()), set()
-    for index in doubtful:
-        wall = walls[index]
-        gone_by = index > 0 and moments[index - 1] >= earlier[index]
-        if wall in seen or (counts[wall] == 1 and gone_by):
+    keys = list(zip(walls[doubtful].tolist(), registers[doubtful].tolist(), strict=True))
+    counts, seen = Counter(keys), set()
+    for index, key in zip(doubtful, keys, strict=True):
+        gone_by = index > 0 and moments[index - 1] >= earlier[index] and registers[index - 1] == key[1]
+        if key in seen or (counts[key] == 1 and gone_by):
             moments[index] = later[index]
-        seen.add(wall)
+        seen.add(key)
     return moments
 
 

@@ -55,6 +55,8 @@ def _rows(grid: Grid, line: int | None) -> tuple[int | None, list[int]]:
         for row, cells in enumerate(grid.rows)
         if not cells[0].startswith(("# ", "//")) and cells[0] != "#"
     ]
+    if grid.header is not None:
+        return None, list(range(grid.header + 1, len(grid.rows)))
     if line is not None:
         return (grid.lines.index(line) if line in grid.lines else None), [
             r for r in rows if grid.lines[r] > line

@@ -7,12 +7,16 @@ from itertools import accumulate
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.series.formats.grid import quoted
-from mesdsl.series.formats.options import ReadOptions, interval_seconds
+from mesdsl.series.formats.numerals import whole_number
+from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.tables import time_columns
+from mesdsl.series.tables.periods import period_starts, through_changes
+from mesdsl.series.tables.stated_zone import header_zone, offset_in, stated_zone, zone_column
 from mesdsl.series.tables.table import Table
-from mesdsl.series.tables.time_columns import FORMS_HINT, marks_ends
+from mesdsl.series.tables.time_columns import FORMS_HINT, WITHOUT_YEAR, marks_ends
 from mesdsl.series.time import zones
 from mesdsl.series.time.stamps import (
     AmbiguousDatesError,
@@ -24,94 +28,156 @@ from mesdsl.series.time.stamps import (
 )
 from mesdsl.series.time.timeline import DAY, parse_zone
 
-_ZONE_COLUMN = r"time ?zone|tz|zeitzone|utc offset"
-_NOTE_ON_ZONE = r"time ?zone|zeitzone|\b(times?|timestamps|hours|zeiten) (are |is |given )*in\b"
 _SOLSTICES = (1_703_160_000, 1_718_971_200)
 
 
 @dataclass(frozen=True)
 class TimeColumn:
-    column: int  # the one that messages point at
+    columns: list[int]
     stamps: Stamps
     zone: tzinfo
-    zone_is_certain: bool  # the user has named it
+    zone_from: str  # "stamps", "option", "file" or "horizon"
     at_end: bool
+    may_be_ends: bool  # nothing says so, but whole days run from after midnight to midnight
+    has_years: bool
+
+    @property
+    def column(self) -> int:
+        """The one that messages point at."""
+        return self.columns[0]
 
 
 def read_times(table: Table, options: ReadOptions, default_zone: tzinfo) -> TimeColumn | None:
     """None if the table has one row a step."""
-    columns = [] if options.time == "none" else time_columns.choose_time_columns(table, options.time)
+    columns = time_columns.choose_time_columns(table, options.time, yearless=options.year is not None)
     if not columns:
         return None
-    column, name = columns[0], quoted(table.name(columns[0]))
-    zone = _zone(table, columns, options.zone) or default_zone
-    try:
-        stamps = _parse(table, columns, options, zone)
-    except AmbiguousDatesError as error:
-        cell = quoted(table.cell(error.index, column))
-        message = f"the date {cell} in column {name} is ambiguous: the file does not show which is the month"
-        hint = 'write dates = "day-first" or dates = "month-first"'
-        raise fault(message, table.span(error.index, column), hint) from None
-    if np.isnan(stamps.walls).all():
-        cell = quoted(" ".join(table.cell(0, each) for each in columns))
-        hint = "check the dates option" if options.dates else FORMS_HINT
-        raise fault(f"cannot read {cell} in column {name} as a time", table.span(0, column), hint)
-    at_end = options.stamps == "end" if options.stamps else marks_ends(table, columns[-1])
+    options = replace(options, dates=options.dates or _order_in_header(table.names[columns[0]]))
+    dates, rest, has_years = _dates(table, columns, options)
+    stamps, days = _read_stamps(table, columns, dates, rest, options)
+    zone, zone_from = _zone(table, columns, stamps, options.zone, default_zone)
+    if days is not None:
+        stamps = replace(stamps, walls=through_changes(days, stamps.walls, stamps.lengths[0], zone))
     ranges = bool(np.isfinite(stamps.lengths).any())
-    return TimeColumn(column, stamps, zone, options.zone is not None, at_end and not ranges)
+    at_end = options.stamps == "end" if options.stamps else marks_ends(table, columns[-1])
+    unsaid = not (ranges or at_end or options.stamps or time_columns.marks_starts(table, columns[-1]))
+    may_be_ends = unsaid and _days_close_at_midnight(stamps.walls)
+    # No interval begins at 24:00.
+    at_end = at_end or (
+        may_be_ends and any(re.search(r"(?<![\d:])24:?00", table.cell(row, columns[-1])) for row in (0, -1))
+    )
+    return TimeColumn(columns, stamps, zone, zone_from, at_end and not ranges, may_be_ends, has_years)
 
 
-def _zone(table: Table, columns: list[int], option: str | None) -> tzinfo | None:
+def _order_in_header(name: str) -> str | None:
+    if re.search(r"\bmm?[-/.]dd?[-/.]yy", name, re.IGNORECASE):
+        return "month-first"
+    return "day-first" if re.search(r"\bdd?[-/.]mm?[-/.]yy", name, re.IGNORECASE) else None
+
+
+def _days_close_at_midnight(walls: Floats) -> bool:
+    walls = walls[np.isfinite(walls)]
+    step = np.diff(np.unique(walls % DAY)).min(initial=DAY)
+    ends = ((walls[0], walls[-1]), (walls.min(), walls.max()))
+    return step <= DAY / 4 and any(first % DAY == step and last % DAY == 0 for first, last in ends)
+
+
+def _zone(
+    table: Table, columns: list[int], stamps: Stamps, option: str | None, default: tzinfo
+) -> tuple[tzinfo, str]:
+    named, zone = header_zone(table, columns), parse_zone(option) if option else None
     header = " ".join(table.names[column] for column in columns)
-    named = zones.named_zone(header)
-    zone = parse_zone(option) if option else None
-    if zone is None:
-        return named or _zone_in_notes(table, columns[0])
-    if isinstance(named, timezone) and "utc" in header.lower() and _never_agree(zone, named):
+    if zone and isinstance(named, timezone) and "utc" in header.lower() and _never_agree(zone, named):
         message = f'column {quoted(header)} is in {named}, but zone = "{option}"'
         raise fault(message, table.header_span(columns[0]), "remove zone, or choose another column with time")
-    return zone
+    if np.isfinite(stamps.offsets[np.isfinite(stamps.walls)]).all():
+        return zone or named or default, "stamps"
+    if zone:
+        return zone, "option"
+    stated = stated_zone(table, columns, stamps.walls, default)
+    if not stated and re.search(r"\bLST\b|(?i:standard time)", header):
+        return zones.standard_time(default, float(np.nanmin(stamps.walls))), "horizon"
+    return (stated, "file") if stated else (default, "horizon")
 
 
 def _never_agree(one: tzinfo, other: tzinfo) -> bool:
     return all(zones.instant(wall, one) != zones.instant(wall, other) for wall in _SOLSTICES)
 
 
-def _zone_in_notes(table: Table, column: int) -> tzinfo | None:
-    """From a line above the header, such as "Time zone: UTC" or "time in UTC, local_time in US/Eastern"."""
-    clauses = [clause for note in table.notes() for clause in re.split("[,;]", note)]
-    for pattern in (rf"\b{re.escape(table.name(column))} in\b", _NOTE_ON_ZONE):
-        fitting = (clause for clause in clauses if re.search(pattern, clause, re.IGNORECASE))
-        named = set(filter(None, map(zones.named_zone, fitting)))
-        if len(named) > 1:
-            message = f"the lines above column {quoted(table.name(column))} name several time zones"
-            raise fault(message, table.header_span(column), 'say which applies, such as zone = "UTC"')
-        if named:
-            return named.pop()
-    return None
+def _dates(table: Table, columns: list[int], options: ReadOptions) -> tuple[list[str], list[int], bool]:
+    """Each row's date, perhaps with its time; the columns that tell the rest; whether there are years."""
+    parts = time_columns.calendar_parts(table, columns)
+    if not parts:
+        cells = table.cells(columns[0])
+        if not (options.year and WITHOUT_YEAR.match(cells[0])):
+            return cells, columns[1:], True
+        year = _some_year(cells)
+        return [WITHOUT_YEAR.sub(rf"\1\2\3\g<2>{year} \4", cell) for cell in cells], columns[1:], False
+    months, days = (list(map(whole_number, table.cells(parts[name]))) for name in ("month", "day"))
+    dates = [
+        f"{day}.{month}." if month.isdecimal() else f"{day} {month} "
+        for day, month in zip(days, months, strict=True)
+    ]
+    years = table.cells(parts["year"]) if "year" in parts else [_some_year(dates)] * len(dates)
+    dates = [date + whole_number(year) for date, year in zip(dates, years, strict=True)]
+    return dates, columns[len(parts) :], "year" in parts
 
 
-def _parse(table: Table, columns: list[int], options: ReadOptions, zone: tzinfo) -> Stamps:
-    parts = [table.cells(column) for column in columns]
-    if len(parts) >= 3:
-        parts = _join_calendar(parts)
-    if len(parts) == 1:
-        return _with_ends(table, columns[0], _parse_column(_with_zones(table, parts[0]), options), options)
+def _some_year(dates: list[str]) -> str:
+    leap_day = re.compile(r"29\W+(0?2|f[eé][bv]\w*)\b|0?2[-/]29\b", re.IGNORECASE)
+    return "2000" if any(map(leap_day.match, dates)) else "2001"
+
+
+def _read_stamps(
+    table: Table, columns: list[int], dates: list[str], rest: list[int], options: ReadOptions
+) -> tuple[Stamps, Floats | None]:
+    """Also the midnight of each row, if the periods of a day are numbered."""
+    column, name = columns[0], quoted(table.name(columns[0]))
+    if dates[0][-1:].isdigit() and len(columns) - len(rest) > 1:
+        options = replace(options, dates="day-first")  # as `_dates` has joined them
+    try:
+        stamps, days = _parse(table, column, dates, rest, options)
+    except AmbiguousDatesError as error:
+        row = error.index % len(table.body)
+        message = f"the date {quoted(table.cell(row, column))} in column {name} is ambiguous"
+        hint = 'write dates = "day-first" or dates = "month-first"'
+        raise fault(
+            f"{message}: the file does not show which is the month", table.span(row, column), hint
+        ) from None
+    if np.isnan(stamps.walls).all():
+        cell = quoted(" ".join(table.cell(0, each) for each in columns))
+        hint = "check the dates option" if options.dates and len(columns) < 3 else FORMS_HINT
+        raise fault(f"cannot read {cell} in column {name} as a time", table.span(0, column), hint)
+    return _with_offsets(table, stamps), days
+
+
+def _parse(
+    table: Table, column: int, dates: list[str], rest: list[int], options: ReadOptions
+) -> tuple[Stamps, Floats | None]:
+    if not rest:
+        return _with_ends(table, column, _parse_column(dates, options), options), None
     # A date may stand only on the first row of its day, as merged cells leave it.
-    dates = [date_part(cell) for cell in accumulate(parts[0], _or_above)]
-    if len(columns) <= 4 and time_columns.holds_small_integers(table, columns[-1]):
-        return _numbered_periods(table, columns[-1], _parse_column(dates, options), options, zone)
-    clocks = [re.sub(r"^([\d:]+)\s?[-\u2013]\s?([\d:]+)$", r"\1 - \2", cell) or "?" for cell in parts[1]]
-    cells = [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)]
-    return parse_stamps(_with_zones(table, cells), options.dates)
+    written = {cell: date_part(cell) for cell in set(dates)}
+    dates = [written[cell] for cell in accumulate(dates, _or_above)]
+    clocks = table.cells(rest[0])
+    if len(rest) > 1 and not time_columns.numbers_parts(table, rest[1]):
+        clocks = [
+            f"{whole_number(hour)}:{whole_number(minute):0>2}"
+            for hour, minute in zip(clocks, table.cells(rest[1]), strict=True)
+        ]
+    elif time_columns.holds_period_numbers(table, rest[0]):
+        days = _parse_column(dates, options)
+        elapsed, length = period_starts(table, rest, days.walls, options)
+        return Stamps(days.walls + elapsed, days.offsets, np.full(len(dates), length)), days.walls
+    spaced = {cell: _spaced(cell) for cell in set(clocks)}
+    cells = [f"{date} {spaced[clock]}" for date, clock in zip(dates, clocks, strict=True)]
+    return parse_stamps(cells, options.dates), None
 
 
-def _join_calendar(parts: list[list[str]]) -> list[list[str]]:
-    """Year, month and day as dates; then the hours, with their minutes if there are any."""
-    dates = [f"{year}-{month}-{day}" for year, month, day in zip(*parts[:3], strict=True)]
-    if len(parts) < 5:
-        return [dates, *parts[3:]]
-    return [dates, [f"{hour}:{minute:0>2}" for hour, minute in zip(*parts[3:5], strict=True)]]
+def _spaced(clock: str) -> str:
+    if clock.isdecimal():  # 1430, and 30 for half past midnight
+        return clock.zfill(4)
+    return re.sub(r"^([\d:]+)\s?[-\u2013]\s?([\d:]+)$", r"\1 - \2", clock) or "?"
 
 
 def _or_above(above: str, cell: str) -> str:
@@ -123,13 +189,17 @@ def _parse_column(cells: list[str], options: ReadOptions) -> Stamps:
     return numeric or parse_stamps(cells, options.dates)
 
 
-def _with_zones(table: Table, cells: list[str]) -> list[str]:
-    """The stamps, each followed by its offset if a column holds those."""
-    for column in range(len(table.names)):
-        named = time_columns.is_called(table, column, _ZONE_COLUMN)
-        if named and zones.stated_offset(table.cell(0, column)) is not None:
-            return [f"{cell} {zone}" for cell, zone in zip(cells, table.cells(column), strict=True)]
-    return cells
+def _with_offsets(table: Table, stamps: Stamps) -> Stamps:
+    """With those that a column of their own gives."""
+    if (column := zone_column(table)) is None:
+        return stamps
+    cells = table.cells(column)
+    found = {cell: offset_in(table.names[column], cell) for cell in set(cells)}
+    offsets = np.array([found[cell] for cell in cells], dtype=float)
+    if np.isnan(offsets[0]):
+        return stamps
+    offsets = np.where(np.isnan(stamps.offsets), offsets, stamps.offsets)
+    return Stamps(np.where(np.isnan(offsets), np.nan, stamps.walls), offsets, stamps.lengths)
 
 
 def _with_ends(table: Table, column: int, starts: Stamps, options: ReadOptions) -> Stamps:
@@ -140,31 +210,8 @@ def _with_ends(table: Table, column: int, starts: Stamps, options: ReadOptions) 
     if not (marks_ends(table, following) and time_columns.holds_dates(table, following)):
         return starts
     both = _parse_column(table.cells(column) + table.cells(following), options)  # one order of dates for both
-    return replace(starts, lengths=both.walls[len(table.body) :] - starts.walls)
-
-
-def _numbered_periods(table: Table, column: int, days: Stamps, options: ReadOptions, zone: tzinfo) -> Stamps:
-    """The hours or other periods of each day, counted from 0 or from 1."""
-    name, place = quoted(table.name(column)), table.span(0, column)
-    length = 3600.0 if time_columns.names_hours(table, column) else interval_seconds(options.interval)
-    if length is None:
-        message = f"column {name} numbers periods, but not how long they are"
-        raise fault(message, place, 'say so, such as interval = "30 min"')
-    numbers = np.array(
-        [float(cell) if re.fullmatch(r"\d{1,3}", cell) else np.nan for cell in table.cells(column)]
+    ends = both.walls[len(table.body) :]
+    # The offsets of a range differ where it crosses a change of clocks.
+    return replace(
+        starts, lengths=ends - starts.walls - np.nan_to_num(both.offsets[len(ends) :] - starts.offsets)
     )
-    numbers[numbers * length > DAY + 3600] = np.nan
-    has_zero = (numbers == 0).any()
-    from_one = marks_ends(table, column) or ((numbers * length >= DAY).any() and not has_zero)
-    if options.stamps is None and not from_one and not has_zero:
-        hint = 'write stamps = "start" if the first of a day is number 0, or stamps = "end" if it is number 1'
-        raise fault(f"the numbers in column {name} could count from 0 or from 1", place, hint)
-    elapsed = length * (numbers - (options.stamps == "end" if options.stamps else from_one))
-    walls = days.walls + elapsed
-    for day in np.unique(days.walls[np.isfinite(days.walls)]).tolist():
-        midnight = zones.instant(day, zone)
-        duration, rows = zones.instant(day + DAY, zone) - midnight, np.flatnonzero(days.walls == day)
-        # Exchanges number the periods of a 23- or 25-hour day straight through.
-        if duration != DAY and np.array_equal(np.unique(elapsed[rows]), np.arange(0, duration, length)):
-            walls[rows] = [zones.wall_time(midnight + seconds, zone) for seconds in elapsed[rows].tolist()]
-    return Stamps(walls, days.offsets, np.full(len(walls), length))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import chain, starmap
 from math import isnan, nan
 
 import numpy as np
@@ -65,6 +66,10 @@ def _is_moment(text: str) -> bool:
     return not isnan(clock) and not (isnan(day_first) and isnan(month_first))
 
 
+def seconds_of_day(clock: str) -> float:
+    return _clock(clock)[0]
+
+
 def is_clock(cell: str) -> bool:
     """Whether the cell is a time of day, or a range of those."""
     if len(cell) > _LONGEST or not _CLOCK_START.match(cell):
@@ -75,25 +80,32 @@ def is_clock(cell: str) -> bool:
 
 
 def date_part(cell: str) -> str:
-    match = _STAMP.fullmatch(cell[:_LONGEST])
+    match = _STAMP.fullmatch(_parted(cell[:_LONGEST]))
     return match[1] if match else cell
 
 
 def parse_stamps(cells: list[str], dates: str | None) -> Stamps:
     if _are_tight_ranges(cells):
         cells = [_TIGHT_RANGE.sub(r"\1 - \2", cell) for cell in cells]
-    halves = [_RANGE_MARK.split(cell, 1) for cell in cells]
-    starts = np.array([_parts(half[0]) for half in halves])
+    ends: dict[int, str] = {}
+
+    def start_of(index: int, cell: str) -> _Parts:
+        start, *end = _RANGE_MARK.split(cell, 1)
+        if end:
+            ends[index] = end[0]
+        return _parts(start)
+
+    starts = np.fromiter(chain.from_iterable(starmap(start_of, enumerate(cells))), float).reshape(-1, 4)
     order = _date_order(cells, starts) if dates is None else int(dates == "month-first")
     walls = starts[:, order] + starts[:, 2]
     lengths = np.full(len(cells), nan)
-    for index, half in enumerate(halves):
-        if len(half) == 2 and (len(half[1]) <= 2 or is_clock(half[1])):
-            lengths[index] = (_clock(half[1])[0] - walls[index]) % DAY or DAY
-        elif len(half) == 2:
-            end = _parts(half[1])
+    for index, text in ends.items():
+        if len(text) <= 2 or is_clock(text):
+            lengths[index] = (_clock(text)[0] - walls[index]) % DAY or DAY
+        else:
+            end = _parts(text)
             lengths[index] = end[order] + end[2] - walls[index]
-    return Stamps(walls, starts[:, 3], lengths)
+    return Stamps(walls, starts[:, 3].copy(), lengths)
 
 
 def parse_numeric_stamps(cells: list[str]) -> Stamps | None:
@@ -147,8 +159,13 @@ def _parts(text: str) -> _Parts:
         return midnights + _clock(text[11:])
     if not text.isascii():
         text = " ".join(text.split())
-    match = _STAMP.fullmatch(text) if len(text) <= _LONGEST else None
+    match = _STAMP.fullmatch(_parted(text)) if len(text) <= _LONGEST else None
     return _midnights(match[1]) + _clock(match[2]) if match else _UNREADABLE
+
+
+def _parted(text: str) -> str:
+    """With a space where the hour is joined to the date, as in 2025060108:30."""
+    return f"{text[:8]} {text[8:]}" if text[10:11] == ":" and text[:10].isdecimal() else text
 
 
 @lru_cache(maxsize=4096)
@@ -168,6 +185,8 @@ def _midnights(text: str) -> tuple[float, float]:
         both = _midnight(int(text[:4]), int(text[4:6]), int(text[6:]))
     elif len(fields[0]) == 4:
         both = _midnight(numbers[0], numbers[1], numbers[2] if len(numbers) > 2 else 1)
+    elif len(numbers) < 3:
+        both = nan
     else:
         return _midnight(numbers[2], numbers[1], numbers[0]), _midnight(numbers[2], numbers[0], numbers[1])
     return both, both

@@ -110,10 +110,10 @@ def test_a_pipe_is_not_waited_for(data):
 
 def test_the_limits_on_size(data, monkeypatch):
     with data.path.open("wb") as stream:
-        stream.truncate(grid.MAX_FILE_BYTES + 1)
-    assert "limit of 64 MB" in data.refusal(None).message
+        stream.truncate(grid.MAX_BYTES + 1)
+    assert "limit of 256 MB" in data.refusal(None).message
     assert "limit of 256 MB" in data.refusal(archive("[Content_Types].xml", 257)).message
-    assert "zip archive" in data.refusal(archive("data.csv", 1)).message
+    assert "limit of 256 MB" in data.refusal(archive("data.csv", 257)).message
     monkeypatch.setattr(grid, "MAX_CELLS", 2)
     for content in (CLEAN, workbook(load=[[1, 2, 3]]), parquet(load=[1, 2, 3])):
         assert "limit of 2 cells" in data.refusal(content).message
@@ -161,8 +161,13 @@ def test_damage_never_ends_in_a_traceback(data, seed):
         b"time,load\n2024-03-31 02:00,1\n2024-03-31 02:30,\n",
         workbook(load=[["time", "load"], [MIDNIGHT, 1], [ONE, 2]]),
         parquet(time=[MIDNIGHT, ONE], load=[1.0, 2.0]),
+        b'{"tz":"CET","a":{"time":["2024-03-13T00:00","2024-03-13T01:00"],"load":[1,2]},"b":[{"c":[1]}]}',
+        b"zone,UTC offset\nA,1\nyear,month,day,hour,load\n2024,3,13,0,1\n2024,3,13,1,2\n",
+        b"date;0:00;8:00;16:00\n13.03.2024;1;2;3\n14.03.2024;4;;6\n",
+        b"200,1,E1,1,E1,,1,kWh,60\n300,20240313," + b"1," * 24 + b"V\n400,1,2,N\n",
     ]
     options = [{}, {"values": "cumulative"}, {"stamps": "end"}, {"fill": "linear"}, {"header": "none"}]
+    options.append({"year": "typical"})
     for number in range(150):
         content = bytearray(chance.choice(samples))
         for _ in range(chance.randint(1, 3)):

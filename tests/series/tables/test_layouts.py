@@ -142,4 +142,4 @@ def test_the_hour_of_the_day_is_not_a_scenario(data):
 
 def test_times_of_day_across_the_top_are_not_scenarios(data):
     text = "date,0:00,12:00\n2024-03-13,1,2\n2024-03-14,3,4\n"
-    assert "time of day" in data.refusal(text, scenarios=True).message
+    assert data.read(text, scenarios=True).on(data.timeline(DAY, 4, 720)).tolist() == [[1, 2, 3, 4]]

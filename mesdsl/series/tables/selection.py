@@ -1,0 +1,114 @@
+"""The table that the options of a `read` mean: found in its file, unfolded, and cut down by `where`."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from mesdsl.arrays import Ints
+from mesdsl.errors import Diagnostic, fault
+from mesdsl.series.formats.data_file import inspect, read_grid
+from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.json_tables import SeveralTablesError
+from mesdsl.series.formats.options import ReadOptions, conditions, header_line
+from mesdsl.series.tables.day_rows import unfold
+from mesdsl.series.tables.table import Table, find_table
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    table: Table
+    whole: Table  # before `where`
+    options: ReadOptions  # with what the table's shape implies
+    chosen: dict[int, list[set[str]]]  # for each column in `where`, the spellings of each alternative
+    warnings: tuple[Diagnostic, ...]
+
+    def registers(self) -> Ints:
+        """For each row, a number that tells which of the alternatives in `where` it has."""
+        numbers = np.zeros(len(self.table.body), dtype=np.int64)
+        for column, alternatives in self.chosen.items():
+            if len(alternatives) > 1:
+                index = {cell: number for number, cells in enumerate(alternatives) for cell in cells}
+                numbers *= len(alternatives)
+                numbers += np.array([index[cell] for cell in self.table.cells(column)])
+        return numbers
+
+
+def select(path: Path, options: ReadOptions, *, scenarios: bool) -> Selection:
+    return _select(load_table(path, options), options, scenarios)
+
+
+def load_table(path: Path, options: ReadOptions) -> Table:
+    layout = ReadOptions(
+        sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
+    )
+    try:
+        return _load(path, file_version(path), layout)
+    except SeveralTablesError:
+        if options.column is None:
+            raise
+    return _load(path, file_version(path), replace(layout, column=options.column))
+
+
+def file_version(path: Path) -> tuple[int, ...]:
+    """Changes whenever the file does."""
+    status = inspect(path)
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
+
+
+# Each stage is cached on what it depends on, because a plant often reads several columns of one file.
+@lru_cache(maxsize=8)
+def _load(path: Path, version: tuple[int, ...], layout: ReadOptions) -> Table:
+    return find_table(read_grid(path, layout), header_line(layout.header))
+
+
+_unfold = lru_cache(maxsize=8)(unfold)
+
+
+@lru_cache(maxsize=32)
+def _select(table: Table, options: ReadOptions, scenarios: bool) -> Selection:
+    whole, options, doubts = _shaped(table, options, scenarios)
+    table, chosen, unused = _filtered(whole, options.where)
+    if options.values == "cumulative" and any(sum(map(bool, each)) > 1 for each in chosen.values()):
+        hint = "read each register by itself, and add them: read(...) + read(...)"
+        raise fault("the readings of several registers are not those of one meter", table.header_span(), hint)
+    return Selection(table, whole, options, chosen, (*doubts, *unused))
+
+
+def _shaped(
+    table: Table, options: ReadOptions, scenarios: bool
+) -> tuple[Table, ReadOptions, list[Diagnostic]]:
+    unfolded = None if options.time == "none" else _unfold(table)
+    if unfolded is None:
+        return table, options, []
+    parts = unfolded.parts
+    if options.column is not None and not re.fullmatch(r"value( \[.*)?", options.column, re.IGNORECASE):
+        column = table.find(options.column, "column")
+        if column not in parts.labels or table.header is None:
+            return table, options, []
+        message = (
+            f"column {quoted(table.name(column))} seems to be one interval of each day, but is held all day"
+        )
+        hint = "leave column out to read each row as the intervals of its day"
+    elif scenarios and not parts.surely_times:
+        message = f"the {len(parts.labels)} numbered columns are read as scenarios, with one value a day"
+        hint = "if they are a day's intervals, read the file with let; else head them 'scenario 1' and so on"
+    else:
+        return unfolded.table, unfolded.options(options), []
+    return table, options, [Diagnostic(message, table.header_span(min(parts.labels)), hint, "warning")]
+
+
+@lru_cache(maxsize=16)
+def _filtered(whole: Table, where: str | None) -> tuple[Table, dict[int, list[set[str]]], list[Diagnostic]]:
+    table, chosen, warnings = whole, {}, []
+    for name, value in conditions(where):
+        column = table.find(name, "where")
+        chosen[column] = table.spellings(column, value)
+        for alternative, cells in zip(value.split("|"), chosen[column], strict=False):
+            if not cells:
+                message = f"no row has {quoted(alternative.strip())} in column {quoted(table.name(column))}"
+                warnings.append(Diagnostic(message, table.header_span(column), severity="warning"))
+        table = table.keeping(column, set().union(*chosen[column]))
+    return table, chosen, warnings

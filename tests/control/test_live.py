@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 
 import pytest
-from support import ROOT, mesc, row, write_plant
+from support import ROOT, fenced, manual, mesc, row, write_plant
 
 import mesdsl
 from mesdsl import loading
@@ -147,3 +147,16 @@ def test_the_command_writes_the_next_state(tmp_path):
     assert written["time"] == "2024-03-16T19:00:00Z"
     level = 5.5 + action["store.charge"][0] - action["store.discharge"][0]
     assert written["values"]["store.level"] == pytest.approx(level)
+
+
+def test_the_manuals_service_survives_a_trip_and_missed_steps(tmp_path):
+    service, orders = {}, []
+    exec(fenced(manual("control.md"), "python")[0], service)
+    text = PLANT.replace("unit[2]", "unit").replace("ramp_down = 25 %/h", "min_down = 2 h")
+    controller = mesdsl.Controller(write_plant(tmp_path, text))
+    for hour, on in ((1, False), (2, True), (3, False), (4, False), (7, False)):
+        measured = {"store.level": 0, "unit.on": on}
+        service["step"](
+            controller, f"2024-05-01T0{hour}:00Z", tmp_path / "s.json", measured.copy, orders.append
+        )
+    assert [order["unit.on"] for order in orders] == [[1], [1], [0], [1], [0]]

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
@@ -34,7 +35,7 @@ class Solution:
         assert self.run.schedule is not None
         return self.run.schedule
 
-    @property
+    @cached_property
     def is_relaxed(self) -> bool:
         return self.run.program is not self.program and not violations(self.program, self.schedule).acceptable
 

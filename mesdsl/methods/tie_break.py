@@ -1,5 +1,7 @@
 """Of equally cheap plans, a controller wants one that spends later and stores more: later, more is known."""
 
+import time
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +17,7 @@ _KEEPING = 1e-4  # what a unit of a state is worth, over the smallest price
 _ZOOM = 1024.0  # lifts these nudges over the solver's absolute gap
 _FEW_INTEGERS = 100  # up to this many are all chosen again; of more, only those of the first step
 _NODES = 50
+_LEAST_SECONDS = 3.0
 _ALIKE = 1e-4  # of the cost, where no bound proves the gap
 
 
@@ -36,19 +39,23 @@ def break_ties(run: Run) -> None:
         upper=np.where(kept, solution, block.upper),
         integer=block.integer & is_open,
     )
-    patient, trial = _best(nudged, solution, run), replace(run, schedule=None, cost=np.inf)
+    # A linear program is simply solved again. With integers it must stay a small part of the search.
+    allowed = max(run.seconds / 3, _LEAST_SECONDS) if program.integer.any() else np.inf
+    patient, trial = _best(nudged, solution, min(allowed, run.remaining)), copy(run)
+    trial.schedule, trial.cost = None, np.inf
     if patient is not None and trial.offer(form.schedule(patient)):
         is_alike = trial.cost - run.cost <= min(_ALIKE, run.options.gap) * abs(run.cost)
         if trial.closed or (is_alike and not run.closed):
             run.schedule, run.cost = trial.schedule, trial.cost
 
 
-def _best(block: Block, start: Floats, run: Run) -> Floats | None:
+def _best(block: Block, start: Floats, seconds: float) -> Floats | None:
     """The relaxation often leaves the integers whole."""
-    relaxed = highs.solve_block(highs.relaxation(block), seconds=run.remaining).solution
+    deadline = time.monotonic() + seconds
+    relaxed = highs.solve_block(highs.relaxation(block), seconds=seconds).solution
     if relaxed is None or not (relaxed[block.integer] % 1).any():
         return relaxed
-    return highs.polished(block, highs.solve_block(block, 0.0, run.remaining, start, _NODES)).solution
+    return highs.solve_block(block, 0.0, deadline - time.monotonic(), start, _NODES).solution
 
 
 def _nudges(program: Program) -> Floats:

@@ -38,6 +38,11 @@ def row_violations(block: Block, solution: Floats, scaling: Scaling | None = Non
     return (beyond - _ROUNDING * np.abs(whole)) / np.maximum(magnitudes, rows)
 
 
+def bound_violations(block: Block, solution: Floats, scaling: Scaling) -> Floats:
+    sizes = np.maximum(np.abs(solution), scaling.columns)
+    return np.maximum(block.lower - solution, solution - block.upper) / sizes
+
+
 def violations(program: Program, schedule: Floats, scaling: Scaling | None = None) -> Violations:
     """`scaling` is that of the conditioned program, if it is at hand."""
     if schedule.shape != (program.scenarios, len(program.columns)) or not np.isfinite(schedule).all():
@@ -45,10 +50,8 @@ def violations(program: Program, schedule: Floats, scaling: Scaling | None = Non
     scaling = scaling or conditioned(program).scaling
     bounds = rows = 0.0
     for scenario, solution in enumerate(schedule):
-        block, sizes = program.block(scenario), np.maximum(np.abs(solution), scaling.columns)
-        bounds = max(
-            bounds, (np.maximum(block.lower - solution, solution - block.upper) / sizes).max(initial=0)
-        )
+        block = program.block(scenario)
+        bounds = max(bounds, bound_violations(block, solution, scaling).max(initial=0))
         rows = max(rows, row_violations(block, solution, scaling).max(initial=0))
     whole, shared = schedule[:, program.integer], schedule[:, program.shared]
     apart = np.abs(shared - np.take_along_axis(shared, program.leaders, axis=0)) / np.maximum(

@@ -65,17 +65,13 @@ def unbounded(program: Program, columns: Ints) -> Program:
     return program.within(lower, upper)
 
 
-def activities(program: Program, schedule: Floats) -> Floats:
-    """Scenario x row."""
-    return np.array([program.matrix(scenario) @ values for scenario, values in enumerate(schedule)])
-
-
 def widened(program: Program, schedule: Floats) -> Program:
     """With each bound moved as far as the schedule needs."""
     wider = program.within(
         np.minimum(program.lower.rows(), schedule), np.maximum(program.upper.rows(), schedule)
     )
-    return _admitting(wider, *[activities(program, schedule)] * 2)
+    sums = np.array([program.matrix(scenario) @ values for scenario, values in enumerate(schedule)])
+    return _admitting(wider, sums, sums)
 
 
 def give_way(program: Program, leeway: Leeway, solve: Solver) -> Floats:
@@ -121,7 +117,7 @@ def _least_missing(program: Program, free: Program, gives: Sequence[Give], solve
         if schedule is None or goal.costs(schedule).any():
             schedule = solve(goal, schedule)
         caps = elastic.row_upper.rows()
-        caps[:, row] = goal.costs(schedule) * (1 + 1e-9)
+        caps[:, row] = goal.costs(schedule) * (1 + 1e-12)
         elastic = replace(elastic, row_upper=Varying.from_rows(caps))
     return solve(elastic, schedule)[:, : len(program.columns)]
 

@@ -12,13 +12,13 @@ from mesdsl.plant.definitions import in_library
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.plant.units import RATIO
 from mesdsl.plant.wording import listing
+from mesdsl.program.conditioning import conditioned
+from mesdsl.program.feasibility import TOLERANCE, bound_violations, row_violations
 from mesdsl.program.program import NONE, Labels, Program
-from mesdsl.program.slack import activities
 from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.wording import plural
 
 Kind = Literal["goal", "commitment", "balance", "limit"]
-_NOTICEABLE = 1e-6  # and as a share of the bound
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,7 @@ def concessions(
     plant: Plant, program: Program, schedule: Floats, held: Ints, steps: int | None = None
 ) -> tuple[Concession, ...]:
     """Earliest first. `held` columns were decided before. With `steps`, only what is over by then counts."""
-    by_row = _misses(activities(program, schedule), program.row_lower.rows(), program.row_upper.rows())
-    by_column = _misses(schedule, program.lower.rows(), program.upper.rows())
+    by_row, by_column = _misses(program, schedule)
     found, end = [], plant.timeline.steps - 1
     for labels, misses in ((program.rows, by_row), (program.columns, by_column)):
         for places in _groups(labels, misses):
@@ -84,9 +83,17 @@ def concessions(
     return tuple(sorted(found, key=lambda concession: concession.last))
 
 
-def _misses(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    nearest = np.clip(values, lower, upper)
-    return np.where(np.abs(values - nearest) > _NOTICEABLE * (1 + np.abs(nearest)), values - nearest, 0.0)
+def _misses(program: Program, schedule: Floats) -> tuple[Floats, Floats]:
+    """Scenario x row, and scenario x column: how far each lies over its bounds, if an audit minds."""
+    scaling, rows, columns = conditioned(program).scaling, [], []
+    for scenario, values in enumerate(schedule):
+        block = program.block(scenario)
+        sums = block.matrix @ values
+        is_missed = row_violations(block, values, scaling) > TOLERANCE
+        rows.append((sums - sums.clip(block.row_lower, block.row_upper)) * is_missed)
+        is_outside = bound_violations(block, values, scaling) > TOLERANCE
+        columns.append((values - values.clip(block.lower, block.upper)) * is_outside)
+    return np.array(rows), np.array(columns)
 
 
 def _groups(labels: Labels, misses: Floats) -> Iterator[Ints]:

@@ -12,7 +12,6 @@ from mesdsl.control.first_step import FirstStep
 from mesdsl.control.memory import Memory
 from mesdsl.control.state.file import State
 from mesdsl.errors import InputError
-from mesdsl.program.slack import activities
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import stamp
 from mesdsl.simulation.loop import Course
@@ -60,7 +59,8 @@ def _fits(course: Course, before: Memory, step: Step) -> bool:
         recorded[entry.columns] = step.values[entry.name] * entry.scale + entry.offset
     if np.isnan(recorded[program.columns.with_role("port", "state")]).any():
         return False
-    sums, block = activities(program, recorded[None])[0], program.block(0)
+    block = program.block(0)
+    sums = block.matrix @ recorded
     equations = (block.row_lower == block.row_upper) & program.rows.with_role("equation") & ~np.isnan(sums)
     if not _is_close(sums[equations], block.row_lower[equations]):
         return False

@@ -25,6 +25,8 @@ _LEAK = 1e-4 * TYPICAL  # the flow that an integer which is only nearly whole ma
 _PRECISION = 1e-13  # of the largest flow: the finest tolerance that rounding leaves room for
 _DROPPED = 1e-9  # by default, HiGHS drops such entries
 _FAINT = 1e-5  # of the largest real term in a row
+_HUGE = 1e7  # a flow whose rounding comes near the usual tolerance
+_PROBE_SECONDS = 1.0
 _COARSEST = 2.0**18
 NUMBERS_HINT = "look for very large or very small numbers in the model"
 
@@ -54,6 +56,24 @@ def _checked(status: highspy.HighsStatus, what: str) -> None:
         raise NoScheduleError(Diagnostic(f"HiGHS refused {what}", hint=NUMBERS_HINT))
 
 
+def _tolerance_and_factor(block: Block) -> tuple[float, float] | None:
+    """For a search among wide switches or huge flows: its tolerance, and by how much the flows' units grow.
+
+    One tolerance serves integers and rows. It must stop leaks, yet stay above the largest flow's rounding.
+    """
+    matrix = block.matrix
+    widest = flow = np.abs(matrix.data[block.integer[matrix.indices]]).max(initial=0)
+    ends = np.abs(np.concatenate([block.lower, block.upper, block.row_lower, block.row_upper]))
+    if ends[ends < np.inf].max(initial=0) > _HUGE:
+        relaxed = solve_block(relaxation(block), seconds=_PROBE_SECONDS).solution
+        flow = widest if relaxed is None else max(widest, np.abs(relaxed).max())
+    if widest <= PLAIN_ENTRIES[1] and flow <= _HUGE:
+        return None
+    tolerance = float(np.clip(_LEAK / max(widest, 1), 1e-9, 1e-6))
+    factor = max(1e-6 / tolerance, min(flow * _PRECISION / tolerance, _COARSEST))
+    return tolerance, 2.0 ** math.floor(math.log2(factor))
+
+
 def _has_faint_terms(block: Block) -> bool:
     matrix, height = block.matrix, len(block.row_lower)
     rows, sizes = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
@@ -69,16 +89,13 @@ class Solver:
         self.scaling = scaling or Scaling.of(program)
         self.highs: Any = highspy.Highs()
         self.setOptionValue("output_flag", False)
-        block, integer = self.scaling.apply(program).block(0), block.integer & (not relaxed)
-        if (
-            widest := np.abs(block.matrix.data[integer[block.matrix.indices]]).max(initial=0)
-        ) > PLAIN_ENTRIES[1]:
-            # One tolerance serves integers and rows, so the flows' units grow as it shrinks.
-            tolerance = max(_LEAK / widest, 1e-9)
-            factor = max(1e-6 / tolerance, min(widest * _PRECISION / tolerance, _COARSEST))
+        integer = block.integer & (not relaxed)
+        block = self.scaling.apply(program).block(0)
+        if integer.any() and (adapted := _tolerance_and_factor(block)):
+            tolerance, factor = adapted
             self.setOptionValue("mip_feasibility_tolerance", tolerance)
             self.setOptionValue("primal_feasibility_tolerance", min(tolerance, 1e-7))
-            self.scaling = self.scaling.coarser(program, 2.0 ** math.floor(math.log2(factor)))
+            self.scaling = self.scaling.coarser(program, factor)
             block = self.scaling.apply(program).block(0)
         matrix = block.matrix
         if (np.abs(matrix.data[matrix.data != 0]) <= _DROPPED).any():

@@ -11,6 +11,7 @@ from benchmarks.differential.replay import TOLERANCE, Replay
 
 TIGHT, USUAL = 1e-6, 0.005
 CLOSED = 1e-6  # EUR: the product counts a smaller difference between cost and bound as none
+SECONDS = 5
 MODEST_EVERY = 5  # building a model takes longer than solving it
 HEDGING = ("ph-l1", "ph-linf", "ph-pwa", "ph-l2")
 
@@ -35,8 +36,9 @@ def compiled(text):
 
 def answer(plant, model, method, gap):
     iterations = None if method in ("ef", "auto") else 20 if method in ("admm", "adal") else 4
+    seconds = SECONDS if plant.steps > 8 else None  # a limit needs worker processes, which are slow to start
     try:
-        result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations)
+        result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations, time_limit=seconds)
     except mesdsl.InfeasibleError:
         return Answer(method, gap, "infeasible", bound=math.inf)
     except mesdsl.UnboundedError:

@@ -140,12 +140,10 @@ def _significant(sizes: Floats, noise: float = _NOISE) -> Floats:
 
 
 def _column_units(program: Program, hull: Hull) -> Floats:
-    from scipy.sparse.csgraph import connected_components
-
     real, kinds = ~_given(program) & ~counters(program), program.columns.kinds
-    links = _links(program, real, kinds)
+    links = _without_bridges(program, _links(program, real, kinds))
     shape = _relative_units(links)
-    _, part = connected_components(sparse.block_array([[None, links.T], [links, None]]), directed=False)
+    part = _parts(links)
     row_shape = largest(links.tocoo().row, links.data * shape[links.indices], links.shape[0])
     linked = row_shape > 0
     reach = np.maximum(-hull.lower, hull.upper)
@@ -192,6 +190,31 @@ def _links(program: Program, real: Bools, kinds: Ints) -> sparse.csr_array:
     count = kinds.max() + 1
     keys, place = np.unique(rows[kept] * count + kinds[columns[kept]], return_inverse=True)
     return sparse.csr_array((largest(place, sizes[kept], len(keys)), np.divmod(keys, count)), (height, count))
+
+
+def _parts(links: sparse.csr_array) -> Ints:
+    """The connected part of each kind, and then of each row."""
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(sparse.block_array([[None, links.T], [links, None]]), directed=False)[1]
+
+
+def _without_bridges(program: Program, links: sparse.csr_array) -> sparse.csr_array:
+    """Parts with loads of their own take their units from those, and not from a cap that spans them."""
+    equations = _equations(program)
+    of_kind, of_row = np.split(_parts(_rows_of(links, equations)), [links.shape[1]])
+    entries = links.tocoo()
+    loaded = np.isin(of_kind, of_row[equations & (_loads(program) > _NOISE)])[entries.col]
+    rows, parts = entries.row[loaded], of_kind[entries.col[loaded]].astype(float)
+    others = parts != largest(rows, parts, len(equations))[rows]
+    return _rows_of(links, np.bincount(rows, others, len(equations)) == 0)
+
+
+def _rows_of(links: sparse.csr_array, kept: Bools) -> sparse.csr_array:
+    """With the others empty."""
+    entries = links.tocoo()
+    at = kept[entries.row]
+    return sparse.csr_array((entries.data[at], (entries.row[at], entries.col[at])), links.shape)
 
 
 def _relative_units(links: sparse.csr_array) -> Floats:

@@ -11,6 +11,7 @@ from benchmarks.differential.replay import Replay
 from benchmarks.differential.trial import compiled, trial
 from mesdsl.methods.protocol import Run
 from mesdsl.program import highs
+from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.live import LiveSolver
 from mesdsl.results.audit import audit
@@ -138,6 +139,24 @@ def test_a_trace_emission_under_a_cap(method):
 def test_a_trace_cap_that_cannot_be_met_is_explained():
     with pytest.raises(mesdsl.InfeasibleError, match="co2"):
         solve_text(TRACE.replace("80 EUR/MWh", "80 EUR/MWh, max = 100 MW"))
+
+
+def test_a_cap_on_tonnes_and_traces_leaves_each_side_its_own_units():
+    """The cap allows 60 of the 90 kWh, at 0.04 and 5 for each of two hours; the rest costs 1."""
+    text = BOILER.replace("[30, 0, 50, 20], [30, 10, 0, 40]", "[30, 30, 30, 0], [30, 0, 30, 30]")
+    text = text.replace("40 EUR/MWh", "40 EUR/MWh, co2 = 0.2 kg/kWh")
+    text = text.replace("load = load", "load = load, shortfall_price = 1 EUR/kWh")
+    text += """
+    limit co2 <= 12.000001 kg
+    bus power: Electricity
+    mains: Source { output -> power, co2 = 1 mg/MWh }
+    lights: Demand { input <- power, load = 30 kW }
+    """
+    model = rated(text, 100)
+    units = conditioned(model.program).scaling.columns
+    flows = units[model.program.columns.named("homes.input", "lights.input")]
+    assert 0.01 < flows.min() <= flows.max() < 100
+    assert mesdsl.solve(model, "ef", gap=1e-7).objective == pytest.approx(2.4 + 10 + 30, rel=1e-5)
 
 
 def test_a_live_solver_speaks_in_the_plant_s_units():

@@ -36,7 +36,8 @@ def compiled(text):
 
 def answer(plant, model, method, gap):
     iterations = None if method in ("ef", "auto") else 20 if method in ("admm", "adal") else 4
-    seconds = SECONDS if plant.steps > 8 else None  # a limit needs worker processes, which are slow to start
+    # With a limit, the decompositions start worker processes, which takes longer than a short plant's solve.
+    seconds = SECONDS if plant.steps > 8 else 4 * SECONDS if iterations is None else None
     try:
         result = mesdsl.solve(model, method, gap=gap, workers=1, iterations=iterations, time_limit=seconds)
     except mesdsl.InfeasibleError:

@@ -90,19 +90,25 @@ def test_a_command_that_runs_out_of_time_gives_its_schedule(solver):
     )
 
 
-def test_a_ray_in_clarabel_is_no_proof_without_a_point():
+def clarabel_says(monkeypatch, status):
+    found = SimpleNamespace(status=status, x=[0.0], obj_val=0.0)
+    solver = SimpleNamespace(set_termination_callback=lambda _: None, solve=lambda: found)
+    monkeypatch.setattr(interior.clarabel, "DefaultSolver", lambda *_: solver)
+
+
+def test_a_ray_in_clarabel_is_no_proof_without_a_point(monkeypatch):
     rows = [(1, [0, 1, -1], INF), (-INF, [0, 1, -1], 0.999)]
-    block = dense([1], [-1000, 0, 0], rows).program().block(0)
-    assert interior.solve_interior(block, 1e-6, 60, 1).status is Status.INFEASIBLE
     block = dense([1], [-1000, 0, 0], rows[:1]).program().block(0)
     assert interior.solve_interior(block, 1e-6, 60, 1).status is Status.UNBOUNDED
+    # With a ray and no point both certificates are true, and Clarabel may give either.
+    clarabel_says(monkeypatch, "DualInfeasible")
+    block = dense([1], [-1000, 0, 0], rows).program().block(0)
+    assert interior.solve_interior(block, 1e-6, 60, 1).status is Status.INFEASIBLE
 
 
 @pytest.mark.parametrize("status", ["NumericalError", "InsufficientProgress", "AlmostPrimalInfeasible"])
 def test_highs_takes_over_from_clarabel_in_trouble(monkeypatch, status):
-    found = SimpleNamespace(status=status, x=[0.0], obj_val=0.0)
-    troubled = SimpleNamespace(set_termination_callback=lambda _: None, solve=lambda: found)
-    monkeypatch.setattr(interior.clarabel, "DefaultSolver", lambda *_: troubled)
+    clarabel_says(monkeypatch, status)
     outcome = interior.solve_interior(dense([1], [2], [(3, [1], INF)]).program().block(0), 1e-6, 60, 1)
     assert (outcome.status, outcome.objective) == (Status.SOLVED, 6)
 

@@ -6,12 +6,11 @@ from dataclasses import replace
 from mesdsl.errors import Span, fault, suggest
 from mesdsl.plant import temporal
 from mesdsl.plant.body import Clause, Declaring
-from mesdsl.plant.declarations import Absent, Declarations
+from mesdsl.plant.declarations import Absent, Declarations, InstanceScope
 from mesdsl.plant.definitions import duplicate, in_library
 from mesdsl.plant.equations import Equations
-from mesdsl.plant.evaluate import BUILT_IN_NAMES, Evaluator
+from mesdsl.plant.evaluate import BUILT_IN_NAMES, Function
 from mesdsl.plant.expr import Expr, Op, named, unnamed, use
-from mesdsl.plant.functions import Function
 from mesdsl.plant.mistakes import Mistake, Once, Report
 from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.ports import Ports
@@ -21,7 +20,7 @@ from mesdsl.plant.window import Window
 from mesdsl.syntax import tree
 
 
-class ComponentScope(Evaluator):
+class ComponentScope(InstanceScope):
     def __init__(
         self, node: tree.Instance, clauses: list[Clause], ports: Ports, plant: PlantScope, report: Report
     ) -> None:

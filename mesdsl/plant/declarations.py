@@ -1,9 +1,7 @@
 """Gives one instance's parameters their values, and its variables their ranges."""
 
-from __future__ import annotations
-
+from abc import abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,14 +15,15 @@ from mesdsl.plant.binding import (
     fit_dimension,
     without_noise,
 )
+from mesdsl.plant.body import Clause, Declaring
 from mesdsl.plant.definitions import in_library
+from mesdsl.plant.equations import Equations
+from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.expr import INFINITY, MINUS_INFINITY, ONE, ZERO, Axis, Clock, Expr, Variable, data
 from mesdsl.plant.mistakes import Mistake, Once, Skipped, located
+from mesdsl.plant.plant_scope import PlantScope
 from mesdsl.plant.units import Unit, parse_unit, show
 from mesdsl.syntax import tree
-
-if TYPE_CHECKING:
-    from mesdsl.plant.component_scope import ComponentScope
 
 
 class Absent(Exception):
@@ -39,8 +38,19 @@ class Absent(Exception):
         return fault(f"'{self.name}' has no value here", self.span, hint)
 
 
+class InstanceScope(Evaluator):
+    """What declarations and functions need of their instance."""
+
+    plant: PlantScope
+    clauses: list[Clause]
+    equations: Equations
+
+    @abstractmethod
+    def declaration(self, name: str) -> Declaring | None: ...
+
+
 class Declarations:
-    def __init__(self, scope: ComponentScope, instance: tree.Instance) -> None:
+    def __init__(self, scope: InstanceScope, instance: tree.Instance) -> None:
         self._scope, self._instance = scope, instance
         self.given = {a.name.text: a for a in reversed(instance.arguments) if isinstance(a, tree.Setting)}
         self.misspelt: set[str] = set()  # parameters that an unknown name probably meant

@@ -1,16 +1,16 @@
 """From a syntax tree to a checked expression. Plants and components add their own names and functions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from mesdsl.errors import fault, suggest
 from mesdsl.plant import algebra, lists
 from mesdsl.plant.expr import INFINITY, ONE, ZERO, Expr, Scale, data, named, number, series
-from mesdsl.plant.functions import FUNCTIONS, Function
 from mesdsl.plant.mistakes import Mistake, Report, Skipped, located
 from mesdsl.plant.units import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
 from mesdsl.plant.window import Window
@@ -20,6 +20,14 @@ from mesdsl.syntax.mistakes import has_commas_in_numbers
 
 _CONSTANTS = {"true": ONE, "false": ZERO, "infinity": INFINITY}
 BUILT_IN_NAMES = (*_CONSTANTS, "dt", "elapsed")
+
+
+@dataclass(frozen=True)
+class Function:
+    usage: str
+    apply: Callable[[Any, tree.Call], Expr]  # takes the evaluator that offers it
+    least: int = 1
+    most: int = 1
 
 
 class Evaluator(ABC):
@@ -100,8 +108,8 @@ class Evaluator(ABC):
             hint = "a unit follows a number and holds no spaces: 40 EUR/MWh, 0.5 1/h, x * 1 kW"
         raise Mistake(f"unknown name '{node.text}'", hint)
 
-    def functions(self) -> dict[str, Function]:
-        return FUNCTIONS
+    @abstractmethod
+    def functions(self) -> dict[str, Function]: ...
 
     def call(self, node: tree.Call) -> Expr:
         name, functions = node.function.text, self.functions()

@@ -1,10 +1,9 @@
 """The arguments of one `forecast(...)`, and the evidence that they give it."""
 
-from __future__ import annotations
-
+from abc import abstractmethod
 from dataclasses import replace
+from datetime import tzinfo
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +11,15 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.plant import algebra, temperatures, temporal
+from mesdsl.plant.evaluate import Evaluator
 from mesdsl.plant.expr import Expr
 from mesdsl.plant.mistakes import Mistake, Skipped, located
 from mesdsl.plant.references import calls_to, rests_on
 from mesdsl.plant.settings import constant_of, settings_of, text_of
+from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
-
-if TYPE_CHECKING:
-    from mesdsl.plant.plant_scope import PlantScope
 
 USAGE = 'uncertain load = forecast(read("meter.csv"), history = 60 d)'
 _OPTIONS = ("history", "known", "model", "drivers", "point", "min", "max")
@@ -30,8 +28,25 @@ _LEAST_DAYS = 2
 _LEAST_STEPS = 4
 
 
+class ForecastScope(Evaluator):
+    """What a forecast needs of its plant."""
+
+    lets: dict[str, tree.Let]
+    situation: Situation
+
+    @property
+    @abstractmethod
+    def scenario_settings(self) -> dict[str, tree.Expression]: ...
+
+    @abstractmethod
+    def during(self, timeline: Timeline) -> "ForecastScope": ...
+
+    @abstractmethod
+    def first_instants(self, reads: list[tree.Call], zone: tzinfo) -> dict[tree.Call, int]: ...
+
+
 class ForecastCall:
-    def __init__(self, call: tree.Call, scope: PlantScope) -> None:
+    def __init__(self, call: tree.Call, scope: ForecastScope) -> None:
         self.call, self._scope = call, scope
 
     @cached_property
@@ -150,7 +165,7 @@ class ForecastCall:
             raise fault("no value lies between this forecast's min and max", self.call.span)
         return lower, upper
 
-    def _like(self, option: str, measured: Expr, scope: PlantScope) -> Floats | None:
+    def _like(self, option: str, measured: Expr, scope: ForecastScope) -> Floats | None:
         """An option that has the dimension of the measured series."""
         node = self.options.get(option)
         if node is None:
@@ -161,7 +176,7 @@ class ForecastCall:
         return _finite(node, value) if option == "point" else value.value.ravel()
 
 
-def _series(node: tree.Expression, scope: PlantScope) -> Expr:
+def _series(node: tree.Expression, scope: ForecastScope) -> Expr:
     value = scope.evaluate(node)
     with located(node.span):
         if value.axes and value.clock:

@@ -1,26 +1,20 @@
 """A plant's forecasts, which are drawn together so that they share their scenarios."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
 from mesdsl.plant.expr import Expr, data
-from mesdsl.plant.forecast_call import USAGE, ForecastCall
+from mesdsl.plant.forecast_call import USAGE, ForecastCall, ForecastScope
 from mesdsl.plant.mistakes import Mistake, Once, Skipped
 from mesdsl.plant.references import calls_to, rests_on
 from mesdsl.plant.scenario_block import read_recipe
 from mesdsl.series.forecast.generation import Generated, generate, sample
 from mesdsl.series.forecast.model import Forecast, fit
 from mesdsl.syntax import tree
-
-if TYPE_CHECKING:
-    from mesdsl.plant.plant_scope import PlantScope
 
 
 @dataclass(frozen=True)
@@ -30,7 +24,7 @@ class _Outcome:
 
 
 class Forecasts:
-    def __init__(self, scope: PlantScope) -> None:
+    def __init__(self, scope: ForecastScope) -> None:
         self._scope = scope
         nodes = (node for let in scope.lets.values() if let.uncertain for node in let.walk())
         self.calls = {call.span: ForecastCall(call, scope) for call in calls_to("forecast", nodes)}

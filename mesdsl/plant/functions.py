@@ -1,17 +1,16 @@
 """The functions that work everywhere: on known values, lists and series."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.plant import algebra, lists, temperatures
+from mesdsl.plant.evaluate import Evaluator, Function
 from mesdsl.plant.expr import Expr, data, number, series
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.units import RATIO
@@ -19,18 +18,7 @@ from mesdsl.plant.window import STRADDLING, STRADDLING_HINT
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 
-if TYPE_CHECKING:
-    from mesdsl.plant.evaluate import Evaluator
-
 MANY = sys.maxsize
-
-
-@dataclass(frozen=True)
-class Function:
-    usage: str
-    apply: Callable[[Any, tree.Call], Expr]  # takes the evaluator that offers it
-    least: int = 1
-    most: int = 1
 
 
 def known_argument(scope: Evaluator, call: tree.Call) -> Expr:

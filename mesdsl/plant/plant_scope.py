@@ -12,10 +12,11 @@ from mesdsl.errors import Span, fault
 from mesdsl.plant import horizon
 from mesdsl.plant.binding import Currency
 from mesdsl.plant.definitions import Definitions, by_name
-from mesdsl.plant.evaluate import Evaluator
+from mesdsl.plant.evaluate import Function
 from mesdsl.plant.expr import Expr, data, named, number
+from mesdsl.plant.forecast_call import ForecastScope
 from mesdsl.plant.forecasts import Forecasts
-from mesdsl.plant.functions import FUNCTIONS, Function
+from mesdsl.plant.functions import FUNCTIONS
 from mesdsl.plant.mistakes import Mistake, Once, located
 from mesdsl.plant.reads import DataFiles, Shelf
 from mesdsl.plant.references import calls_to, scenario_reads
@@ -36,7 +37,7 @@ _WITH_OPTIONS = {
 }
 
 
-class PlantScope(Evaluator):
+class PlantScope(ForecastScope):
     def __init__(self, definitions: Definitions, shelf: Shelf, situation: Situation) -> None:
         self.situation = situation
         self.definitions, self.report = definitions, definitions.report

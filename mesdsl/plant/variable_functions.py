@@ -1,25 +1,20 @@
 """The functions of a component, which may take variables."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mesdsl.plant import algebra, lists, temporal
-from mesdsl.plant.declarations import Absent
+from mesdsl.plant.declarations import Absent, InstanceScope
+from mesdsl.plant.evaluate import Function
 from mesdsl.plant.expr import ONE, Expr, Op, Variable, data, number, unnamed, use
-from mesdsl.plant.functions import FUNCTIONS, Function, known_extreme, on_value
+from mesdsl.plant.functions import FUNCTIONS, known_extreme, on_value
 from mesdsl.plant.mistakes import Mistake
 from mesdsl.syntax import tree
 
-if TYPE_CHECKING:
-    from mesdsl.plant.component_scope import ComponentScope
 
-
-def _given(scope: ComponentScope, call: tree.Call) -> Expr:
+def _given(scope: InstanceScope, call: tree.Call) -> Expr:
     try:
         scope.evaluate(call.arguments[0])
     except Absent:
@@ -55,23 +50,23 @@ def _next(expr: Expr) -> Expr:
     return _advanced(expr, {})
 
 
-def _prev(scope: ComponentScope, call: tree.Call) -> Expr:
+def _prev(scope: InstanceScope, call: tree.Call) -> Expr:
     steps = scope.whole_number(call.arguments[1]) if len(call.arguments) > 1 else 1
     return temporal.earlier(scope.evaluate(call.arguments[0]), steps)
 
 
-def _sum_last(scope: ComponentScope, call: tree.Call) -> Expr:
+def _sum_last(scope: InstanceScope, call: tree.Call) -> Expr:
     value, duration = scope.evaluate_all(call.arguments)
     return temporal.window_sum(value, temporal.steps_in(duration, scope.timeline), scope.timeline)
 
 
-def _at_start(scope: ComponentScope, call: tree.Call) -> Expr:
+def _at_start(scope: InstanceScope, call: tree.Call) -> Expr:
     value = scope.evaluate(call.arguments[0])
     scope.equations.refuse_unknown_past("at_start", value)
     return replace(temporal.at_step(value, 0), name="at_start")
 
 
-def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
+def _at_end(scope: InstanceScope, call: tree.Call) -> Expr:
     value = _advanced(scope.evaluate(call.arguments[0]), {})
     if any(map(_state_of, scope.equations.references(value))):
         raise Mistake(
@@ -82,7 +77,7 @@ def _at_end(scope: ComponentScope, call: tree.Call) -> Expr:
     return replace(temporal.at_step(value, scope.timeline.steps - 1), name="at_end")
 
 
-def _extreme(curvature: int, scope: ComponentScope, call: tree.Call) -> Expr:
+def _extreme(curvature: int, scope: InstanceScope, call: tree.Call) -> Expr:
     operands = scope.align(scope.evaluate_all(call.arguments))
     if all(operand.known is not None for operand in operands):
         return known_extreme(np.maximum if curvature > 0 else np.minimum, operands)
@@ -91,7 +86,7 @@ def _extreme(curvature: int, scope: ComponentScope, call: tree.Call) -> Expr:
     return scope.equations.extreme(call.function.text, operands, curvature, call.span)
 
 
-def _absolute(scope: ComponentScope, call: tree.Call) -> Expr:
+def _absolute(scope: InstanceScope, call: tree.Call) -> Expr:
     value = scope.evaluate(call.arguments[0])
     if value.known is not None:
         return data(value, np.abs(value.value))
@@ -99,7 +94,7 @@ def _absolute(scope: ComponentScope, call: tree.Call) -> Expr:
     return replace(size, scale=value.scale)
 
 
-def _curve(scope: ComponentScope, call: tree.Call) -> Expr:
+def _curve(scope: InstanceScope, call: tree.Call) -> Expr:
     x, xs, ys, *scale = scope.evaluate_all(call.arguments)
     return scope.equations.curve(x, xs, ys, scale[0] if scale else ONE, call.span)
 

@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
@@ -18,9 +20,9 @@ from mesdsl.results.audit import Audit
 from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
-from mesdsl.results.files import write_results
+from mesdsl.results.files import PRICES, Rows, as_text, header, write_results
 from mesdsl.results.graph import graph_json
-from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, read_prices
+from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, known, read_prices
 from mesdsl.series.time.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -147,7 +149,15 @@ class Result:
 
     def write(self, folder: PathText) -> list[Path]:
         """Save the result as JSON, CSV and NetCDF."""
-        return write_results(self, Path(folder))
+        costs = ([as_text(name), cost] for name, cost in self.costs.items())
+        tables: dict[str, Rows] = {
+            "schedule.csv": _schedule_rows(self),
+            "first_stage.csv": _first_stage_rows(self),
+            "costs.csv": [["component", header("expected cost", self.currency)], *costs],
+        }
+        if self.prices:
+            tables[PRICES] = _price_rows(self, self.prices)
+        return write_results(Path(folder), self.to_json(values=False), tables, self.values)
 
     def _trade(self) -> dict[str, Any]:
         if not self.prices:
@@ -170,3 +180,35 @@ class Result:
             "zone": str(self.timeline.zone) if self.timeline else None,
             "step_seconds": self.timeline.step if self.timeline else None,
         }
+
+
+def _schedule_rows(result: Result) -> Rows:
+    times = result.time or [""]
+    yield ["scenario", "probability", "time", *(header(entry.name, entry.unit) for entry in result.entries)]
+    for scenario, probability in enumerate(result.probabilities.tolist()):
+        solution = result.schedule[scenario : scenario + 1]
+        columns = [np.broadcast_to(entry.of(solution)[0], len(times)) for entry in result.entries]
+        for time, values in zip(times, np.column_stack(columns).tolist(), strict=True):
+            yield [scenario + 1, probability, time, *values]
+
+
+def _price_rows(result: Result, prices: Prices) -> Rows:
+    money, times = result.currency or "money", result.time
+    columns = {
+        **{header(border.port, "kW"): border.flow for border in result.borders},
+        **{header(bus, f"{money}/MWh"): price for bus, price in prices.buses.items()},
+        **{header(name, f"{money}/t"): limit.price[:, None] for name, limit in prices.limits.items()},
+    }
+    yield ["scenario", "probability", "time", *columns]
+    for scenario, probability in enumerate(result.probabilities.tolist()):
+        series = [known(np.broadcast_to(values[scenario], len(times))) for values in columns.values()]
+        for time, *values in zip(times, *series, strict=True):
+            yield [scenario + 1, probability, time, *values]
+
+
+def _first_stage_rows(result: Result) -> Rows:
+    times, units = result.time or [""], result.units
+    yield ["variable", "time", "value", "unit"]
+    for name, values in result.first_stage.items():
+        for time, value in zip(times, values, strict=False):
+            yield [as_text(name), time, value, units[name]]

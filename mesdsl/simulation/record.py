@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from mesdsl.control.memory import Series
 from mesdsl.errors import Diagnostic
-from mesdsl.files import PathText
+from mesdsl.files import PathText, replacing
+from mesdsl.results.files import write_csv
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.simulation.output import SUMMARY, check_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,9 +142,20 @@ class Simulation:
 
     def write(self, folder: PathText) -> list[Path]:
         """Save the summary as JSON, and each controller's trace as CSV."""
-        from mesdsl.simulation.output import write_simulation
+        folder = Path(folder)
+        check_folder(folder, self.traces)
+        paths = [folder / SUMMARY, *(folder / f"{name}.csv" for name in self.traces)]
+        with replacing(*paths) as (summary, *tables):
+            summary.write_text(json.dumps(self.to_json(values=False), indent=1), "utf-8")
+            for table, trace in zip(tables, self.traces.values(), strict=True):
+                write_csv(table, _rows(self, trace))
+        return paths
 
-        return write_simulation(self, Path(folder))
+
+def _rows(simulation: Simulation, trace: Trace) -> list[list[Any]]:
+    units = simulation.units
+    header = ["time", f"cost [{simulation.currency or 'money'}]", *(f"{n} [{u}]" for n, u in units.items())]
+    return [header, *([s.time, sum(s.costs.values()), *map(s.values.get, units)] for s in trace.steps)]
 
 
 def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:

@@ -20,18 +20,17 @@ QUICK = (
     "tests/checks",
     "tests/cli/test_commands.py",
     "tests/codegen",
-    "tests/formats",
     "tests/library",
     "tests/lsp/test_over_stdio.py",
     "tests/methods/test_every_method.py",
     "tests/methods/test_pools.py",
     "tests/program",
-    "tests/report/test_pages.py",
-    "tests/reserve/test_optimum.py",
-    "tests/results/test_churn.py",
+    "tests/reports/test_pages.py",
+    "tests/methods/robust/test_optimum.py",
+    "tests/results/test_dissipation.py",
     "tests/series",
-    "tests/simulation/test_live.py",
-    "tests/test_api.py",
+    "tests/control/test_live.py",
+    "tests/api/test_api.py",
 )
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import mesdsl
 from benchmarks import inputs
 from benchmarks.measure import MESC
+from mesdsl.api.pipeline import prepare
 from mesdsl.program.nodes import is_two_stage
-from mesdsl.solving import prepare
 
 METHODS = ("auto", "ph-l1", "ph-linf", "ph-pwa", "ph-l2", "ef")
 PLANTS = ("small", "five", "eight")

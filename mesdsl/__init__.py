@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING, Any
 IMPORTED_AT = time.monotonic()  # where the time limit of a command starts
 
 if TYPE_CHECKING:
-    from mesdsl.compiled import Model
+    from mesdsl.api.data_summary import DataSummary, describe_data
+    from mesdsl.api.export import export
+    from mesdsl.api.model import Model
+    from mesdsl.api.pipeline import compile, solve
+    from mesdsl.api.plant_file import PlantFile, check, load
+    from mesdsl.api.starter import init
     from mesdsl.control.controller import Action, Controller
-    from mesdsl.data_summary import DataSummary, describe_data
     from mesdsl.errors import (
         Diagnostic,
         InfeasibleError,
@@ -23,21 +27,17 @@ if TYPE_CHECKING:
         UnboundedError,
         UsageError,
     )
-    from mesdsl.exporting import export
-    from mesdsl.loading import PlantFile, check, load
     from mesdsl.methods.protocol import Progress
     from mesdsl.plant.graph import Plant
     from mesdsl.plant.situation import Situation
+    from mesdsl.reports.report import report
     from mesdsl.results.bid import Bid
-    from mesdsl.results.report import report
     from mesdsl.results.result import Result
     from mesdsl.simulation.bid_replay import Replay, replay
     from mesdsl.simulation.comparison import simulate
     from mesdsl.simulation.record import Simulation, Trace
-    from mesdsl.solving import compile, solve
-    from mesdsl.starter import init
+    from mesdsl.syntax.file_formatter import format_file
     from mesdsl.syntax.formatter import format_text
-    from mesdsl.syntax.rewriting import format_file
 
 __all__ = [
     "Action",
@@ -78,28 +78,28 @@ _HOMES = {
     "Action": "control.controller",
     "Bid": "results.bid",
     "Controller": "control.controller",
-    "DataSummary": "data_summary",
-    "Model": "compiled",
+    "DataSummary": "api.data_summary",
+    "Model": "api.model",
     "Plant": "plant.graph",
-    "PlantFile": "loading",
+    "PlantFile": "api.plant_file",
     "Progress": "methods.protocol",
     "Replay": "simulation.bid_replay",
     "Result": "results.result",
     "Simulation": "simulation.record",
     "Situation": "plant.situation",
     "Trace": "simulation.record",
-    "check": "loading",
-    "compile": "solving",
-    "describe_data": "data_summary",
-    "export": "exporting",
-    "format_file": "syntax.rewriting",
+    "check": "api.plant_file",
+    "compile": "api.pipeline",
+    "describe_data": "api.data_summary",
+    "export": "api.export",
+    "format_file": "syntax.file_formatter",
     "format_text": "syntax.formatter",
-    "init": "starter",
-    "load": "loading",
+    "init": "api.starter",
+    "load": "api.plant_file",
     "replay": "simulation.bid_replay",
-    "report": "results.report",
+    "report": "reports.report",
     "simulate": "simulation.comparison",
-    "solve": "solving",
+    "solve": "api.pipeline",
 }
 
 

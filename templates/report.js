@@ -1,4 +1,4 @@
-// Draws the charts that mesdsl/results/report/packing.py describes.
+// Draws the charts that mesdsl/reports/html/chart_data.py describes.
 "use strict";
 
 (() => {

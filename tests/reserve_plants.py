@@ -20,7 +20,7 @@ LOSSY = "charge_efficiency = 95 %, discharge_efficiency = 95 %"
 
 
 def rooms(reserve, steps=5):
-    """Two coupled rooms; tests/reserve/test_optimum.py holds the same numbers as arrays."""
+    """Two coupled rooms; tests/methods/robust/test_optimum.py holds the same numbers as arrays."""
     return f"""
         horizon {{ length = {steps} h, step = 1 h }}
         bus power: Electricity

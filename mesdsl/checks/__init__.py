@@ -6,8 +6,8 @@ from mesdsl.checks.adequacy import check_adequacy
 from mesdsl.checks.balance import check_balance
 from mesdsl.checks.wiring import check_wiring
 from mesdsl.errors import Diagnostic
+from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.step import StepModel
 
 
 def check_plant(plant: Plant, unsure_buses: frozenset[str]) -> list[Diagnostic]:

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.affine import BeyondOneStep, Expander, Grid, Term, grid, known
-from mesdsl.plant.expr import Op
+from mesdsl.plant.analysis.affine import BeyondOneStep, Expander, Grid, Term, grid, known
+from mesdsl.plant.analysis.implied_ranges import tightened
+from mesdsl.plant.analysis.step_model import StepModel
+from mesdsl.plant.expressions.expr import Op
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
-from mesdsl.plant.intervals import tightened
-from mesdsl.plant.step import StepModel
-from mesdsl.plant.wording import quantity, quoted, when
+from mesdsl.plant.labels import quantity, quoted, when
 
 _TOLERANCE = 1e-6
 

@@ -4,14 +4,14 @@ import time
 from collections.abc import Iterator
 
 from mesdsl.checks.conservation import Ledger, is_mass, readings
-from mesdsl.checks.passage import check_passage
 from mesdsl.checks.proof import Point, Undecided, find_gain
-from mesdsl.checks.uphill import check_uphill
+from mesdsl.checks.second_law import check_uphill
+from mesdsl.checks.water_temperature import check_passage
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.affine import BeyondOneStep, Term
+from mesdsl.plant.analysis.affine import BeyondOneStep, Term
+from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.graph import Instance
-from mesdsl.plant.step import StepModel
-from mesdsl.plant.wording import item_name, listing, quantity, quoted, when
+from mesdsl.plant.labels import item_name, listing, quantity, quoted, when
 from mesdsl.series.time.timeline import Timeline
 
 SECONDS = 10.0  # for one instance

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, product
 
-from mesdsl.plant.affine import Affine, Expander, Term, add_up
+from mesdsl.plant.analysis.affine import Affine, Expander, Term, add_up
 from mesdsl.plant.graph import Amount, Bus, Instance, Port
-from mesdsl.plant.units import MASS, MASS_FLOW
+from mesdsl.units.unit import MASS, MASS_FLOW
 
 _MOST_READINGS = 256
 

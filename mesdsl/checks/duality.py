@@ -3,7 +3,7 @@
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
-from mesdsl.checks.family import GAIN, ProgramFamily, SparseRow
+from mesdsl.checks.gain_programs import GAIN, ProgramFamily, SparseRow
 
 _BATCH_VALUES = 1_000_000
 _ROUNDING = 1e-10

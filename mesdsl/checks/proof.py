@@ -8,10 +8,10 @@ import numpy as np
 
 from mesdsl.arrays import Ints
 from mesdsl.checks.duality import gain_bounds
-from mesdsl.checks.family import GAIN, Optimum, ProgramFamily
-from mesdsl.plant.affine import Affine, Grid, Term, known
-from mesdsl.plant.expr import Variable
-from mesdsl.plant.step import StepModel
+from mesdsl.checks.gain_programs import GAIN, Optimum, ProgramFamily
+from mesdsl.plant.analysis.affine import Affine, Grid, Term, known
+from mesdsl.plant.analysis.step_model import StepModel
+from mesdsl.plant.expressions.expr import Variable
 
 _TOLERANCE = 1e-6  # kW, or kg/h
 _RELATIVE_TOLERANCE = 1e-9

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.affine import BeyondOneStep, Expander, known
+from mesdsl.plant.analysis.affine import BeyondOneStep, Expander, known
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
-from mesdsl.plant.wording import quoted
+from mesdsl.plant.labels import quoted
 
 Wires = list[tuple[Instance, Port]]
 

@@ -66,7 +66,7 @@ def load_plant(path: Path, data: Path | None) -> "mesdsl.Plant":
 
 
 def load_problem(path: Path, data: Path | None) -> "mesdsl.Plant | Path":
-    from mesdsl.solving import SMPS_SUFFIXES
+    from mesdsl.api.pipeline import SMPS_SUFFIXES
 
     return path if path.suffix.lower() in SMPS_SUFFIXES else load_plant(path, data)
 

@@ -14,7 +14,7 @@ from mesdsl.cli.tables import table
 from mesdsl.wording import count
 
 if TYPE_CHECKING:
-    from mesdsl.data_summary import ColumnSummary, DataSummary
+    from mesdsl.api.data_summary import ColumnSummary, DataSummary
 
 
 def _option(name: str, text: str) -> Any:

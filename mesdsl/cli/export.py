@@ -28,7 +28,7 @@ def export(
     data: Data = None,
 ) -> None:
     """Write the program for other solvers, the prosumer graph, or the model's equations."""
-    from mesdsl.exporting import usual_suffix
+    from mesdsl.api.export import usual_suffix
 
     path = plant_file(file)
     target = output or Path(path.name).with_suffix(usual_suffix(format or "mps"))

@@ -31,7 +31,7 @@ def fmt(
     diff: Annotated[bool, typer.Option("--diff", help="Like --check, and print the changes.")] = False,
 ) -> None:
     """Put .mes files in the canonical layout, keeping their comments and meaning."""
-    from mesdsl.syntax.rewriting import mes_files
+    from mesdsl.syntax.file_formatter import mes_files
 
     paths = paths or [plant_file(None)]
     if _STDIN in paths and len(paths) > 1:
@@ -61,7 +61,7 @@ def _going_on(failures: list[InputError]) -> Iterator[None]:
 
 def _format(file: Path, check: bool, diff: bool) -> bool:
     """Whether the layout differs."""
-    from mesdsl.syntax.rewriting import format_file, reformat
+    from mesdsl.syntax.file_formatter import format_file, reformat
 
     if file == _STDIN:
         result = reformat(sys.stdin.buffer.read(limits.FILE_BYTES + 1), "<stdin>")

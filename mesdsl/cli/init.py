@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mesdsl import starter
+from mesdsl.api import starter
 
 _NEXT = {
     "mesc check": "units, wiring and balances",

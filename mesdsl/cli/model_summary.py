@@ -1,8 +1,8 @@
 """What `compile` prints for a person."""
 
+from mesdsl.api.model import Model
 from mesdsl.cli.tables import table
-from mesdsl.compiled import Model
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.wording import count
 
 

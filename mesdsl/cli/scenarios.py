@@ -15,10 +15,10 @@ from mesdsl.cli.tables import table
 from mesdsl.errors import InputError
 
 if TYPE_CHECKING:
-    from mesdsl.loading import PlantFile
+    from mesdsl.api.plant_file import PlantFile
     from mesdsl.plant.situation import Situation
     from mesdsl.series.forecast.backtest import Backtest, Score
-    from mesdsl.series.scenarios.trajectories import Fan
+    from mesdsl.series.scenarios.trajectories import Trajectories
 
 _HEADINGS = ("Series", "CRPS", "Persistence", "Skill", "Samples' CRPS", "In 80 % band", "In scenarios")
 
@@ -38,7 +38,7 @@ def scenarios(
     as_json: AsJson = False,
 ) -> None:
     """Write and plot the scenarios, and score the forecasts against what was measured."""
-    from mesdsl.loading import PlantFile
+    from mesdsl.api.plant_file import PlantFile
     from mesdsl.plant.situation import Situation
     from mesdsl.series.scenarios.scenario_files import write_fan
 
@@ -50,7 +50,7 @@ def scenarios(
     print(json.dumps(_to_json(fan, written, scored)) if as_json else _describe(fan, written, scored))
 
 
-def _picture(source: PlantFile, situation: Situation, fan: Fan) -> str:
+def _picture(source: PlantFile, situation: Situation, fan: Trajectories) -> str:
     from mesdsl.series.scenarios.fan_chart import plot_fan
 
     if not fan.is_forecast:
@@ -70,7 +70,7 @@ def _backtest(source: PlantFile, situation: Situation, count: int) -> Backtest |
         return None
 
 
-def _to_json(fan: Fan, written: list[Path], scored: Backtest | None) -> dict[str, object]:
+def _to_json(fan: Trajectories, written: list[Path], scored: Backtest | None) -> dict[str, object]:
     scores = {name: asdict(score) for name, score in scored.scores.items()} if scored else {}
     return {
         "format": 1,
@@ -83,7 +83,7 @@ def _to_json(fan: Fan, written: list[Path], scored: Backtest | None) -> dict[str
     }
 
 
-def _describe(fan: Fan, written: list[Path], scored: Backtest | None) -> str:
+def _describe(fan: Trajectories, written: list[Path], scored: Backtest | None) -> str:
     timeline = fan.timeline
     lines = [
         f"Scenarios: {len(fan.scenarios)}, from {timeline.clock(0)} to {timeline.clock(timeline.steps)} "

@@ -84,8 +84,8 @@ def solve(
 
 
 def _check_live(path: Path, next_state: Path | None) -> None:
+    from mesdsl.api.pipeline import SMPS_SUFFIXES
     from mesdsl.control.state.file import check_replaceable
-    from mesdsl.solving import SMPS_SUFFIXES
 
     if path.suffix.lower() in SMPS_SUFFIXES:
         raise UsageError(Diagnostic("an SMPS program has no time and no state", hint="give a plant file"))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesdsl.plant.expr import Axis, Expr, Op
+from mesdsl.plant.expressions.expr import Axis, Expr, Op
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 

@@ -9,10 +9,10 @@ import numpy as np
 from mesdsl.codegen.dataset import ModelData, axis_dimension, carried_in, fleet_dimension
 from mesdsl.codegen.text import Identifiers, place, quoted
 from mesdsl.errors import Span
-from mesdsl.plant.expr import Axis, Expr, Op, Variable
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, Variable
 from mesdsl.plant.graph import Amount, Constraint, Instance
-from mesdsl.plant.units import RATIO
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.units.unit import RATIO
 
 _SUM, _PRODUCT, _SIGN, _ATOM = range(4)  # how tightly a piece of code binds
 _OPERATORS = {

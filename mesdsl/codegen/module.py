@@ -11,7 +11,7 @@ from mesdsl.codegen.function import FunctionWriter, Line, account_name
 from mesdsl.codegen.stages import Tag, first_stage
 from mesdsl.codegen.text import Identifiers, comment, place, quoted
 from mesdsl.files import resource_folder
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant, Reserve, Target
 
 SIGNATURE = "# Written by mesc compile, which replaces this file when it runs again."

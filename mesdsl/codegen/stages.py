@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import prod
 
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Plant
 
 

@@ -14,9 +14,9 @@ from mesdsl.arrays import Floats
 from mesdsl.control.evaluator import Evaluator
 from mesdsl.control.history import forgiving
 from mesdsl.control.memory import LOOKBACKS, Memory, tallied
-from mesdsl.plant.expr import ZERO, Expr, Op, Variable, named, series, walk
+from mesdsl.plant.analysis.linearisation import priced_definitions
+from mesdsl.plant.expressions.expr import ZERO, Expr, Op, Variable, named, series, walk
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
-from mesdsl.plant.linearisation import priced_definitions
 from mesdsl.series.time.timeline import Timeline
 
 

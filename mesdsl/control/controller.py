@@ -8,6 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from mesdsl.api.pipeline import check_vss, reported
+from mesdsl.api.plant_file import PlantFile
+from mesdsl.api.solver import Listener, Solver
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.memory import Memory
 from mesdsl.control.plan import plan
@@ -17,13 +20,10 @@ from mesdsl.control.state.schema import times_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, InputError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
-from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options
 from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
 from mesdsl.series.time.timeline import stamp
-from mesdsl.solver import Listener, Solver
-from mesdsl.solving import check_vss, reported
 
 Time = str | datetime
 

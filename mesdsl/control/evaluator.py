@@ -7,7 +7,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.control.memory import Memory
-from mesdsl.plant.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Instance
 from mesdsl.series.time.timeline import Timeline
 

@@ -11,7 +11,7 @@ from mesdsl.control.evaluator import NOTHING, Evaluator, is_length
 from mesdsl.control.memory import Memory, remembered, tallied
 from mesdsl.control.state.ranges import possible
 from mesdsl.control.windows import Window
-from mesdsl.plant.expr import Op, walk
+from mesdsl.plant.expressions.expr import Op, walk
 from mesdsl.plant.graph import Amount, Instance
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from mesdsl.arrays import NO_INTS, Bools, Floats
 from mesdsl.control.evaluator import Evaluator
 from mesdsl.control.memory import LOOKBACKS, Memory
-from mesdsl.plant.body import Clause
-from mesdsl.plant.expr import Expr, Op, walk
+from mesdsl.plant.clauses import Clause
+from mesdsl.plant.expressions.expr import Expr, Op, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.program import Program
 from mesdsl.series.time.timeline import Timeline

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance
 from mesdsl.series.time.timeline import Timeline
 

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from mesdsl.api.priorities import leeway_of
+from mesdsl.api.solver import Listener, Solution, Solver
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.control.memory import Memory, Series
 from mesdsl.control.windows import Window, Windows, steps_ahead
 from mesdsl.errors import InfeasibleError, NoScheduleError
 from mesdsl.methods.protocol import Options
-from mesdsl.priorities import leeway_of
 from mesdsl.program.program import Program
 from mesdsl.program.slack import pinned
-from mesdsl.solver import Listener, Solution, Solver
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from mesdsl.api.model import Model
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.dataset import ModelData
-from mesdsl.compiled import Model
+from mesdsl.program.linopy_matrices import Account
 from mesdsl.program.program import VECTORS, Program, Varying
-from mesdsl.program.slicing import Account
 
 Moving = Mapping[str, Floats]  # scenario x entry, by the key in the module's data
 _MOST_PROBED_ENTRIES = 30_000_000

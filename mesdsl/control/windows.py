@@ -6,25 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
+from mesdsl.api.model import Model
+from mesdsl.api.plant_file import PlantFile
+from mesdsl.api.reserve_columns import regulated
 from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.codegen.dataset import ModelData
 from mesdsl.codegen.function import FunctionWriter
 from mesdsl.codegen.module import limit_name
 from mesdsl.codegen.stages import first_stage
-from mesdsl.compiled import Model
 from mesdsl.control.bills import billed_before, less_billed
 from mesdsl.control.carry_over import carried
 from mesdsl.control.history import binding_rows
 from mesdsl.control.memory import Memory, Series
 from mesdsl.control.stencil import Stencil, moving_values
 from mesdsl.errors import Diagnostic, InputError
-from mesdsl.loading import PlantFile
+from mesdsl.plant.expressions.window import OWN_STEPS_HINT
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
-from mesdsl.plant.window import OWN_STEPS_HINT
+from mesdsl.program.linopy_matrices import Account
 from mesdsl.program.program import NONE, Program
-from mesdsl.program.slicing import Account
-from mesdsl.regulating import regulated
 from mesdsl.results.columns import columns_of
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.wording import count

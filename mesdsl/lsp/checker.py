@@ -13,7 +13,7 @@ from mesdsl.lsp.sources import Texts
 
 Finding = dict[str, Any]  # a Diagnostic's to_json()
 # -P keeps the modules of the user's folder from standing in for ours.
-_COMMAND = (sys.executable, "-P", "-m", "mesdsl.lsp.checking")
+_COMMAND = (sys.executable, "-P", "-m", "mesdsl.lsp.check_process")
 _PATIENCE = 3.0  # seconds for a check of outdated text to end, before it is stopped
 
 

@@ -7,7 +7,7 @@ from mesdsl.lsp.outline import COMPONENTS, PARAMETERS, VARIABLES, Cursor
 from mesdsl.lsp.project import Project, Table
 from mesdsl.lsp.symbols import Definition, Symbol, glossary, settings, symbol_of, units
 from mesdsl.lsp.tokens import Token
-from mesdsl.plant.buses import CARRIERS
+from mesdsl.plant.components.buses import CARRIERS
 
 _OPERATOR_WORDS = (
     *("if", "then", "else", "and", "or", "not", "in", "ahead"),

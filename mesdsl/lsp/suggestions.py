@@ -6,7 +6,7 @@ from mesdsl.lsp.expressions import dotted_owner, in_expression, symbols_of, targ
 from mesdsl.lsp.outline import COMPONENTS, PARAMETERS, VALUES, VARIABLES, WITH_ARGUMENTS, Cursor, Entry
 from mesdsl.lsp.project import Project
 from mesdsl.lsp.symbols import Definition, Symbol, glossary, settings, symbol_of, unit
-from mesdsl.plant.buses import ARROWS
+from mesdsl.plant.components.buses import ARROWS
 
 _ROLES = (*PARAMETERS, *VARIABLES)
 _NAMING = ("plant", "site", "bus", "port", *VALUES, *COMPONENTS, *_ROLES)

@@ -7,11 +7,11 @@ from importlib.resources import files
 
 from mesdsl.lsp.outline import Entry
 from mesdsl.lsp.sources import Source
-from mesdsl.plant.buses import CARRIERS
-from mesdsl.plant.mistakes import Mistake
-from mesdsl.plant.reads import MATRIX_OPTIONS
-from mesdsl.plant.units import CURRENCIES, SYMBOLS, parse_unit, show
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.components.buses import CARRIERS
+from mesdsl.plant.evaluation.data_files import MATRIX_OPTIONS
 from mesdsl.syntax.comments import comment_above, comment_beside, on_one_line
+from mesdsl.units.unit import CURRENCIES, SYMBOLS, parse_unit, show
 
 _LONGEST_CODE = 300
 

@@ -8,9 +8,9 @@ from mesdsl.methods.ph.driver import BRIEF, hedge
 from mesdsl.methods.ph.penalties import L1
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.bench import suits_rounding
-from mesdsl.methods.scenarios.polishing import wants_tight_gap
-from mesdsl.methods.scenarios.team import Team, with_team
+from mesdsl.methods.scenarios.recourse_search import wants_tight_gap
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
+from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program
 
@@ -29,7 +29,7 @@ def solve(program: Program, run: Run) -> None:
         return
     integers = program.scenarios * int(program.integer.sum())
     if suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
-        with_team(run, _hedge_briefly)
+        with_pool(run, _hedge_briefly)
         if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
             solve_whole(program, run, _Stall(run, brief=not wants_tight_gap(run)))
     elif not integers and program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES:
@@ -49,9 +49,9 @@ def _solve_presolved(program: Program, run: Run) -> None:
         solve_whole(program, run)
 
 
-def _hedge_briefly(team: Team) -> None:
+def _hedge_briefly(pool: ScenarioPool) -> None:
     settings = Settings()
-    hedge(team, L1(settings.smoothing), settings, BRIEF)
+    hedge(pool, L1(settings.smoothing), settings, BRIEF)
 
 
 class _Stall:

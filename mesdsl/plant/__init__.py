@@ -1,1 +1,1 @@
-"""Names, units and instances: from syntax trees to the prosumer graph."""
+"""From syntax trees to the prosumer graph, which `graph` defines. Imports `syntax`, `series` and `units`."""

@@ -10,7 +10,7 @@ from typing import TypeVar
 from mesdsl import limits
 from mesdsl.errors import Diagnostic, InputError, Span, fault, suggest
 from mesdsl.files import resource_folder
-from mesdsl.plant.mistakes import Report, Skipped
+from mesdsl.mistakes import Report, Skipped
 from mesdsl.syntax import tree
 from mesdsl.syntax.parser import parse
 from mesdsl.syntax.source import read_source

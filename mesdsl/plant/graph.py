@@ -6,8 +6,8 @@ from functools import cached_property
 from pathlib import Path
 
 from mesdsl.errors import Diagnostic, Span
-from mesdsl.plant.body import Clause
-from mesdsl.plant.expr import Expr, Variable
+from mesdsl.plant.clauses import Clause
+from mesdsl.plant.expressions.expr import Expr, Variable
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
 

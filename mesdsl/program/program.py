@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
-from mesdsl.program.robust.regulation import Regulation
+from mesdsl.program.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
 VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")  # the Varying fields of a Program

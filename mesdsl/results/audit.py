@@ -8,13 +8,13 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant
-from mesdsl.plant.units import parse_unit
 from mesdsl.program.feasibility import TOLERANCE, Violations, violations
 from mesdsl.program.program import Program
-from mesdsl.results.churn import churn_warnings
 from mesdsl.results.columns import values_of
+from mesdsl.results.dissipation import dissipation_warnings
+from mesdsl.units.unit import parse_unit
 
 _KINDS = {
     "bounds": "bounds",
@@ -68,7 +68,7 @@ def audit(plant: Plant | None, program: Program, schedule: Floats) -> Audit:
         warnings.append(Diagnostic(message, hint=hint, severity="warning"))
     if plant is None or math.isinf(found.bounds):
         return Audit(found, tuple(warnings))
-    warnings += churn_warnings(plant, program, schedule)
+    warnings += dissipation_warnings(plant, program, schedule)
     residuals = (_residual(plant, bus, program, schedule) for bus in plant.buses if plant.ports_on(bus))
     return Audit(found, tuple(warnings), tuple(residuals))
 

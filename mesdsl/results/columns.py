@@ -1,7 +1,7 @@
 """Finds an instance's variables in a program, and in a schedule."""
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance
 from mesdsl.program.program import Program
 

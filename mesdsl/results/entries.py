@@ -7,12 +7,12 @@ import numpy as np
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.stages import first_stage
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Plant, Port
-from mesdsl.plant.units import parse_unit
-from mesdsl.plant.wording import item_name
+from mesdsl.plant.labels import item_name
 from mesdsl.program.program import Program
 from mesdsl.results.columns import columns_of
+from mesdsl.units.unit import parse_unit
 
 
 @dataclass(frozen=True)

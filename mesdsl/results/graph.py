@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mesdsl.plant.expr import Expr
+from mesdsl.plant.expressions.expr import Expr
 from mesdsl.plant.graph import Instance, Plant
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from mesdsl import limits
+from mesdsl.api.plant_file import PlantFile
+from mesdsl.api.solver import Solver
 from mesdsl.checks import check_plant
 from mesdsl.control.controller import Opening, Time
 from mesdsl.control.state.file import State, load_state
@@ -18,21 +20,19 @@ from mesdsl.control.state.slots import in_base_units
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, UsageError, suggest
 from mesdsl.files import PathText
-from mesdsl.loading import PlantFile
 from mesdsl.methods.protocol import Options
+from mesdsl.mistakes import Mistake
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.mistakes import Mistake
 from mesdsl.plant.situation import View
-from mesdsl.plant.units import parse_unit
 from mesdsl.results.entries import plant_entries
 from mesdsl.results.graph import graph_json
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.checkpoint import Checkpoint
 from mesdsl.simulation.fingerprint import could_have_happened, fingerprint
+from mesdsl.simulation.folder import check_folder, locked
 from mesdsl.simulation.loop import Course, Loop, gist
-from mesdsl.simulation.output import check_folder, locked
 from mesdsl.simulation.record import Event, Simulation, Step, Trace
-from mesdsl.solver import Solver
+from mesdsl.units.unit import parse_unit
 from mesdsl.wording import plural
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from mesdsl.api.solver import Solver
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.memory import Memory
 from mesdsl.control.plan import Plan, plan
@@ -12,14 +13,13 @@ from mesdsl.control.state.file import state_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
 from mesdsl.plant.situation import View
-from mesdsl.plant.units import POWER
-from mesdsl.results.churn import churn_warnings
 from mesdsl.results.concessions import Concession, concessions
+from mesdsl.results.dissipation import dissipation_warnings
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.simulation.record import Event, Orders, Step
 from mesdsl.simulation.settlement import settle, with_helpers
-from mesdsl.solver import Solver
+from mesdsl.units.unit import POWER
 
 Events = Iterator[tuple[str, str]]  # kind and words
 _EVENTS = {"balance": "imbalance", "commitment": "override", "limit": "limit", "goal": "goal"}
@@ -127,7 +127,7 @@ class Loop:
     def _of_step(self, real: Plan, missed: list[Concession]) -> Events:
         plant = real.window.plant
         yield from ((_EVENTS[each.kind], each.words) for each in missed)
-        for warning in churn_warnings(plant, real.window.program, real.schedule, first_step=True):
+        for warning in dissipation_warnings(plant, real.window.program, real.schedule, first_step=True):
             yield "warning", f"{warning.message}; {warning.hint}"
         yield from self._news(plant.warnings)
 

@@ -13,7 +13,7 @@ from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText, replacing
 from mesdsl.results.files import write_csv
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.simulation.output import SUMMARY, check_folder
+from mesdsl.simulation.folder import SUMMARY, check_folder
 
 if TYPE_CHECKING:
     import pandas as pd

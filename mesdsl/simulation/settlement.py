@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
+from mesdsl.api.priorities import Rank, leeway_of
+from mesdsl.api.solver import Solver
 from mesdsl.arrays import Floats, Ints
 from mesdsl.control.memory import Series
 from mesdsl.control.plan import Plan
 from mesdsl.control.windows import Window
 from mesdsl.methods.protocol import Options
-from mesdsl.plant.linearisation import definitions
-from mesdsl.priorities import Rank, leeway_of
+from mesdsl.plant.analysis.linearisation import definitions
 from mesdsl.program import highs
 from mesdsl.program.slack import Give, Leeway, pinned
-from mesdsl.solver import Solver
 
 _EXACT = Solver("ef", Options(gap=1e-6, workers=1), breaks_ties=True, interruptible=False)
 

@@ -12,7 +12,7 @@ from mesdsl.errors import Diagnostic, Span
 from mesdsl.files import resource_folder
 from mesdsl.syntax import tree
 from mesdsl.syntax.builder import Builder
-from mesdsl.syntax.mistakes import describe
+from mesdsl.syntax.error_messages import describe
 from mesdsl.syntax.source import normalise
 
 _MOST_ERRORS = 20

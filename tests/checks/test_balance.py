@@ -5,7 +5,7 @@ import pytest
 from support import check_text
 
 from mesdsl.checks import balance
-from mesdsl.checks.family import ProgramFamily
+from mesdsl.checks.gain_programs import ProgramFamily
 
 BUSES = {
     "power": "Electricity",

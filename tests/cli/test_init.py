@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import mesdsl
-from mesdsl import starter
+from mesdsl.api import starter
 
 FILES = ["plant.mes", "data.csv"]
 

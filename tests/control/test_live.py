@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, fenced, manual, mesc, row, write_plant
 
 import mesdsl
-from mesdsl import loading
+from mesdsl.api import plant_file
 
 PLANT = """
 horizon { length = 3 h, step = 1 h }
@@ -126,7 +126,7 @@ def test_now_is_rounded_down_to_a_step(tmp_path, monkeypatch, mesc_here, present
         def now(cls, tz=None):
             return datetime.fromisoformat(f"2024-05-01T{present}Z")
 
-    monkeypatch.setattr(loading, "datetime", Stopped)
+    monkeypatch.setattr(plant_file, "datetime", Stopped)
     # Whole hours in this zone are half hours of UTC.
     path = write_plant(tmp_path, PLANT.replace("step = 1 h", 'step = 1 h, zone = "+05:30"'))
     done = mesc_here("solve", path, "--at", "now", "--method", "ef", "--json")

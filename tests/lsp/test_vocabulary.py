@@ -7,12 +7,13 @@ import pytest
 from support import ROOT, check_text
 
 from mesdsl.lsp import symbols
-from mesdsl.plant import assemble, plant_scope
-from mesdsl.plant.binding import WHOLE_KINDS
-from mesdsl.plant.buses import ARROWS, CARRIERS
-from mesdsl.plant.evaluate import BUILT_IN_NAMES
-from mesdsl.plant.functions import FUNCTIONS
-from mesdsl.plant.variable_functions import VARIABLE_FUNCTIONS
+from mesdsl.plant.assembly import assembler
+from mesdsl.plant.components.buses import ARROWS, CARRIERS
+from mesdsl.plant.components.variable_functions import VARIABLE_FUNCTIONS
+from mesdsl.plant.evaluation import plant_scope
+from mesdsl.plant.evaluation.declared_values import WHOLE_KINDS
+from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES
+from mesdsl.plant.evaluation.functions import FUNCTIONS
 from mesdsl.syntax.parser import grammar
 
 EXTENSION = ROOT / "editors" / "vscode"
@@ -46,11 +47,11 @@ def coloured(scope):
 def test_the_keywords():
     tables = ("plant_keywords", "site_keywords", "decide_keywords", "component_keywords")
     assert names(*tables, "prefixes", "operators") == KEYWORDS
-    assert coloured("keyword") == KEYWORDS | set(assemble._BLOCKS)
+    assert coloured("keyword") == KEYWORDS | set(assembler._BLOCKS)
 
 
 def test_the_other_words():
-    assert names("blocks") == set(assemble._BLOCKS)
+    assert names("blocks") == set(assembler._BLOCKS)
     assert names("carriers") == coloured("support.type") == {*CARRIERS, "Any"}
     assert names("directions") == coloured("storage.modifier") == set(ARROWS)
     assert (
@@ -67,7 +68,7 @@ def test_the_other_words():
 @pytest.mark.parametrize(
     ("owner", "text"),
     [
-        *((block, f"{block} {{ qqq = 1 }}") for block in assemble._BLOCKS),
+        *((block, f"{block} {{ qqq = 1 }}") for block in assembler._BLOCKS),
         *((carrier, f"bus b: {carrier} {{ qqq = 1 }}") for carrier in ("Fuel", "Water")),
         *((f"{name}()", f'uncertain a = {name}("f", qqq = 1)') for name in plant_scope._WITH_OPTIONS),
     ],

@@ -5,7 +5,7 @@ import pytest
 from methods.dense import INF, dense
 
 import mesdsl
-from mesdsl.methods.scenarios.bench import suits_rounding
+from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 
 STEPS = 70
 X = np.eye(STEPS)

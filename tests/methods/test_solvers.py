@@ -7,8 +7,8 @@ import pytest
 from methods.dense import INF, dense, newsvendor
 
 import mesdsl
-from mesdsl.methods.scenarios.bench import Answer
-from mesdsl.methods.scenarios.team import Team
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Answer
 from mesdsl.program import interior
 from mesdsl.program.highs import Status
 
@@ -114,6 +114,6 @@ def test_highs_takes_over_from_clarabel_in_trouble(monkeypatch, status):
 
 
 def test_a_subproblem_that_times_out_is_not_said_to_have_no_solution(monkeypatch):
-    monkeypatch.setattr(Team, "solve", lambda _, requests: [Answer(Status.STOPPED)] * len(requests))
+    monkeypatch.setattr(ScenarioPool, "solve", lambda _, requests: [Answer(Status.STOPPED)] * len(requests))
     [warning] = mesdsl.solve(newsvendor().program(), "ph-l1").warnings
     assert "not solved within its limits" in warning.message

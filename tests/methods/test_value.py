@@ -9,7 +9,7 @@ from support import load_text
 
 import mesdsl
 from mesdsl.methods.protocol import Options, Run
-from mesdsl.methods.value import stochastic_value
+from mesdsl.methods.stochastic_value import stochastic_value
 
 
 def value_of(case, method="ef", **options):

@@ -5,7 +5,7 @@ from support import load_text, solve_text
 
 import mesdsl
 from mesdsl.errors import InfeasibleError, UnboundedError
-from mesdsl.results.explain import explain_infeasible, explain_unbounded, probing
+from mesdsl.results.explain import explain_infeasible, explain_unbounded, prober
 
 HEAD = "horizon { length = 3 h, step = 1 h }\nbus power: Electricity\n"
 HOME = "home: Demand { input <- power, load = need }\n"  # line 3
@@ -107,9 +107,9 @@ def test_no_time_at_all():
     assert_says(explained(SHORT, seconds=0), "infeasible", "time ran out")
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, probing.OutOfTime])
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, prober.OutOfTime])
 def test_being_cut_short_at_any_point_says_nothing_false(stop, monkeypatch):
-    model, minimise = mesdsl.compile(load_text(HEAD + SHORT)), probing.Prober.minimise
+    model, minimise = mesdsl.compile(load_text(HEAD + SHORT)), prober.Prober.minimise
     for allowed in range(14):
         budget = iter(range(allowed))
 
@@ -118,7 +118,7 @@ def test_being_cut_short_at_any_point_says_nothing_false(stop, monkeypatch):
                 raise stop
             return minimise(*arguments)
 
-        monkeypatch.setattr(probing.Prober, "minimise", limited)
+        monkeypatch.setattr(prober.Prober, "minimise", limited)
         said = str(InfeasibleError(*explain_infeasible(model.plant, model.program, 20)))
         assert "infeasible" in said and "scenario 3" not in said and "00:00" not in said
 

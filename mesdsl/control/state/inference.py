@@ -13,7 +13,7 @@ from scipy import sparse
 from mesdsl.arrays import Floats
 from mesdsl.control.evaluator import Evaluator
 from mesdsl.control.memory import Memory
-from mesdsl.plant.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
 from mesdsl.program.program import Block

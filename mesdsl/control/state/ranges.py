@@ -3,8 +3,8 @@
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expr import Expr, Op, Variable, unnamed
-from mesdsl.plant.units import ENERGY, LENGTH, MASS, RATIO, TEMPERATURE
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, unnamed
+from mesdsl.units.unit import ENERGY, LENGTH, MASS, RATIO, TEMPERATURE
 
 _CONTENTS = (ENERGY, MASS, LENGTH**3)  # a store holds no less than nothing, and no more than it can
 _METER_ERROR = 0.1  # of a range that is physical

@@ -23,11 +23,11 @@ from mesdsl.control.state.slots import (
     variable_slots,
 )
 from mesdsl.errors import Diagnostic, Span, suggest
-from mesdsl.plant.expr import Variable
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.mistakes import Mistake
-from mesdsl.plant.units import RATIO, parse_unit, show
 from mesdsl.syntax import tree
+from mesdsl.units.unit import RATIO, parse_unit, show
 
 _NO_SHARES = (RATIO, parse_unit("K").dimension)
 Entries = dict[str, list[float]]  # by label

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from mesdsl.control.state.file import FORMAT, State
 from mesdsl.errors import Diagnostic, InputError, Span, suggest
-from mesdsl.plant.horizon import instant
-from mesdsl.plant.mistakes import Mistake
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.evaluation.horizon import instant
 from mesdsl.series.time.timeline import Timeline
 
 _TIMES = ("time", "origin", "counted_from")

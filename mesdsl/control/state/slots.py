@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.control.memory import tallied
-from mesdsl.plant.expr import Axis, Variable
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions.expr import Axis, Variable
 from mesdsl.plant.graph import Instance, Plant
-from mesdsl.plant.mistakes import Mistake
-from mesdsl.plant.units import RATIO, Unit, parse_unit
 from mesdsl.syntax import tree
+from mesdsl.units.unit import RATIO, Unit, parse_unit
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?)?\s*")
 _WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}

@@ -6,7 +6,6 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import UnboundedError
-from mesdsl.methods.adal.apart import Apart, has_ray
 from mesdsl.methods.adal.iteration import Iteration
 from mesdsl.methods.adal.penalty import Penalty
 from mesdsl.methods.adal.recovery import Consensus, Recovery
@@ -14,6 +13,7 @@ from mesdsl.methods.adal.scaling import column_sizes, cost_size
 from mesdsl.methods.adal.settings import ITERATIONS, Settings
 from mesdsl.methods.adal.subproblems import Subproblems, subproblems
 from mesdsl.methods.adal.ties import Ties
+from mesdsl.methods.adal.wait_and_see import Apart, has_ray
 from mesdsl.methods.protocol import Run
 from mesdsl.program.presolve.ties import reduce
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mesdsl.methods.admm.network import Network
-from mesdsl.methods.admm.tasks import Workshop
+from mesdsl.methods.admm.tasks import WorkerState
 from mesdsl.methods.pools.choice import open_pool
 from mesdsl.methods.protocol import Run
 
@@ -17,7 +17,9 @@ _LIGHT_ENTRIES = 5_000  # below this, starting processes would take longer than 
 class Exchange:
     def __init__(self, network: Network, run: Run) -> None:
         sizes = [part.block.matrix.nnz for part in network.parts]
-        self._pool = open_pool(partial(Workshop, network.parts), run, len(sizes), sum(sizes) < _LIGHT_ENTRIES)
+        self._pool = open_pool(
+            partial(WorkerState, network.parts), run, len(sizes), sum(sizes) < _LIGHT_ENTRIES
+        )
         self._workers = _balanced(sizes, self._pool.size)
         self._waiting: dict[int, Callable[[Any], None]] = {}
 
@@ -47,9 +49,9 @@ class Exchange:
 
 
 def _on_cluster(
-    workshop: Workshop, _key: int, cluster: int, task: Callable[..., Any], arguments: tuple[Any, ...]
+    worker: WorkerState, _key: int, cluster: int, task: Callable[..., Any], arguments: tuple[Any, ...]
 ) -> Any:
-    return task(workshop[cluster], *arguments)
+    return task(worker[cluster], *arguments)
 
 
 def _balanced(sizes: list[int], workers: int) -> dict[int, int]:

@@ -35,7 +35,7 @@ class Solvers:
         return Follower(self._block, self.part.least, self.part.most)
 
 
-class Workshop:
+class WorkerState:
     def __init__(self, parts: tuple[Part, ...]) -> None:
         self._parts = parts
         self._solvers: dict[int, Solvers] = {}

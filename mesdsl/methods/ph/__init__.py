@@ -8,14 +8,14 @@ from mesdsl.methods.ph import penalties
 from mesdsl.methods.ph.driver import hedge
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.team import with_team
+from mesdsl.methods.scenarios.scenario_pool import with_pool
 from mesdsl.program.program import Program
 
 
 def solve(make_penalty: Callable[[Settings], penalties.Penalty], program: Program, run: Run) -> None:
     settings = read_parameters(Settings, run)
     work = partial(hedge, penalty=make_penalty(settings), settings=settings)
-    with_team(run, work, bool(settings.merge_twins), settings.subproblem_seconds)
+    with_pool(run, work, bool(settings.merge_twins), settings.subproblem_seconds)
 
 
 l1 = partial(solve, lambda settings: penalties.L1(settings.smoothing))

@@ -11,11 +11,11 @@ from mesdsl.methods.ph.penalties import Penalty
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.ph.subproblem import Pull, solve_penalised
 from mesdsl.methods.scenarios import bounds, crossover
-from mesdsl.methods.scenarios.bench import Answer
 from mesdsl.methods.scenarios.incumbents import Incumbents
-from mesdsl.methods.scenarios.polishing import polish, worthwhile
-from mesdsl.methods.scenarios.sampling import ensure_schedule, improve_by_sampling
-from mesdsl.methods.scenarios.team import Team
+from mesdsl.methods.scenarios.recourse_search import polish, worthwhile
+from mesdsl.methods.scenarios.sample_average import ensure_schedule, improve_by_sampling
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Answer
 from mesdsl.program.highs import Status
 
 _BOUND_EVERY = 5
@@ -35,23 +35,23 @@ THOROUGH = Effort(iterations=40, stall=10)
 BRIEF = Effort(iterations=8, stall=2, thrifty=True)
 
 
-def hedge(team: Team, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> None:
-    if iterations := team.run.options.iterations:
+def hedge(pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> None:
+    if iterations := pool.run.options.iterations:
         effort = Effort(iterations, iterations, effort.thrifty)
-    _Driver(team, penalty, settings, effort).solve()
+    _Driver(pool, penalty, settings, effort).solve()
 
 
 class _Driver:
-    def __init__(self, team: Team, penalty: Penalty, settings: Settings, effort: Effort) -> None:
-        self._team, self._run = team, team.run
+    def __init__(self, pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort) -> None:
+        self._pool, self._run = pool, pool.run
         self._penalty, self._settings, self._effort = penalty, settings, effort
-        self._incumbents = Incumbents(team)
-        self._recombines = bool(settings.polish) and not team.rounds and crossover.affordable(team.program)
-        self._alone = np.zeros(team.program.scenarios)  # each scenario's cost with foresight
+        self._incumbents = Incumbents(pool)
+        self._recombines = bool(settings.polish) and not pool.rounds and crossover.affordable(pool.program)
+        self._alone = np.zeros(pool.program.scenarios)  # each scenario's cost with foresight
 
     def solve(self) -> None:
         run, incumbents = self._run, self._incumbents
-        answers = bounds.wait_and_see(self._team, whole=self._recombines)
+        answers = bounds.wait_and_see(self._pool, whole=self._recombines)
         run.iterations += 1
         if any(answer.shared is None for answer in answers):
             # One scenario alone can be unbounded where the shared columns bound the whole.
@@ -70,7 +70,7 @@ class _Driver:
 
     def _finish(self, floors: Floats) -> None:
         """The final solve with the first stage fixed, between the finders that polish."""
-        incumbents, least = self._incumbents, worthwhile(self._team)
+        incumbents, least = self._incumbents, worthwhile(self._pool)
         if self._settings.polish and self._has_room():
             improve_by_sampling(incumbents, self._alone, least)
         if not self._run.closed:
@@ -84,15 +84,15 @@ class _Driver:
         """What the best first stage so far costs beyond perfect foresight."""
         best = self._incumbents.best
         cost = best.expected if best else self._run.cost
-        return cost - float(self._team.program.probabilities @ self._alone)
+        return cost - float(self._pool.program.probabilities @ self._alone)
 
     def _has_room(self) -> bool:
         """Whether another first stage could save enough to be worth looking for."""
-        return not self._run.closed and self._regret() > worthwhile(self._team)
+        return not self._run.closed and self._regret() > worthwhile(self._pool)
 
     def _iterate(self, proposals: Floats, closing_seconds: float) -> None:
         run, effort = self._run, self._effort
-        hedging = Hedging(self._team.program, self._penalty, self._settings, proposals, run.options.seed)
+        hedging = Hedging(self._pool.program, self._penalty, self._settings, proposals, run.options.seed)
         run.report("hedging", hedging.primal, hedging.dual)
         if hedging.primal < 1e-9 or run.schedule is None:
             return
@@ -109,7 +109,7 @@ class _Driver:
             improved = self._regret() < before - 1e-5 * abs(run.cost)
             fruitless, loosened = (0, 0) if improved else (fruitless + 1, loosened)
             if hedging.converged:
-                if not self._settings.polish or self._team.rounds or loosened >= _LOOSENINGS:
+                if not self._settings.polish or self._pool.rounds or loosened >= _LOOSENINGS:
                     return
                 hedging.loosen()
                 fruitless, loosened = 0, loosened + 1
@@ -122,21 +122,21 @@ class _Driver:
         if self._recombines and run.iterations in _EARLY_RECOMBINATIONS:
             crossover.recombine(self._incumbents)
         if not run.closed and (hedging.converged or last or run.iterations % _BOUND_EVERY == 0):
-            bounds.lagrangian(self._team, hedging.prices)
+            bounds.lagrangian(self._pool, hedging.prices)
         run.report("hedging", hedging.primal, hedging.dual)
 
     def _respond(self, hedging: Hedging) -> Floats:
         """The scenarios' new proposals. One whose subproblem ends without a solution repeats its last."""
-        team, prices = self._team, hedging.prices
+        pool, prices = self._pool, hedging.prices
         gap = self._run.options.gap * max(_FIRST_GAP / self._run.iterations, 0.25)
         jobs = {
             s: (
-                team.request(team.quick_depth, prices=prices[s], whole=self._recombines, gap=gap),
+                pool.request(pool.quick_depth, prices=prices[s], whole=self._recombines, gap=gap),
                 Pull(self._penalty, hedging.scale, centre, hedging.rho),
             )
             for s, centre in enumerate(hedging.centre)
         }
-        by_scenario = dict(team.each(solve_penalised, jobs))
+        by_scenario = dict(pool.each(solve_penalised, jobs))
         answers = [by_scenario[scenario] for scenario in jobs]
         if all(answer.shared is not None for answer in answers):
             return self._proposals(answers)

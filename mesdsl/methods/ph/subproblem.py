@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.ph.penalties import SPARE_TANGENTS, Penalty, tangent_pieces
-from mesdsl.methods.scenarios.bench import Answer, Bench, Request, Station
+from mesdsl.methods.scenarios.scenario_solver import Answer, Request, ScenarioSolver, WorkerState
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Program
 from mesdsl.program.quadratic import solve_quadratic
@@ -27,18 +27,20 @@ class Pull:
     rho: float
 
 
-def solve_penalised(bench: Bench, scenario: int, request: Request, pull: Pull) -> Answer:
-    program = bench.program
+def solve_penalised(worker: WorkerState, scenario: int, request: Request, pull: Pull) -> Answer:
+    program = worker.program
     if (
         pull.penalty.quadratic
         and not program.integer.any()
         and (answer := _solve_qp(program, scenario, request, pull))
     ):
         return answer
-    station = bench.keep((pull.penalty, pull.scale.tobytes()), lambda: Station(_with_pieces(program, pull)))
+    scenario_solver = worker.keep(
+        (pull.penalty, pull.scale.tobytes()), lambda: ScenarioSolver(_with_pieces(program, pull))
+    )
     widths, slopes = (np.tile(part, (len(pull.scale), 1)) for part in pull.penalty.pieces())
     for spare in range(SPARE_TANGENTS + 1):
-        outcome = _solve_pieces(station, program, scenario, request, pull, (widths, slopes))
+        outcome = _solve_pieces(scenario_solver, program, scenario, request, pull, (widths, slopes))
         if not pull.penalty.quadratic or outcome.solution is None:
             break
         landed = np.abs(outcome.solution[program.shared] - pull.centre) / pull.scale
@@ -48,7 +50,7 @@ def solve_penalised(bench: Bench, scenario: int, request: Request, pull: Pull) -
             break
         slopes[np.arange(len(slopes)), (slopes == 1).argmax(axis=1)] = landed
         widths, slopes = tangent_pieces(np.sort(slopes, axis=1))
-    return station.answer(outcome, request, len(program.columns))
+    return scenario_solver.answer(outcome, request, len(program.columns))
 
 
 def _with_pieces(program: Program, pull: Pull) -> Program:
@@ -69,21 +71,21 @@ def _with_pieces(program: Program, pull: Pull) -> Program:
 
 
 def _solve_pieces(
-    station: Station,
+    scenario_solver: ScenarioSolver,
     program: Program,
     scenario: int,
     request: Request,
     pull: Pull,
     pieces: tuple[Floats, Floats],
 ) -> Outcome:
-    station.enter(scenario, request)
-    solver, width = station.solver, len(program.columns)
+    scenario_solver.enter(scenario, request)
+    solver, width = scenario_solver.solver, len(program.columns)
     widths, slopes = (np.tile(part.ravel(), 2) for part in pieces)
     charges = np.append(0 * slopes, 1.0) if pull.penalty.on_largest else np.append(slopes, 0.0)
     solver.set_costs(np.concatenate([solver.cost[:width], pull.rho * charges]))
     solver.set_bounds(solver.lower, np.concatenate([solver.upper[:width], widths, [np.inf]]))
     solver.set_row_bounds(len(program.rows) + np.arange(len(pull.centre)), pull.centre, pull.centre)
-    return station.solve(scenario, request)
+    return scenario_solver.solve(scenario, request)
 
 
 def _solve_qp(program: Program, scenario: int, request: Request, pull: Pull) -> Answer | None:

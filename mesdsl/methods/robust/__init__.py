@@ -9,7 +9,7 @@ from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.protocol import Run
 from mesdsl.methods.robust.bundle import improve
 from mesdsl.methods.robust.exact import solve_exactly
-from mesdsl.methods.robust.fitting import prefer_cheap
+from mesdsl.methods.robust.safe_bid import prefer_cheap
 from mesdsl.methods.robust.settings import Settings
 from mesdsl.program.program import Program
 from mesdsl.program.robust.derivation import RobustProgram, derive

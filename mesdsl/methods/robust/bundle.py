@@ -7,8 +7,8 @@ from mesdsl.methods.protocol import Run
 from mesdsl.methods.robust.bound import Bound
 from mesdsl.methods.robust.cuts import Cuts, Verdict
 from mesdsl.methods.robust.exact import solve_exactly
-from mesdsl.methods.robust.fitting import Shape, fit, offer
 from mesdsl.methods.robust.proximal import Proximal, Step
+from mesdsl.methods.robust.safe_bid import Shape, fit, offer
 from mesdsl.methods.robust.settings import Settings
 from mesdsl.methods.robust.space import Schedules, Space, open_gains, plain_gains
 from mesdsl.program.robust.derivation import RobustProgram

@@ -10,7 +10,7 @@ from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Halt, Run
-from mesdsl.methods.robust.fitting import Shape, fit, is_safe, offer, unlimited
+from mesdsl.methods.robust.safe_bid import Shape, fit, is_safe, offer, unlimited
 from mesdsl.methods.robust.space import plain_gains
 from mesdsl.program.conditioning import conditioned
 from mesdsl.program.highs import Outcome, Status

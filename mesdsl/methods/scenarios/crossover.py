@@ -9,8 +9,8 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.ef import search
-from mesdsl.methods.scenarios.bench import Depth
 from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.scenario_solver import Depth
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.program import Program
 
@@ -27,7 +27,7 @@ def affordable(program: Program) -> bool:
 
 def recombine(incumbents: Incumbents) -> None:
     """After each gain, tries further along the same way, which sets more columns moving."""
-    program, run = incumbents.program, incumbents.team.run
+    program, run = incumbents.program, incumbents.pool.run
     for _ in range(_ROUNDS):
         # A linear program is recombined even within the gap, as that takes no time.
         if incumbents.schedule is None or run.gap == 0 or (run.closed and program.integer.any()):
@@ -47,13 +47,13 @@ def _witness_relaxations(incumbents: Incumbents, shared: Floats) -> None:
     if not incumbents.program.integer.any():
         return
     for fixed in (None, shared):
-        answers = incumbents.team.solve_all(Depth.RELAXED, fixed=fixed, whole=True)
+        answers = incumbents.pool.solve_all(Depth.RELAXED, fixed=fixed, whole=True)
         if all(answer.solution is not None for answer in answers):
             incumbents.witness(np.array([answer.solution for answer in answers]))
 
 
 def _solve_within_envelope(incumbents: Incumbents) -> None:
-    program, run = incumbents.program, incumbents.team.run
+    program, run = incumbents.program, incumbents.pool.run
     assert incumbents.schedule is not None
     incumbents.witness(incumbents.schedule)
     least, most = incumbents.envelope

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.methods.scenarios.bench import Answer
-from mesdsl.methods.scenarios.team import Team
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Answer
 from mesdsl.program.nodes import stages, weights
 
 
@@ -25,8 +25,8 @@ def _key(values: Floats) -> bytes:
 
 
 class Incumbents:
-    def __init__(self, team: Team) -> None:
-        self.team, self.program = team, team.program
+    def __init__(self, pool: ScenarioPool) -> None:
+        self.pool, self.program = pool, pool.program
         self.best: Candidate | None = None
         self.last: Candidate | None = None
         self.schedule: Floats | None = None  # the best one, for the shrunk program
@@ -34,14 +34,14 @@ class Incumbents:
         self.cost = math.inf
         self.envelope = (np.array(math.inf), np.array(-math.inf))  # the least and most seen in each column
         self._seen: dict[bytes, Candidate] = {}
-        self._stages = stages(team.program)
+        self._stages = stages(pool.program)
 
     def consider_consensus(self, proposals: Floats, prices: Floats | None = None) -> None:
         """Fix stage after stage to what most scenarios propose, and let them answer each before the next."""
         values = np.full_like(proposals, np.nan)
         for stage in self._stages:
             if stage is not self._stages[0]:
-                answers = self.team.solve_all(self.team.quick_depth, prices=prices, fixed=values)
+                answers = self.pool.solve_all(self.pool.quick_depth, prices=prices, fixed=values)
                 if any(answer.shared is None for answer in answers):
                     return
                 proposals = np.array([answer.shared for answer in answers])
@@ -54,14 +54,14 @@ class Incumbents:
         values = np.where(self.program.integer[self.program.shared], values.round(), values)
         key = _key(values)
         if key not in self._seen:
-            team = self.team
-            answers = team.solve_all(team.quick_depth, fixed=values, whole=not team.rounds)
+            pool = self.pool
+            answers = pool.solve_all(pool.quick_depth, fixed=values, whole=not pool.rounds)
             self._seen[key] = candidate = self._candidate(values, answers)
-            if not team.rounds and candidate.expected < math.inf:
+            if not pool.rounds and candidate.expected < math.inf:
                 self.witness(np.array([answer.solution for answer in answers]))
             if candidate.expected < (self.best.expected if self.best else math.inf):
                 self.best = candidate
-                if not team.rounds:
+                if not pool.rounds:
                     self.adopt(np.array([answer.solution for answer in answers]), candidate)
         self.last = self._seen[key]
         return self.last
@@ -69,11 +69,11 @@ class Incumbents:
     def complete(self, worthwhile: float = 0.0) -> None:
         """Schedule every scenario under the best candidate, if that may save more than `worthwhile`."""
         candidate = self.best
-        if not self.team.rounds or candidate is None:
+        if not self.pool.rounds or candidate is None:
             return
         if self.basis and candidate.expected >= self.basis.expected - worthwhile:
             return
-        answers = self.team.solve_all(self.team.full_depth, fixed=candidate.values, whole=True)
+        answers = self.pool.solve_all(self.pool.full_depth, fixed=candidate.values, whole=True)
         completed = self._candidate(candidate.values, answers)
         if completed.expected == math.inf:
             # Its relaxation was feasible, but its integers are not.
@@ -95,10 +95,10 @@ class Incumbents:
 
     def adopt(self, schedule: Floats, basis: Candidate | None = None) -> bool:
         cost = self.program.expected_cost(schedule)
-        if cost >= self.cost or not self.team.publish(schedule):
+        if cost >= self.cost or not self.pool.publish(schedule):
             return False
         self.schedule, self.cost, self.basis = schedule, cost, basis or self.basis
-        self.team.run.report("schedule")
+        self.pool.run.report("schedule")
         return True
 
     def _is_known(self, values: Floats) -> bool:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.program.extensive import extensive_form
-from mesdsl.program.formats.naming import legal, legal_names, unique
+from mesdsl.program.formats.legal_names import legal, legal_names, unique
 from mesdsl.program.formats.records import INFINITY
 from mesdsl.program.program import Block, Program
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.files import replacing
+from mesdsl.program.formats.legal_names import OBJECTIVE
 from mesdsl.program.formats.listing import Listing, extensive_listing, spell, spell_all, write_lines
-from mesdsl.program.formats.naming import OBJECTIVE
 from mesdsl.program.program import Program
 
 _RELATIONS = {"E": "=", "G": ">=", "L": "<="}

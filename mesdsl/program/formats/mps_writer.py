@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mesdsl.files import replacing
+from mesdsl.program.formats.legal_names import BOUNDS, OBJECTIVE, RHS
 from mesdsl.program.formats.listing import Listing, extensive_listing, spell, spell_all, write_lines
-from mesdsl.program.formats.naming import BOUNDS, OBJECTIVE, RHS
 from mesdsl.program.program import Program
 
 

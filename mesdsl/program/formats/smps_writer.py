@@ -8,10 +8,10 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Span, fault
 from mesdsl.files import replacing
+from mesdsl.program.formats.legal_names import OBJECTIVE, RHS
 from mesdsl.program.formats.listing import spell, spell_all, write_lines
 from mesdsl.program.formats.mps_writer import data_line, mps_lines
-from mesdsl.program.formats.naming import OBJECTIVE, RHS
-from mesdsl.program.formats.staging import StagedProgram, staged
+from mesdsl.program.formats.staged_program import StagedProgram, staged
 from mesdsl.program.program import Program
 
 

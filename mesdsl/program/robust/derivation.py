@@ -12,12 +12,12 @@ from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError, fault
 from mesdsl.program.extensive import ExtensiveForm, extensive_form
 from mesdsl.program.highs import Status, relaxation, solve_block
 from mesdsl.program.program import NONE, Program, Varying
+from mesdsl.program.regulation import Regulation
 from mesdsl.program.robust.elimination import product
 from mesdsl.program.robust.envelopes import with_envelopes, with_netted_cost
 from mesdsl.program.robust.limits import Rows, lines_of, sorted_out
 from mesdsl.program.robust.netting import Netting, find_netting
 from mesdsl.program.robust.pairs import opposed_pairs
-from mesdsl.program.robust.regulation import Regulation
 from mesdsl.program.robust.response import Response, find_response
 
 

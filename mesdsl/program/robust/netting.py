@@ -14,8 +14,8 @@ from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.program.program import Program
+from mesdsl.program.regulation import Regulation
 from mesdsl.program.robust.pairs import Pairs
-from mesdsl.program.robust.regulation import Regulation
 
 _NOISE = 1e-7
 

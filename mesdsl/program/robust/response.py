@@ -8,8 +8,8 @@ from scipy import sparse
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.program.program import NONE, Labels
+from mesdsl.program.regulation import Regulation
 from mesdsl.program.robust.elimination import eliminate, solutions
-from mesdsl.program.robust.regulation import Regulation
 
 _FOLLOWS_FIRST = ("state", "port", "helper", "var", "control")
 

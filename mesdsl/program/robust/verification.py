@@ -8,7 +8,7 @@ from mesdsl.program import highs
 from mesdsl.program.program import NONE, Block, Varying
 from mesdsl.program.robust.limits import lines_of
 from mesdsl.program.robust.policy import Policy
-from mesdsl.program.robust.signals import Signals
+from mesdsl.program.signals import Signals
 
 
 def worst_violation(policy: Policy) -> float:

@@ -10,7 +10,7 @@ from mesdsl.results.explain.breakdown import Breakdown, Survey, fails, first_fai
 from mesdsl.results.explain.conflicts import broken_limits, conflicting_rows, own_conflict
 from mesdsl.results.explain.disagreement import explain_disagreement
 from mesdsl.results.explain.names import Names, note
-from mesdsl.results.explain.probing import OutOfTime, Prober, last_step
+from mesdsl.results.explain.prober import OutOfTime, Prober, last_step
 from mesdsl.results.explain.rays import explain_ray
 from mesdsl.results.explain.shortfall import binding_rules, find_imbalances, imbalance_diagnostics
 

@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.program import highs
 from mesdsl.program.program import Block, Program
-from mesdsl.results.explain.probing import OutOfTime, Prober, Stack, earliest, last_step
+from mesdsl.results.explain.prober import OutOfTime, Prober, Stack, earliest, last_step
 
 _REMEMBERED = 3
 

@@ -8,15 +8,15 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats
 from mesdsl.codegen.module import limit_name
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Limit, Plant
-from mesdsl.plant.units import RATIO, Unit
-from mesdsl.plant.wording import listing, quantity
+from mesdsl.plant.labels import listing, quantity
 from mesdsl.program.highs import relaxation
 from mesdsl.program.program import Block
 from mesdsl.results.explain.breakdown import Breakdown
 from mesdsl.results.explain.names import Names, Rule, note, owned_by
-from mesdsl.results.explain.probing import OutOfTime, Prober, essential, least_slacks
+from mesdsl.results.explain.prober import OutOfTime, Prober, essential, least_slacks
+from mesdsl.units.unit import RATIO, Unit
 from mesdsl.wording import plural
 
 

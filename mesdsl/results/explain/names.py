@@ -6,9 +6,9 @@ import numpy as np
 
 from mesdsl.arrays import Bools
 from mesdsl.errors import Diagnostic, Span
-from mesdsl.plant.expr import Variable
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Constraint, Instance, Plant
-from mesdsl.plant.wording import item_name, quantity, when
+from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.program.program import NONE, Labels, Program
 
 

@@ -9,11 +9,11 @@ from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.module import balance_name
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Bus, Instance, Plant
-from mesdsl.plant.wording import quantity, quoted
+from mesdsl.plant.labels import quantity, quoted
 from mesdsl.program.highs import relaxation
 from mesdsl.results.explain.breakdown import Breakdown
 from mesdsl.results.explain.names import Names, Rule, note
-from mesdsl.results.explain.probing import OutOfTime, Prober, least_slacks
+from mesdsl.results.explain.prober import OutOfTime, Prober, least_slacks
 
 _MOST_BUSES = 3
 _MOST_COMPONENTS = 12

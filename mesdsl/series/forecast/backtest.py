@@ -7,7 +7,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.series.scenarios.scores import crps, quantile
-from mesdsl.series.scenarios.trajectories import Fan
+from mesdsl.series.scenarios.trajectories import Trajectories
 from mesdsl.series.time.timeline import DAY, Timeline
 
 _SHIFT = 5 * 3600  # beyond a day from trial to trial, so that they begin at all times of day
@@ -15,10 +15,10 @@ _SHIFT = 5 * 3600  # beyond a day from trial to trial, so that they begin at all
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    scenarios: Fan
-    samples: Fan
-    actual: Fan
-    day_before: Fan
+    scenarios: Trajectories
+    samples: Trajectories
+    actual: Trajectories
+    day_before: Trajectories
 
 
 @dataclass(frozen=True)

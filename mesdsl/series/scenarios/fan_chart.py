@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.series.scenarios.scores import quantile
-from mesdsl.series.scenarios.trajectories import MARK, Fan
+from mesdsl.series.scenarios.trajectories import MARK, Trajectories
 from mesdsl.series.time.timeline import DAY, Timeline
 
 _WIDTH, _LEFT, _RIGHT = 980, 70, 930
@@ -37,7 +37,9 @@ class _Frame:
         return [f"{self.x(step + end):.1f},{self.y(value):.1f}" for step, value in pairs for end in (0, 1)]
 
 
-def plot_fan(fan: Fan, samples: Fan | None = None, actual: Fan | None = None) -> str:
+def plot_fan(
+    fan: Trajectories, samples: Trajectories | None = None, actual: Trajectories | None = None
+) -> str:
     """`samples` adds a band behind the scenarios, and `actual` what was measured."""
     height = _HEADER + _PANEL * len(fan.values)
     title = f"{len(fan.scenarios)} scenarios from {fan.timeline.clock(0)} ({fan.timeline.zone})"
@@ -63,7 +65,9 @@ def _legend(has_band: bool, has_actual: bool) -> Iterator[str]:
         yield _text(left + 30, 50, label)
 
 
-def _panel(name: str, top: int, fan: Fan, samples: Fan | None, actual: Fan | None) -> Iterator[str]:
+def _panel(
+    name: str, top: int, fan: Trajectories, samples: Trajectories | None, actual: Trajectories | None
+) -> Iterator[str]:
     values, shares = fan.values[name], fan.scenarios.probabilities
     band = _band(samples, name) if samples else []
     measured = list(actual.values[name]) if actual else []
@@ -81,7 +85,7 @@ def _panel(name: str, top: int, fan: Fan, samples: Fan | None, actual: Fan | Non
     yield from (_line(frame.points(row), _ORANGE, 2) for row in measured)
 
 
-def _band(samples: Fan, name: str) -> list[Floats]:
+def _band(samples: Trajectories, name: str) -> list[Floats]:
     return [quantile(samples.values[name], samples.scenarios.probabilities, level) for level in (0.1, 0.9)]
 
 

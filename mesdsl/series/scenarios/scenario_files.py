@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from mesdsl.files import not_from_earlier, replacing
-from mesdsl.series.scenarios.trajectories import MARK, Fan
+from mesdsl.series.scenarios.trajectories import MARK, Trajectories
 
 
-def write_fan(fan: Fan, picture: str, folder: Path) -> list[Path]:
+def write_fan(fan: Trajectories, picture: str, folder: Path) -> list[Path]:
     """Replaces an earlier fan, and nothing else: a table may be named like the measurements."""
     texts = {folder / f"{name}.csv": fan.as_csv(name) for name in fan.values}
     texts |= {folder / "scenarios.mes": fan.as_statements(), folder / "scenarios.svg": picture}

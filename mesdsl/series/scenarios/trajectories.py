@@ -10,7 +10,7 @@ MARK = "mesdsl scenarios, format 1"
 
 
 @dataclass(frozen=True, eq=False)
-class Fan:
+class Trajectories:
     timeline: Timeline
     scenarios: ScenarioSet
     values: dict[str, Floats]  # for each uncertain series, scenario x step, in its unit

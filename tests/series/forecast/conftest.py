@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import write_plant
 
-from mesdsl.loading import PlantFile
+from mesdsl.api.plant_file import PlantFile
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 INSTANCES = """

@@ -1,0 +1,124 @@
+"""Compiles a plant and runs a back-end on it, to a result or an explained failure."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from mesdsl.api.model import Model
+from mesdsl.api.plant_file import load
+from mesdsl.api.priorities import leeway_of
+from mesdsl.api.solver import Solution, Solver
+from mesdsl.arrays import NO_INTS, Ints
+from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+from mesdsl.files import PathText
+from mesdsl.methods.pools.processes import standing_by
+from mesdsl.methods.protocol import Options, Progress
+from mesdsl.plant.graph import Plant
+from mesdsl.program.formats import read_smps
+from mesdsl.program.linopy_matrices import Account
+from mesdsl.program.program import Program
+from mesdsl.results.builder import as_relaxed, result_of, with_accounts
+from mesdsl.results.result import Result
+
+Problem = Model | Plant | Program | PathText
+SMPS_SUFFIXES = (".cor", ".core")
+_MANY_STEPS = 200  # over all scenarios
+
+
+def compile(plant: Plant | PathText) -> Model:
+    """Generate the linopy module of a plant, or of a plant file."""
+    return Model(plant if isinstance(plant, Plant) else load(plant))
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    gap: float = 0.005,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    solver: str = "highs",
+    scheduler: str | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    vss: bool = False,
+    best_effort: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    started: float | None = None,
+) -> Result:
+    """Solve a compiled model, a plant, a program, or a plant or SMPS file.
+
+    The time limit counts from `started`, a reading of time.monotonic(), or else from this call.
+    After Ctrl-C, or at the limit, the result holds the best schedule so far. Raises
+    InfeasibleError, UnboundedError or NoScheduleError when there is none. With `best_effort`, a plant
+    whose rules cannot all hold gets the schedule that concedes least, with the status "relaxed".
+    """
+    started = time.monotonic() if started is None else started
+    options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
+    pipeline, notes = Solver(method, options), list[Diagnostic]()
+    with standing_by(_workers_likely(problem, method, options)):
+        model, program = prepare(problem, notes.append)
+        plant = model.plant if model else None
+        check_vss(program, vss)
+        leeway = partial(leeway_of, _conceding(plant), program, NO_INTS, {}) if best_effort else None
+        try:
+            solution = pipeline.solve(program, plant, leeway, listener=progress, started=started, notes=notes)
+        except KeyboardInterrupt:
+            raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
+    return reported(solution, plant, model.accounts if model else {}, vss)
+
+
+def reported(
+    solution: Solution, plant: Plant | None, accounts: Mapping[str, Account], vss: bool, held: Ints = NO_INTS
+) -> Result:
+    """`held` columns were pinned to earlier decisions."""
+    run, value = solution.run, None
+    if vss and solution.finished and not solution.is_relaxed:
+        from mesdsl.methods.stochastic_value import stochastic_value
+
+        value = stochastic_value(solution.program, run)
+    elif vss:
+        run.warn(
+            f"--vss was skipped, as the {'plan is relaxed' if solution.finished else 'solve was cut short'}"
+        )
+    result = replace(result_of(run, solution.method, plant), stochastic_value=value)
+    if solution.is_relaxed:
+        result = as_relaxed(result, solution.program, held)
+    return with_accounts(result, plant, accounts) if plant else result
+
+
+def check_vss(program: Program, vss: bool) -> None:
+    if program.regulation and vss:
+        raise UsageError(Diagnostic("--vss does not apply to a reserve bid", hint="leave it out"))
+
+
+def _conceding(plant: Plant | None) -> Plant:
+    if plant is None or plant.reserve:
+        why = (
+            "a reserve bid, which is a promise" if plant else "a bare program, whose rows have no priorities"
+        )
+        raise UsageError(Diagnostic(f"--best-effort does not apply to {why}", hint="leave it out"))
+    return plant
+
+
+def _workers_likely(problem: Problem, method: str, options: Options) -> int:
+    """How many to start while a plant is compiled. A wrong guess costs only time."""
+    if not isinstance(problem, Plant) or method == "ef" or options.scheduler or options.processes == 1:
+        return 0
+    whole = not problem.reserve and any(
+        variable.integer for instance in problem.instances for variable in instance.variables
+    )
+    large = len(problem.scenarios) * problem.timeline.steps >= _MANY_STEPS
+    return min(options.processes, len(problem.scenarios)) if whole and large else 0
+
+
+def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model | None, Program]:
+    if isinstance(problem, Program):
+        return None, problem
+    if not isinstance(problem, Model | Plant) and Path(problem).suffix.lower() in SMPS_SUFFIXES:
+        return None, read_smps(Path(problem), warn)
+    model = problem if isinstance(problem, Model) else compile(problem)
+    return model, model.program

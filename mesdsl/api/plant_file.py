@@ -1,0 +1,153 @@
+"""Reading and checking a plant, which needs no linopy."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from mesdsl import limits
+from mesdsl.checks import check_plant
+from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+from mesdsl.files import PathText, check_data_folder
+from mesdsl.mistakes import Mistake, Report, in_source_order
+from mesdsl.plant.assembly.assembler import assemble
+from mesdsl.plant.assembly.digest import digest
+from mesdsl.plant.assembly.uncertain_series import read_trajectories
+from mesdsl.plant.definitions import Definitions
+from mesdsl.plant.evaluation import horizon
+from mesdsl.plant.evaluation.data_files import TableCache
+from mesdsl.plant.evaluation.plant_scope import PlantScope
+from mesdsl.plant.graph import Plant
+from mesdsl.plant.situation import VIEWS, Situation, View
+from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
+from mesdsl.series.scenarios.trajectories import Trajectories
+from mesdsl.series.time.timeline import Timeline
+
+_AS_WRITTEN = Situation()
+
+
+class PlantFile:
+    """A plant file that is parsed once and gives its plant for any window.
+
+    Data paths start at `data`, or else at the file. A data file is read again only when it has changed.
+    Versions of one plant share what they have read through a `cache`, made for the same `data`.
+    """
+
+    def __init__(
+        self, path: PathText, data: PathText | None = None, *, cache: TableCache | None = None
+    ) -> None:
+        check_data_folder(data)
+        self.path = Path(path)
+        self._definitions = Definitions(self.path, Report())
+        self._cache = cache or TableCache(None if data is None else Path(data))
+
+    @property
+    def bids_reserve(self) -> bool:
+        return "reserve" in self._scope(_AS_WRITTEN).blocks
+
+    @property
+    def has_forecasts(self) -> bool:
+        return bool(self._scope(_AS_WRITTEN).forecasts.calls)
+
+    @property
+    def horizon(self) -> Timeline:
+        """The steps as the file states them."""
+        scope = self._scope(_AS_WRITTEN)
+        with scope.report.catching(self._definitions.top):
+            return scope.timeline
+        raise InputError(*scope.report.diagnostics)
+
+    def instant(self, time: str | datetime) -> int:
+        """Seconds since 1970-01-01T00:00Z. A time without an offset is in the horizon's zone.
+
+        "now" is the start of the present step, with steps counted from the horizon's own start.
+        """
+        timeline = self.horizon
+        if isinstance(time, str) and time.strip().lower() == "now":
+            now = int(datetime.now(UTC).timestamp())
+            return now - (now - timeline.start) % timeline.step
+        try:
+            return horizon.instant(time, timeline.zone)
+        except Mistake as mistake:
+            raise UsageError(Diagnostic(mistake.message, hint=mistake.hint)) from None
+
+    def plant(self, situation: Situation = _AS_WRITTEN, checked: bool = True) -> Plant:
+        """Raises InputError with every independent mistake. `checked` proves wiring and balances too."""
+        return _plant(self._scope(situation), checked)
+
+    def data_end(self, view: View = "scenarios", start: int | None = None) -> int | None:
+        """The instant past which no window can reach in this view; None if no data limits it.
+
+        What a forecast is fitted to counts only in the view "actual". `start` is that of any usable window.
+        """
+        scope = self._scope(Situation(start, steps=1, view=view))
+        _plant(scope, checked=False)
+        return scope.window.data_end
+
+    def digest(self, until: int) -> bytes:
+        """It changes with the plant's statements, and with its data before an instant."""
+        return digest(self._scope(_AS_WRITTEN), until)
+
+    def fan(self, situation: Situation = _AS_WRITTEN) -> Trajectories:
+        """The uncertain series alone, which need no instances."""
+        return read_trajectories(self._scope(situation))
+
+    def backtest(self, count: int = 30, start: int | None = None) -> Backtest:
+        """Scores up to `count` forecasts: from before the start, and from after it if those are too few."""
+        fan, trials, reason = self.fan(Situation(start, view="mean")), [], ""
+        if not fan.is_forecast or fan.known == fan.timeline.steps:
+            raise fault("no back-test: no step of this plant is forecast", self._definitions.top)
+        for each in trial_starts(fan.timeline, count):
+            try:
+                trials.append(self._trial(replace(fan.timeline, start=each)))
+            except InputError as error:  # a gap, or an end of the data
+                reason = reason or f"for the window before the start, {error.diagnostics[0].message}"
+            if len(trials) == count:
+                break
+        if not trials:
+            message = "no back-test: no window has both its history and its measurements"
+            raise fault(message, self._definitions.top, reason)
+        return score(trials)
+
+    def _trial(self, window: Timeline) -> Trial:
+        day = steps_in_a_day(window)
+        actual = self.fan(Situation(window.start, view="actual"))
+        scenarios, samples = (
+            self.fan(Situation(window.start, view=view)) for view in ("scenarios", "samples")
+        )
+        day_before = self.fan(Situation(window.start - day * window.step, steps=day, view="actual"))
+        return Trial(scenarios, samples, actual, day_before)
+
+    def _scope(self, situation: Situation) -> PlantScope:
+        if situation.view not in VIEWS:
+            raise UsageError(Diagnostic(f"unknown view '{situation.view}'", hint=f"use {', '.join(VIEWS)}"))
+        if situation.steps is not None and not 1 <= situation.steps <= limits.STEPS:
+            raise UsageError(Diagnostic(f"a window has from 1 to the limit of {limits.STEPS:,} steps"))
+        if situation.known < 0:
+            raise UsageError(Diagnostic("the number of known steps cannot be negative"))
+        return PlantScope(self._definitions.afresh(), self._cache, situation)
+
+
+def _plant(scope: PlantScope, checked: bool) -> Plant:
+    assembly = assemble(scope)
+    found = check_plant(assembly.plant, assembly.unsure_buses) if assembly.plant and checked else []
+    diagnostics = in_source_order(*assembly.diagnostics, *found)
+    if assembly.plant is None or any(diagnostic.severity == "error" for diagnostic in diagnostics):
+        raise InputError(*diagnostics)
+    return replace(assembly.plant, warnings=diagnostics)
+
+
+def load(path: PathText, data: PathText | None = None, at: str | datetime | None = None) -> Plant:
+    """Read and check a plant file. Data paths start at `data`, or else at the file. `at` moves the start.
+
+    Raises InputError with every independent mistake. Warnings are in the plant's `warnings`.
+    """
+    file = PlantFile(path, data)
+    return file.plant(Situation(start=None if at is None else file.instant(at)))
+
+
+def check(path: PathText, data: PathText | None = None) -> tuple[Diagnostic, ...]:
+    """Every error and warning for a plant file."""
+    try:
+        return load(path, data).warnings
+    except InputError as error:
+        return error.diagnostics

@@ -1,0 +1,103 @@
+"""The order in which a plant's rules give way when they cannot all hold. docs/control.md states it.
+
+It is read from the form of each constraint, so that it holds for any component.
+"""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import numpy as np
+
+from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.plant.analysis.linearisation import definitions, references
+from mesdsl.plant.expressions.expr import Op, Variable, walk
+from mesdsl.plant.graph import Constraint, Instance, Plant
+from mesdsl.program.program import Program
+from mesdsl.program.slack import Give, Leeway, unbounded
+from mesdsl.results.columns import columns_of
+from mesdsl.units.unit import MASS_FLOW, POWER, RATIO, TEMPERATURE
+
+
+class Rank(IntEnum):
+    """From the first to give way to the last."""
+
+    GOAL = 0  # final levels, caps and quotas
+    COMMITMENT = 1  # what earlier plans decided ahead
+    COMFORT = 2  # temperature bands, and reserve levels down to zero
+    BALANCE = 3
+    OPERATION = 4  # minimum times, ramps and counts of starts
+    CAPACITY = 5  # what a store can hold
+    EQUATION = 6
+
+
+def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Floats]) -> Leeway:
+    """One give for each rank. `held` columns will be pinned; `past` has the levels that were measured."""
+    ranks = np.where(program.rows.with_role("balance"), Rank.BALANCE, Rank.EQUATION)
+    ranks[program.rows.with_role("limit")] = Rank.GOAL
+    floors, ranges = np.zeros(len(ranks), dtype=bool), []
+    for instance in plant.instances:
+        levels, defining = _levels(instance), set(definitions(instance))
+        for constraint in instance.constraints:
+            rows = program.rows.named(instance.name_of(constraint))
+            ranks[rows] = _rank(instance, constraint, levels, constraint in defining)
+            floors[rows] = all(node.variable in levels for node in references(instance, constraint))
+        ranges += [_range_give(program, instance, variable, past) for variable in levels]
+    soft = Give.join([_toward_zero(program, floors & (ranks == Rank.CAPACITY)), *ranges])
+    gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
+    gives[Rank.COMMITMENT] = Give(columns=held, weights=1 / _widths(program, held))
+    gives[Rank.COMFORT] = Give.join([gives[Rank.COMFORT], soft])
+    gives[Rank.CAPACITY] = Give(gives[Rank.CAPACITY].rows, soft.columns)
+    return Leeway(gives, unbounded(program, soft.columns))
+
+
+def _levels(instance: Instance) -> list[Variable]:
+    """The states, and what only restates them, such as a zone's temperature."""
+    states = [variable for variable in instance.variables if variable.role == "state"]
+    restated = []
+    for constraint in instance.constraints:
+        used = {node.variable for node in walk(constraint.left, constraint.right) if node.variable}
+        if constraint.relation == "==" and len(others := used.difference(states)) == 1 < len(used):
+            restated += [v for v in others if v.role == "var" and v.unit.dimension not in (POWER, MASS_FLOW)]
+    return list(dict.fromkeys(states + restated))
+
+
+def _rank(instance: Instance, constraint: Constraint, levels: list[Variable], defines: bool) -> Rank:
+    nodes, dimension = list(references(instance, constraint)), constraint.left.dimension
+    is_stepwise = "step" in (constraint.left.clock, constraint.right.clock)
+    if defines and (is_stepwise or constraint.relation != "=="):
+        return Rank.EQUATION
+    if not is_stepwise or all(node.op is Op.WINDOW for node in nodes):
+        is_count = dimension == RATIO and constraint.relation == "<="
+        if is_count and all(node.op in (Op.WINDOW, Op.DAY_SUM) for node in nodes):
+            return Rank.OPERATION
+        return Rank.GOAL if any(node.clock for node in nodes) else Rank.EQUATION
+    if constraint.relation == "==":
+        return Rank.EQUATION
+    if any(node.variable in levels for node in nodes):
+        return Rank.COMFORT if dimension == TEMPERATURE else Rank.CAPACITY
+    return Rank.OPERATION if any(node.op in (Op.EARLIER, Op.WINDOW) for node in nodes) else Rank.EQUATION
+
+
+def _toward_zero(program: Program, chosen: Bools) -> Give:
+    """A level that is kept above zero is a reserve, which can be spent."""
+    rows = np.flatnonzero(chosen & (program.row_lower.base != program.row_upper.base))
+    lower, upper = (end.take(rows).rows() for end in (program.row_lower, program.row_upper))
+    return Give(rows, below=lower.max(axis=0, initial=0), above=-upper.min(axis=0, initial=0))
+
+
+def _range_give(program: Program, instance: Instance, variable: Variable, past: Mapping[str, Floats]) -> Give:
+    """A level may spend its reserve, or stay as far outside its range as it starts."""
+    columns = columns_of(program, instance, variable)
+    if variable.unit.dimension == TEMPERATURE:
+        return Give(columns=columns.ravel())
+    initial = variable.initial.value[0] if variable.initial else np.zeros((1, 1, 1))
+    start = past.get(instance.name_of(variable), initial)[-1].T
+    below = program.lower.rows().max(axis=0)[columns] - np.minimum(start, 0)
+    above = start - program.upper.rows().min(axis=0)[columns]
+    return Give(columns=columns.ravel(), below=below.clip(0).ravel(), above=above.clip(0).ravel())
+
+
+def _widths(program: Program, columns: Ints) -> Floats:
+    """So that a departure counts as a share of its column's range."""
+    widths = (program.upper.base - program.lower.base)[columns]
+    return np.where(np.isfinite(widths) & (widths > 0), widths, 1.0)

@@ -1,1 +1,0 @@
-"""A plant as people read it: its graph, and its equations."""

@@ -1,0 +1,100 @@
+"""Improves a schedule whose shared columns stay as they are, and the bound beneath it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.methods.protocol import Run
+from mesdsl.methods.scenarios.bounds import raise_to_mean
+from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.rounding import Style
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Depth
+
+_OTHER_STYLES = (Style(5e-4, sparing=True), Style(2.5e-3))
+_BATCHES = 8
+_SMALL_INTEGERS = 1500  # over all scenarios
+_TIGHT_GAP = 0.002
+_POOR_GAP = 0.05
+_SEARCH_NODES = 300
+_BRIEF_SECONDS = 2.0
+
+
+def worthwhile(pool: ScenarioPool) -> float:
+    """The least saving that is worth a pass over all scenarios."""
+    return max(pool.run.options.gap / 5, 1e-7) * abs(pool.run.cost)
+
+
+def wants_tight_gap(run: Run) -> bool:
+    return run.options.gap <= _TIGHT_GAP
+
+
+def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
+    """`floors` are the scenarios' own lower bounds.
+
+    Rounding in another style takes a tenth of a second a scenario, and branch and bound some
+    seconds. So that is kept for a tight gap or a small program. If the result may be `timed`, and so
+    differ from run to run, the search is brief, and a schedule that rounding served badly gets it too.
+    """
+    pool, run = incumbents.pool, incumbents.pool.run
+    if not pool.rounds:
+        return
+    for style in _OTHER_STYLES:
+        _revisit(incumbents, Depth.ROUNDED, style=style)
+    if timed and pool.program.scenarios == 1:
+        return  # the extensive form, which follows, is the same search
+    if wants_tight_gap(run) or (_is_small(pool) and not timed):
+        _revisit(incumbents, Depth.EXACT, nodes=_SEARCH_NODES)
+        _raise_floors(incumbents, floors.copy())
+    elif timed and (_is_small(pool) or run.gap > _POOR_GAP):
+        _revisit(incumbents, Depth.EXACT, seconds=min(_BRIEF_SECONDS, run.remaining))
+
+
+def _is_small(pool: ScenarioPool) -> bool:
+    return pool.program.scenarios * int(pool.program.integer.sum()) <= _SMALL_INTEGERS
+
+
+def _revisit(incumbents: Incumbents, depth: Depth, **details: object) -> None:
+    pool, program = incumbents.pool, incumbents.program
+    if incumbents.schedule is None or incumbents.basis is None:
+        return
+    schedule = incumbents.schedule.copy()
+    costs = program.costs(schedule)
+    for batch in _batches_while_paying(pool, costs, incumbents.basis.costs):
+        requests = {
+            s: pool.request(
+                depth, fixed=schedule[s, program.shared], whole=True, start=schedule[s], **details
+            )
+            for s in batch
+        }
+        for scenario, answer in zip(batch, pool.solve(requests), strict=True):
+            if answer.cost < costs[scenario] - 1e-9:
+                schedule[scenario], costs[scenario] = answer.solution, answer.cost
+        incumbents.adopt(schedule.copy())
+
+
+def _raise_floors(incumbents: Incumbents, floors: Floats) -> None:
+    pool, schedule = incumbents.pool, incumbents.schedule
+    if schedule is None:
+        return
+    for batch in _batches_while_paying(pool, pool.program.costs(schedule), floors):
+        requests = {s: pool.request(Depth.EXACT, start=schedule[s], nodes=_SEARCH_NODES) for s in batch}
+        floors[batch] = np.maximum(floors[batch], [answer.bound for answer in pool.solve(requests)])
+        raise_to_mean(pool, floors)
+        pool.run.report("bound")
+
+
+def _batches_while_paying(pool: ScenarioPool, costs: Floats, floors: Floats) -> Iterator[list[int]]:
+    """Scenarios with the most between cost and floor go first. The caller narrows that in place."""
+    probabilities = pool.program.probabilities
+    order = np.argsort(probabilities * (floors - costs), kind="stable").tolist()
+    size = max(2, 2 * (len(order) // (2 * _BATCHES)))
+    for first in range(0, len(order), size):
+        if pool.run.closed:
+            return
+        batch, before = order[first : first + size], probabilities @ (costs - floors)
+        yield batch
+        gain = before - probabilities @ (costs - floors)
+        if gain < 2 * worthwhile(pool) * len(batch) / len(order) and not _is_small(pool):
+            return

@@ -1,0 +1,163 @@
+"""Reads a plant file into its prosumer graph, with all that is wrong with it."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.errors import Diagnostic, suggest
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
+from mesdsl.plant.assembly import emissions
+from mesdsl.plant.assembly.reserve import baseline_decision, read_reserve
+from mesdsl.plant.assembly.uncertainty import read_decision, read_scenarios
+from mesdsl.plant.assembly.unused import warn_of_unused
+from mesdsl.plant.components.buses import qualified, read_bus
+from mesdsl.plant.components.instances import instantiate
+from mesdsl.plant.definitions import by_name
+from mesdsl.plant.evaluation.plant_scope import PlantScope
+from mesdsl.plant.graph import Bus, Instance, Plant
+from mesdsl.series.scenarios.scenario_set import ScenarioSet
+from mesdsl.syntax import tree
+
+_BLOCKS = ("horizon", "scenarios", "reserve")
+
+
+@dataclass(frozen=True)
+class Assembly:
+    plant: Plant | None  # what is sound of it; None without a horizon
+    diagnostics: tuple[Diagnostic, ...]
+    unsure_buses: frozenset[str] = frozenset()  # those that a faulty instance may be wired to
+
+
+def assemble(scope: PlantScope) -> Assembly:
+    definitions, report, path = scope.definitions, scope.report, scope.definitions.path
+    _check_outline(scope)
+    timeline, scenarios = None, ScenarioSet(np.ones(1))
+    with report.catching(definitions.top):
+        timeline = scope.timeline
+    scope.define_all()
+    with report.catching(definitions.top):
+        scenarios = read_scenarios(scope)
+    buses = _buses(scope)
+    instances = _instances(scope, buses)
+    decisions = []
+    for node in definitions.of_type(tree.Decide):
+        with report.catching(node.span):
+            decisions.append(read_decision(node, instances, scope))
+    caps = emissions.read_limits(scope)
+    sound = [instance for instance in instances.values() if instance]
+    reserve = None
+    if block := scope.blocks.get("reserve"):
+        with report.catching(block.span):
+            reserve = read_reserve(block, instances, scope)
+            sound.append(reserve.instance)
+            decisions.append(baseline_decision(reserve, scope.timeline.steps))
+    if not report.faults:
+        emissions.check_emission_names(sound, scope)
+        warn_of_unused(scope)
+    if timeline is None:
+        return Assembly(None, report.diagnostics)
+    titles = definitions.of_type(tree.Title)
+    plant = Plant(
+        name=titles[0].name.text if titles else path.stem.encode(errors="replace").decode(),
+        path=path,
+        timeline=timeline,
+        scenarios=scenarios,
+        currency=scope.currency.code,
+        buses=tuple(bus for bus in buses.values() if bus),
+        instances=tuple(sound),
+        decisions=tuple(decisions),
+        limits=caps,
+        reserve=reserve,
+    )
+    _check_size(plant, scope)
+    return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))
+
+
+def _check_outline(scope: PlantScope) -> None:
+    definitions, report = scope.definitions, scope.report
+    by_name("statement", (("plant", node) for node in definitions.of_type(tree.Title)), report)
+    by_name("site", ((node.name.text, node) for node in definitions.of_type(tree.Site)), report)
+    for name, block in scope.blocks.items():
+        if name not in _BLOCKS:
+            hint = suggest(name, _BLOCKS) or "an instance is written name: Type { ... }"
+            report.error(f"unknown block '{name}'", block.span, hint)
+            definitions.lost_words |= {known for known in _BLOCKS if f"'{known}'" in hint}
+    if not definitions.members(tree.Instance) and not report.faults:
+        report.error(
+            "the plant has no instances", definitions.top, "add one: grid: Source { output -> power }"
+        )
+
+
+def _buses(scope: PlantScope) -> dict[str, Bus | None]:
+    members = scope.definitions.members(tree.Bus)
+    nodes = by_name("bus", ((qualified(site, node.name.text), node) for site, node in members), scope.report)
+    buses: dict[str, Bus | None] = dict.fromkeys(nodes)
+    for name, node in nodes.items():
+        with scope.report.catching(node.span):
+            buses[name] = read_bus(node, name.rpartition(".")[0], scope)
+    return buses
+
+
+def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Instance | None]:
+    members = scope.definitions.members(tree.Instance)
+    nodes = by_name(
+        "instance", ((qualified(site, node.name.text), node) for site, node in members), scope.report
+    )
+    prices = emissions.read_prices(scope)
+    instances: dict[str, Instance | None] = dict.fromkeys(nodes)
+
+    def add(name: str, headroom: Headroom | None) -> None:
+        with scope.report.catching(nodes[name].span):
+            if any(name == site for site, _ in members):
+                raise Mistake(f"'{name}' names both a site and an instance", "rename one of them")
+            instance = instantiate(nodes[name], name.rpartition(".")[0], buses, scope, headroom)
+            instances[name] = emissions.charge_emissions(instance, prices)
+
+    waiting: dict[str, list[Bus]] = {}
+    for name, node in nodes.items():
+        try:
+            add(name, None)
+        except NeedsHeadroom as need:
+            waiting[name] = need.buses * (2 if node.count else 1)  # a fleet's units wait for each other
+    if waiting:
+        with scope.report.catching(scope.definitions.top):
+            unknown = [bus for wired in waiting.values() for bus in wired]
+            headroom = Headroom(filter(None, instances.values()), unknown, scope.timeline.steps)
+            for name in waiting:
+                add(name, headroom)
+    return instances
+
+
+def _unsure_buses(
+    scope: PlantScope, buses: dict[str, Bus | None], instances: dict[str, Instance | None]
+) -> frozenset[str]:
+    definitions = scope.definitions
+    if definitions.incomplete or scope.miswired:
+        return frozenset(buses)
+    words = set(definitions.lost_words)
+    for site, node in definitions.members(tree.Instance):
+        instance = instances[qualified(site, node.name.text)]
+        if instance is None or instance.span != node.span:
+            words |= {a.bus.text.rpartition(".")[2] for a in node.arguments if isinstance(a, tree.Wire)}
+    return frozenset(name for name in buses if name.rpartition(".")[2] in words)
+
+
+def _check_size(plant: Plant, scope: PlantScope) -> None:
+    terms = 0
+    for instance in plant.instances:
+        sides = [(c.left, c.right) for c in instance.constraints] + [
+            (a.expr,) for a in instance.costs + instance.emissions
+        ]
+        each = sum(e.terms * prod(axis.size for axis in e.axes) for group in sides for e in group) + len(
+            instance.variables
+        )
+        terms += each * (instance.count or 1) * plant.timeline.steps * len(plant.scenarios)
+        if terms > limits.MODEL_TERMS:
+            message = (
+                f"with '{instance.name}' the model has more than the limit of {limits.MODEL_TERMS:,} terms"
+            )
+            scope.report.error(message, instance.span, "use fewer steps, scenarios or units")
+            return

@@ -1,0 +1,43 @@
+"""Warns of definitions that nothing uses, which are often a slip."""
+
+from collections.abc import Iterable
+
+from mesdsl.mistakes import Report
+from mesdsl.plant.clauses import Declaring, flatten
+from mesdsl.plant.definitions import in_library
+from mesdsl.plant.evaluation.plant_scope import PlantScope
+from mesdsl.syntax import tree
+
+
+def warn_of_unused(scope: PlantScope) -> None:
+    """A used file is a toolbox, so only the plant's own file is held to this."""
+    definitions, report = scope.definitions, scope.report
+    own_file = str(definitions.path)
+    mentioned = _names_in(definitions.statements)
+    for name, let in scope.lets.items():
+        if name not in mentioned and let.span.file == own_file:
+            _warn(let.name, report)
+    for name, component in definitions.components.items():
+        if name not in definitions.used_components:
+            if component.span.file == own_file:
+                _warn(component.name, report)
+        elif not component.is_part:
+            with report.catching(component.span):
+                _warn_within(component, scope)
+
+
+def _warn_within(component: tree.Component, scope: PlantScope) -> None:
+    clauses = flatten(component, scope.definitions)
+    conditions = [condition for clause in clauses for condition, _ in clause.guards]
+    mentioned = _names_in([*(clause.node for clause in clauses), *conditions])
+    for node in (clause.node for clause in clauses):
+        if isinstance(node, Declaring) and not in_library(node.span) and node.name.text not in mentioned:
+            _warn(node.name, scope.report)
+
+
+def _names_in(nodes: Iterable[tree.Node]) -> set[str]:
+    return {found.text for node in nodes for found in node.walk() if isinstance(found, tree.Name)}
+
+
+def _warn(name: tree.Word, report: Report) -> None:
+    report.warn(f"'{name.text}' is never used", name.span, "use it or remove it")

@@ -1,0 +1,266 @@
+"""Gives one instance's parameters their values, and its variables their ranges."""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.errors import InputError, Span, fault
+from mesdsl.mistakes import Mistake, Once, Skipped, located
+from mesdsl.plant.clauses import Clause, Declaring
+from mesdsl.plant.components.equations import Equations
+from mesdsl.plant.definitions import in_library
+from mesdsl.plant.evaluation.declared_values import (
+    WHOLE_KINDS,
+    check_kind,
+    check_range,
+    describe_place,
+    fit_dimension,
+    without_noise,
+)
+from mesdsl.plant.evaluation.evaluator import Evaluator
+from mesdsl.plant.evaluation.plant_scope import PlantScope
+from mesdsl.plant.expressions import algebra
+from mesdsl.plant.expressions.expr import (
+    INFINITY,
+    MINUS_INFINITY,
+    ONE,
+    ZERO,
+    Axis,
+    Clock,
+    Expr,
+    Variable,
+    data,
+)
+from mesdsl.syntax import tree
+from mesdsl.units.unit import Unit, parse_unit, show
+
+
+class Absent(Exception):
+    """An optional parameter that was left out is needed."""
+
+    def __init__(self, name: str, span: Span) -> None:
+        super().__init__(name)
+        self.name, self.span = name, span
+
+    def as_error(self) -> InputError:
+        hint = f"use it only under `if given({self.name})`, or under the condition that declares it"
+        return fault(f"'{self.name}' has no value here", self.span, hint)
+
+
+class InstanceScope(Evaluator):
+    """What declarations and functions need of their instance."""
+
+    plant: PlantScope
+    clauses: list[Clause]
+    equations: Equations
+
+    @abstractmethod
+    def declaration(self, name: str) -> Declaring | None: ...
+
+
+class Declarations:
+    def __init__(self, scope: InstanceScope, instance: tree.Instance) -> None:
+        self._scope, self._instance = scope, instance
+        self.given = {a.name.text: a for a in reversed(instance.arguments) if isinstance(a, tree.Setting)}
+        self.misspelt: set[str] = set()  # parameters that an unknown name probably meant
+        self._written: Once[Expr] = Once(scope.report)
+        self._axes: Once[Axis] = Once(scope.report)
+
+    def parameter(self, node: tree.Declaration) -> Expr:
+        name, plant = node.name.text, self._scope.plant
+        value, unit = self._as_written(node), self._unit(node)
+        low, high = self._range(node, unit)
+        with located(self._place(node)):
+            value = self._shaped(node, value)
+            check_kind(name, value, node.unit.text)
+            if value.peak and (plant.situation.running or plant.forecasts.calls):
+                value = self._tidied(node, value, without_noise(value, low, high))
+            check_range(name, value, low, high, unit, self._scope.timeline)
+        return value
+
+    def _tidied(self, node: tree.Declaration, value: Expr, tidy: Expr) -> Expr:
+        if tidy is not value:
+            place, unit = tuple(np.argwhere(tidy.value != value.value)[0]), self._unit(node)
+            where = describe_place(replace(value, uncertain=False), place, self._scope.timeline)
+            message = f"{node.name.text} is {show(value.value[place], unit)}{where}, just outside its range"
+            self._scope.report.warn(
+                f"{message}, and is taken as {show(tidy.value[place], unit)}", self._place(node)
+            )
+        return tidy
+
+    def variable(self, node: tree.Declaration) -> Variable:
+        if node.optional:
+            raise Mistake("only a param or a series can be optional")
+        if len(node.axes) > 1:
+            raise Mistake("a variable has one axis at most")
+        if node.role == "design" and node.value:
+            raise fault("a design variable has no value before step 0", node.value.span)
+        unit = self._unit(node)
+        axes = tuple(map(self._axis, node.axes))
+        low, high = (self._on_axes(end, axes) if end.axes else end for end in self._range(node, unit))
+        if node.role == "design" and (low.clock or high.clock):
+            raise Mistake("the range of a design variable cannot depend on a series")
+        for end in (low, high):
+            algebra.refuse_huge(data(end, np.where(np.isinf(end.value), 0, end.value)))
+        empty = algebra.compare(">", low, high)
+        empty = data(empty, empty.value + np.isposinf(low.value) + np.isneginf(high.value))
+        if empty.value.any():
+            where = describe_place(empty, tuple(np.argwhere(empty.value)[0]), self._scope.timeline)
+            raise Mistake(
+                f"the range of '{node.name.text}' is empty{where}", "its lower end is above its upper end"
+            )
+        integer = node.unit.text in WHOLE_KINDS
+        clock: Clock = "" if node.role == "design" else "step"
+        initial = self._initial(node, unit, axes)
+        if initial and node.value and node.role == "state" and not in_library(node.span):
+            self._warn_if_outside(node.name.text, initial, low, high, node.value.span)
+        return Variable(
+            node.name.text,
+            node.role,
+            unit,
+            low,
+            high,
+            node.span,
+            integer,
+            clock,
+            axes,
+            bool(node.value),
+            initial,
+        )
+
+    def _warn_if_outside(self, name: str, initial: Expr, low: Expr, high: Expr, span: Span) -> None:
+        if algebra.compare("<", initial, low).value.all() or algebra.compare(">", initial, high).value.all():
+            hint = "the range holds from the end of the first step"
+            self._scope.report.warn(f"'{name}' starts outside its range", span, hint)
+
+    def _initial(self, node: tree.Declaration, unit: Unit, axes: tuple[Axis, ...]) -> Expr | None:
+        if node.value is None:
+            return None
+        try:
+            initial = self._known(f"'{node.name.text}' before step 0", node.value, unit)
+        except Absent:
+            return None
+        with located(node.value.span):
+            if initial.clock:
+                raise Mistake(
+                    "the value before step 0 cannot be a series", "at_start(x) is a series' first value"
+                )
+            algebra.refuse_huge(initial)
+            check_kind(node.name.text, initial, node.unit.text)
+            return self._on_axes(initial, axes)
+
+    def _place(self, node: tree.Declaration) -> Span:
+        setting = self.given.get(node.name.text)
+        return (setting.value if setting else node.value or node).span
+
+    def _as_written(self, node: tree.Declaration) -> Expr:
+        name = node.name.text
+        if name not in self.given and node.value is None:
+            if name in self.misspelt:
+                raise Skipped
+            if node.optional:
+                raise Absent(name, node.span)
+            example = f"{name} = ... {node.unit.text}".replace("ratio", "%").removesuffix(" integer")
+            message = f"'{self._instance.name.text}' needs a value for '{name}'"
+            raise fault(message, self._instance.span, f"add {self._scope.plant.currency.spell(example)}")
+        return self._written.get(name, self._place(node), lambda: self._evaluate(node))
+
+    def _evaluate(self, node: tree.Declaration) -> Expr:
+        name, plant = node.name.text, self._scope.plant
+        if name not in self.given and node.value:
+            return self._known(name, node.value, self._unit(node))
+        _refuse_bare_percentage(name, self.given[name].value, self._unit(node))
+        value = plant.evaluate(self.given[name].value)
+        return fit_dimension(name, value, self._unit(node), plant.currency, self._place(node))
+
+    def _known(self, what: str, node: tree.Expression, unit: Unit) -> Expr:
+        _refuse_bare_percentage(what, node, unit)
+        value = self._scope.evaluate(node)
+        with located(node.span):
+            if value.known is None:
+                raise Mistake(f"{what} cannot depend on a variable", "write that as an inequality")
+            return fit_dimension(what, value, unit, self._scope.plant.currency, node.span)
+
+    def _unit(self, node: tree.Declaration) -> Unit:
+        return (
+            parse_unit("ratio") if node.unit.text in (*WHOLE_KINDS, "real") else self._scope.unit(node.unit)
+        )
+
+    def _range(self, node: tree.Declaration, unit: Unit) -> tuple[Expr, Expr]:
+        binary = node.unit.text in ("binary", "bool")
+        if not node.range:
+            return (ZERO, ONE) if binary else (MINUS_INFINITY, INFINITY)
+        low, high = (self._known(f"the range of '{node.name.text}'", end, unit) for end in node.range)
+        if binary and (low.value.min() < 0 or high.value.max() > 1):
+            raise Mistake(
+                "the range of a binary lies within [0, 1]", "for other whole numbers, write integer"
+            )
+        return low, high
+
+    def _shaped(self, node: tree.Declaration, value: Expr) -> Expr:
+        name, window = node.name.text, self._scope.window
+        if node.role == "param" and value.clock:
+            raise Mistake(f"{name} is a constant, but this is a series", "give one value")
+        if node.role == "series" and not node.axes:
+            return algebra.as_series(value, window)
+        if node.role == "series" and not value.clock:
+            if len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == window.horizon.steps:
+                by_step = window.cut(value.value.transpose(0, 3, 2, 1))
+                value = replace(data(value, by_step), axes=value.axes[:1], clock="step")
+            else:
+                value = replace(data(value, value.value.repeat(window.timeline.steps, axis=1)), clock="step")
+        if value.axes and not node.axes:
+            raise Mistake(
+                f"{name} is one value, but this is a list", "a list parameter is declared as unit[axis]"
+            )
+        if len(node.axes) > 2:
+            raise fault("a parameter has two axes at most", node.span)
+        return self._on_axes(value, tuple(map(self._axis, node.axes)))
+
+    def _on_axes(self, value: Expr, axes: tuple[Axis, ...]) -> Expr:
+        """One value stands for every item."""
+        if value.axes == axes:
+            return value
+        sizes = [axis.size for axis in axes]
+        if value.axes and [axis.size for axis in value.axes] != sizes:
+            got = " x ".join(str(axis.size) for axis in value.axes)
+            due = " x ".join(f"{axis.size} (one for each {axis.name})" for axis in axes) or "1"
+            raise Mistake(f"this has {got} values, but needs {due}")
+        shape = (*value.value.shape[:2], *sizes, 1)[:4]
+        return replace(data(value, np.broadcast_to(value.value, shape)), axes=axes)
+
+    def _axis(self, word: tree.Word) -> Axis:
+        return self._axes.get(word.text, word.span, lambda: self._measure(word.text))
+
+    def _measure(self, axis: str) -> Axis:
+        """The first parameter along an axis that is given as a list sets its size."""
+        nodes = [clause.node for clause in self._scope.clauses]
+        along = [
+            (node, position)
+            for node in nodes
+            if isinstance(node, tree.Declaration) and node.is_parameter
+            for position, word in enumerate(node.axes)
+            if word.text == axis and self._scope.declaration(node.name.text) is node
+        ]
+        if not along:
+            raise Mistake(
+                f"no parameter runs along the axis '{axis}'", f"declare one: param name: unit[{axis}]"
+            )
+        for node, position in along:
+            try:
+                value = self._as_written(node)
+            except Absent:
+                continue
+            if len(value.axes) > position:
+                return Axis(axis, value.axes[position].size)
+        return Axis(axis, 1)
+
+
+def _refuse_bare_percentage(what: str, node: tree.Expression, unit: Unit) -> None:
+    """Under a declaration in %, a bare 50 would be 5000 %, which nobody means."""
+    if unit.text == "%":
+        for item in node.items if isinstance(node, tree.List) and not node.unit else (node,):
+            if isinstance(item, tree.Quantity) and not item.unit and abs(item.number) > 1:
+                message = f"{what} is in %, but a bare {item.number:g} is {item.number * 100:g} %"
+                raise fault(message, item.span, f"for a percentage, write {item.number:g} %")

@@ -1,0 +1,76 @@
+"""One instance's ports, and what its equations can say about them."""
+
+from dataclasses import replace
+
+from mesdsl.errors import suggest
+from mesdsl.mistakes import Mistake, Skipped
+from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
+from mesdsl.plant.components.buses import CARRIERS
+from mesdsl.plant.evaluation.evaluator import with_unit
+from mesdsl.plant.expressions import algebra
+from mesdsl.plant.expressions.expr import (
+    INFINITY,
+    MINUS_INFINITY,
+    ONE,
+    ZERO,
+    Expr,
+    Variable,
+    named,
+    number,
+    series,
+    use,
+)
+from mesdsl.plant.graph import Bus, Port
+from mesdsl.syntax import tree
+from mesdsl.units.unit import ENERGY, MASS, POWER, parse_unit
+
+_FLOWS = {"Electricity": ["energy"], "Fuel": ["energy", "mass"], "Water": ["energy", "hot", "cold"]}
+_HEADROOM = ("supply", "room")
+
+
+class Ports:
+    def __init__(self, declared: dict[str, tree.Port], headroom: Headroom | None = None) -> None:
+        self.declared, self._headroom = declared, headroom
+        self.wired: dict[str, Port] = {}
+        self._attributes: dict[tuple[str, str], Expr] = {}
+
+    def connect(self, node: tree.Port, bus: Bus, wire: tree.Wire) -> None:
+        name, direction = node.name.text, node.direction.text
+        lower = ZERO if direction == "out" else MINUS_INFINITY
+        upper = ZERO if direction == "in" else INFINITY
+        energy = Variable(name, "port", parse_unit("kW"), lower, upper, node.span)
+        self.wired[name] = Port(name, direction, bus, energy, None, wire.span)
+
+    def attribute(self, name: str, path: str) -> Expr:
+        if name not in self.wired:
+            raise Skipped
+        if (name, path) not in self._attributes:
+            self._attributes[name, path] = self._define(self.wired[name], path)
+        return self._attributes[name, path]
+
+    def _define(self, port: Port, path: str) -> Expr:
+        bus, name = port.bus, port.name
+        offered = [*_FLOWS[bus.carrier], *(f"bus.{key}" for key in (*bus.properties, *_HEADROOM))]
+        if path not in offered:
+            hint = suggest(path, offered) or f"it has {', '.join(offered)}"
+            raise Mistake(f"a port on {bus.carrier} has no '{path}'", hint)
+        label, span = f"{name}_{path.replace('.', '_')}", port.energy.span
+        if path == "energy":
+            return use(port.energy)
+        if path == "cold":
+            cold = Variable(f"{name}.cold", "port", parse_unit("kg/s"), MINUS_INFINITY, INFINITY, span)
+            self.wired[name] = replace(port, cold=cold, by_mass=True)
+            return use(cold)
+        if path == "mass":
+            return named(label, algebra.divide(use(port.energy), self.attribute(name, "bus.hhv")), span)
+        if path == "hot":
+            self.wired[name] = replace(port, by_mass=True)
+            content = named(f"{name}_content", number(bus.heat_content, ENERGY / MASS), bus.span)
+            return named(label, algebra.divide(use(port.energy), content), span)
+        key = path.removeprefix("bus.")
+        if key in _HEADROOM:
+            if self._headroom is None:
+                raise NeedsHeadroom(self.wired.values())
+            return named(label, series(self._headroom.of(bus)[_HEADROOM.index(key)], POWER), span)
+        typed = with_unit(ONE, parse_unit(CARRIERS[bus.carrier][key][1]))
+        return named(label, replace(typed, known=number(bus.properties[key]).known), bus.span)

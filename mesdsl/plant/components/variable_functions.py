@@ -1,0 +1,116 @@
+"""The functions of a component, which may take variables."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.components.declarations import Absent, InstanceScope
+from mesdsl.plant.evaluation.evaluator import Function
+from mesdsl.plant.evaluation.functions import FUNCTIONS, known_extreme, on_value
+from mesdsl.plant.expressions import algebra, lists, temporal
+from mesdsl.plant.expressions.expr import ONE, Expr, Op, Variable, data, number, unnamed, use
+from mesdsl.syntax import tree
+
+
+def _given(scope: InstanceScope, call: tree.Call) -> Expr:
+    try:
+        scope.evaluate(call.arguments[0])
+    except Absent:
+        return number(0)
+    return ONE
+
+
+def _state_of(expr: Expr) -> Variable | None:
+    inner = unnamed(expr)
+    is_state = (
+        inner.op is Op.EARLIER and inner.count == 1 and inner.variable and inner.variable.role == "state"
+    )
+    return inner.variable if is_state else None
+
+
+def _advanced(expr: Expr, seen: dict[Expr, Expr]) -> Expr:
+    """The expression with each state at the end of the step, and not at its start."""
+    if expr not in seen:
+        args = tuple(_advanced(arg, seen) if arg.known is None and arg.clock else arg for arg in expr.args)
+        if state := _state_of(expr):
+            seen[expr] = use(state)
+        elif all(new is old for new, old in zip(args, expr.args, strict=True)):
+            seen[expr] = expr
+        else:
+            seen[expr] = replace(expr, args=args, name=f"next_{expr.name}")
+    return seen[expr]
+
+
+def _next(expr: Expr) -> Expr:
+    state = _state_of(expr.args[0] if expr.op is Op.ITEM else expr)
+    if state is None:
+        raise Mistake("next takes a state", "declare it as `state name: unit = initial`, or use prev(x)")
+    return _advanced(expr, {})
+
+
+def _prev(scope: InstanceScope, call: tree.Call) -> Expr:
+    steps = scope.whole_number(call.arguments[1]) if len(call.arguments) > 1 else 1
+    return temporal.earlier(scope.evaluate(call.arguments[0]), steps)
+
+
+def _sum_last(scope: InstanceScope, call: tree.Call) -> Expr:
+    value, duration = scope.evaluate_all(call.arguments)
+    return temporal.window_sum(value, temporal.steps_in(duration, scope.timeline), scope.timeline)
+
+
+def _at_start(scope: InstanceScope, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    scope.equations.refuse_unknown_past("at_start", value)
+    return replace(temporal.at_step(value, 0), name="at_start")
+
+
+def _at_end(scope: InstanceScope, call: tree.Call) -> Expr:
+    value = _advanced(scope.evaluate(call.arguments[0]), {})
+    if any(map(_state_of, scope.equations.references(value))):
+        raise Mistake(
+            "at_end cannot reach a state inside max, min, abs, a product or a curve",
+            "put it round the state itself: abs(at_end(level) - target)",
+        )
+    scope.equations.refuse_unknown_past("at_end", value, step=scope.timeline.steps - 1)
+    return replace(temporal.at_step(value, scope.timeline.steps - 1), name="at_end")
+
+
+def _extreme(curvature: int, scope: InstanceScope, call: tree.Call) -> Expr:
+    operands = scope.align(scope.evaluate_all(call.arguments))
+    if all(operand.known is not None for operand in operands):
+        return known_extreme(np.maximum if curvature > 0 else np.minimum, operands)
+    if len(operands) == 1:
+        operands = [lists.item(operands[0], n) for n in range(lists.axis_of(operands[0]).size)]
+    return scope.equations.extreme(call.function.text, operands, curvature, call.span)
+
+
+def _absolute(scope: InstanceScope, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    if value.known is not None:
+        return data(value, np.abs(value.value))
+    size = scope.equations.extreme("abs", [replace(value, scale=""), algebra.negate(value)], 1, call.span)
+    return replace(size, scale=value.scale)
+
+
+def _curve(scope: InstanceScope, call: tree.Call) -> Expr:
+    x, xs, ys, *scale = scope.evaluate_all(call.arguments)
+    return scope.equations.curve(x, xs, ys, scale[0] if scale else ONE, call.span)
+
+
+VARIABLE_FUNCTIONS = {
+    **FUNCTIONS,
+    "max": replace(FUNCTIONS["max"], apply=partial(_extreme, 1)),
+    "min": replace(FUNCTIONS["min"], apply=partial(_extreme, -1)),
+    "abs": replace(FUNCTIONS["abs"], apply=_absolute),
+    "given": Function("given(parameter)", _given),
+    "next": Function("next(state)", on_value(_next)),
+    "prev": Function("prev(x) or prev(x, steps)", _prev, most=2),
+    "sum_last": Function("sum_last(x, duration)", _sum_last, least=2, most=2),
+    "sum_day": Function("sum_day(x)", on_value(temporal.day_sum)),
+    "total": Function("total(x)", on_value(temporal.total)),
+    "at_start": Function("at_start(x)", _at_start),
+    "at_end": Function("at_end(x)", _at_end),
+    "curve": Function("curve(x, xs, ys) or curve(x, xs, ys, on)", _curve, least=3, most=4),
+}

@@ -1,0 +1,204 @@
+"""From a syntax tree to a checked expression. Plants and components add their own names and functions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from mesdsl.errors import fault, suggest
+from mesdsl.mistakes import Mistake, Report, Skipped, located
+from mesdsl.plant.expressions import algebra, lists
+from mesdsl.plant.expressions.expr import INFINITY, ONE, ZERO, Expr, Scale, data, named, number, series
+from mesdsl.plant.expressions.window import Window
+from mesdsl.series.time.timeline import Timeline
+from mesdsl.syntax import tree
+from mesdsl.syntax.error_messages import has_commas_in_numbers
+from mesdsl.units.unit import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
+
+_CONSTANTS = {"true": ONE, "false": ZERO, "infinity": INFINITY}
+BUILT_IN_NAMES = (*_CONSTANTS, "dt", "elapsed")
+
+
+@dataclass(frozen=True)
+class Function:
+    usage: str
+    apply: Callable[[Any, tree.Call], Expr]  # takes the evaluator that offers it
+    least: int = 1
+    most: int = 1
+
+
+class Evaluator(ABC):
+    report: Report
+
+    @property
+    @abstractmethod
+    def window(self) -> Window: ...
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.window.timeline
+
+    @abstractmethod
+    def lookup(self, node: tree.Name) -> Expr: ...
+
+    def attribute(self, node: tree.Attribute) -> Expr:
+        raise Mistake(f"'{node.source}' has no value here", "only a component can use ports and variables")
+
+    def product(self, left: Expr, right: Expr) -> Expr:
+        return algebra.multiply(left, right)
+
+    def align(self, operands: list[Expr]) -> list[Expr]:
+        """A list as written that meets a series is a series too."""
+        if not any(operand.clock == "step" and not operand.axes for operand in operands):
+            return operands
+        return [
+            algebra.as_series(operand, self.window)
+            if len(operand.axes) == 1 and not operand.axes[0].name and not operand.clock
+            else operand
+            for operand in operands
+        ]
+
+    def unit(self, word: tree.Word) -> Unit:
+        with located(word.span):
+            return parse_unit(word.text)
+
+    def evaluate(self, node: tree.Expression) -> Expr:
+        with located(node.span):
+            return self._evaluate(node)
+
+    def evaluate_all(self, nodes: Iterable[tree.Expression]) -> list[Expr]:
+        """A mistake in one does not hide a mistake in the next."""
+        faults, results = self.report.faults, []
+        for node in nodes:
+            with self.report.catching(node.span):
+                results.append(self.evaluate(node))
+        if self.report.faults > faults:
+            raise Skipped
+        return results
+
+    def holds(self, node: tree.Expression) -> bool:
+        """A condition that decides the shape of the model."""
+        condition = self.evaluate(node)
+        with located(node.span):
+            values = algebra.truth(condition)
+            if not condition.is_constant:
+                raise Mistake("this condition may differ from step to step", "use any(...) or all(...)")
+        return bool(values.item())
+
+    def whole_number(self, node: tree.Expression) -> int:
+        value = self.evaluate(node)
+        plain = value.is_constant and (value.dimension or RATIO) == RATIO
+        if not plain or not value.value.item().is_integer():
+            raise fault("a whole number is due here", node.span)
+        return int(value.value.item())
+
+    def built_in(self, node: tree.Name, known: Iterable[str]) -> Expr:
+        """The value of a name that nothing defines. `known` are the names to suggest."""
+        if node.text == "dt":
+            return named("dt", number(self.timeline.hours, TIME))
+        if node.text == "elapsed":
+            return named("elapsed", series(self.window.elapsed_hours, TIME))
+        if node.text in _CONSTANTS:
+            return _CONSTANTS[node.text]
+        hint = suggest(node.text, [*known, *BUILT_IN_NAMES])
+        if node.text in SYMBOLS or node.text in CURRENCIES:
+            hint = "a unit follows a number and holds no spaces: 40 EUR/MWh, 0.5 1/h, x * 1 kW"
+        raise Mistake(f"unknown name '{node.text}'", hint)
+
+    @abstractmethod
+    def functions(self) -> dict[str, Function]: ...
+
+    def call(self, node: tree.Call) -> Expr:
+        name, functions = node.function.text, self.functions()
+        if name not in functions:
+            raise fault(f"unknown function '{name}'", node.function.span, suggest(name, functions))
+        function = functions[name]
+        if node.options or not function.least <= len(node.arguments) <= function.most:
+            raise Mistake(f"wrong arguments for {name}", f"write {function.usage}")
+        return function.apply(self, node)
+
+    def _evaluate(self, node: tree.Expression) -> Expr:
+        match node:
+            case tree.Quantity():
+                if not np.isfinite(node.number):
+                    raise Mistake("this number is too large")
+                bare = number(node.number, RATIO if node.number else None)
+                return with_unit(bare, self.unit(node.unit)) if node.unit else bare
+            case tree.List():
+                if has_commas_in_numbers(node):
+                    hint = (
+                        "write decimals with a point, no thousands separators, and a space after each comma"
+                    )
+                    self.report.warn(
+                        f"this list has {len(node.items)} values, as every comma parts two", node.span, hint
+                    )
+                stacked = lists.stack(self.align(self.evaluate_all(node.items)))
+                return with_unit(stacked, self.unit(node.unit)) if node.unit else stacked
+            case tree.Name():
+                return self.lookup(node)
+            case tree.Attribute():
+                return self.attribute(node)
+            case tree.Index():
+                return lists.item(self.evaluate(node.owner), self.whole_number(node.position) - 1)
+            case tree.Call():
+                return self.call(node)
+            case tree.Unary():
+                return self._unary(node.operator, self.evaluate(node.operand))
+            case tree.Binary(operator="and" | "or"):
+                return self._logic(node)
+            case tree.Binary():
+                return self._arithmetic(node)
+            case tree.Chain():
+                sides = self.align(self.evaluate_all(node.sides))
+                relations = [word.text for word in node.relations]
+                outcome = reduce(algebra.multiply, map(algebra.compare, relations, sides, sides[1:]))
+                return data(outcome, outcome.value)
+            case tree.Conditional():
+                condition = self.evaluate(node.condition)
+                if condition.is_constant:
+                    return self.evaluate(node.then if algebra.truth(condition).item() else node.otherwise)
+                return algebra.choose(
+                    *self.align([condition, *self.evaluate_all((node.then, node.otherwise))])
+                )
+        raise Mistake("a value is due here, not text", 'to take values from a file, write read("file.csv")')
+
+    def _unary(self, operator: str, operand: Expr) -> Expr:
+        if operator == "not":
+            return replace(data(operand, 1 - algebra.truth(operand)), dimension=RATIO)
+        if operator == "-" and operand.scale == "absolute" and operand.axes:
+            raise Mistake("cannot negate a list of temperatures", "put the minus signs inside the list")
+        return algebra.negate(operand) if operator == "-" else operand
+
+    def _logic(self, node: tree.Binary) -> Expr:
+        left = self.evaluate(node.left)
+        if left.is_constant and bool(algebra.truth(left).item()) == (node.operator == "or"):
+            return left  # so that `given(x) and x > 0` never looks at an absent x
+        (left, right), blank = algebra.align(*self.align([left, self.evaluate(node.right)]))
+        combine = np.maximum if node.operator == "or" else np.minimum
+        return data(blank, combine(algebra.truth(left), algebra.truth(right)))
+
+    def _arithmetic(self, node: tree.Binary) -> Expr:
+        operands = self.evaluate_all((node.left, node.right))
+        if node.operator == "@":
+            return lists.matrix_product(*operands)
+        left, right = self.align(operands)
+        operations = {
+            "+": algebra.add,
+            "-": algebra.subtract,
+            "*": self.product,
+            "/": algebra.divide,
+            "^": algebra.power,
+        }
+        return operations[node.operator](left, right)
+
+
+def with_unit(plain: Expr, unit: Unit) -> Expr:
+    if (plain.dimension or RATIO) != RATIO:
+        raise Mistake("the values of this list have a unit already", "give the unit once, after the list")
+    known = algebra.compute(lambda values: values * unit.scale + unit.offset, plain)
+    absolute = unit.dimension == TEMPERATURE and unit.offset != 0
+    scale: Scale = "absolute" if absolute else ""
+    return replace(plain, known=known, dimension=unit.dimension, scale=scale, peak=plain.peak * unit.scale)

@@ -1,0 +1,191 @@
+"""The arguments of one `forecast(...)`, and the evidence that they give it."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.arrays import Floats
+from mesdsl.errors import fault
+from mesdsl.mistakes import Mistake, Skipped, located
+from mesdsl.plant.evaluation.evaluator import Evaluator
+from mesdsl.plant.evaluation.references import calls_to, rests_on
+from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
+from mesdsl.plant.expressions import algebra, temperatures, temporal
+from mesdsl.plant.expressions.expr import Expr
+from mesdsl.plant.situation import Situation
+from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
+from mesdsl.series.time.timeline import DAY, Timeline
+from mesdsl.syntax import tree
+
+USAGE = 'uncertain load = forecast(read("meter.csv"), history = 60 d)'
+_OPTIONS = ("history", "known", "model", "drivers", "point", "min", "max")
+_DEFAULT_HISTORY = 28 * DAY
+_LEAST_DAYS = 2
+_LEAST_STEPS = 4
+
+
+class ForecastScope(Evaluator):
+    """What a forecast needs of its plant."""
+
+    lets: dict[str, tree.Let]
+    situation: Situation
+
+    @property
+    @abstractmethod
+    def scenario_settings(self) -> dict[str, tree.Expression]: ...
+
+    @abstractmethod
+    def during(self, timeline: Timeline) -> "ForecastScope": ...
+
+    @abstractmethod
+    def first_instants(self, reads: list[tree.Call], zone: tzinfo) -> dict[tree.Call, int]: ...
+
+
+class ForecastCall:
+    def __init__(self, call: tree.Call, scope: ForecastScope) -> None:
+        self.call, self._scope = call, scope
+
+    @cached_property
+    def options(self) -> dict[str, tree.Expression]:
+        report, faults = self._scope.report, self._scope.report.faults
+        if len(self.call.arguments) != 1:
+            raise fault("forecast takes one measured series, then named options", self.call.span, USAGE)
+        given = settings_of("forecast", self.call.options, _OPTIONS, report)
+        if report.faults > faults:
+            raise Skipped
+        if "point" in given and "drivers" in given:
+            hint = "to have it corrected by the drivers, list it among them"
+            raise fault("a point forecast of your own takes no drivers", given["point"].span, hint)
+        for node in rests_on(self.call.children(), self._scope.lets):
+            if calls_to("forecast", [node]) or (isinstance(node, tree.Let) and node.uncertain):
+                hint = "give it the measured series, defined with let"
+                raise fault("a forecast cannot rest on an uncertain series", self.call.span, hint)
+        return given
+
+    @property
+    def sources(self) -> list[tree.Node]:
+        """The arguments that are needed over the history."""
+        over_history = [o.value for o in self.call.options if o.name.text in ("drivers", "point")]
+        return [*self.call.arguments, *over_history]
+
+    @cached_property
+    def history(self) -> int:
+        """In seconds."""
+        if "history" not in self.options:
+            return _DEFAULT_HISTORY
+        node = self.options["history"]
+        days = constant_of("history", node, "h", self._scope) / 24
+        if not _LEAST_DAYS <= days <= limits.YEARS * 366:
+            raise fault(f"the history lasts from {_LEAST_DAYS} d to {limits.YEARS} years", node.span)
+        return round(days * DAY)
+
+    @cached_property
+    def known(self) -> int:
+        """How many first steps of the window have been measured."""
+        steps, timeline = 0, self._scope.timeline
+        if node := self.options.get("known"):
+            with located(node.span):
+                steps = temporal.steps_in(self._scope.evaluate(node), timeline)
+        return min(max(steps, self._scope.situation.known), timeline.steps)
+
+    @cached_property
+    def model(self) -> str:
+        node = self.options.get("model")
+        if node is None:
+            return ADAPTIVE
+        name = text_of("model", node)
+        if name not in MODELS:
+            raise fault(f"unknown forecast model '{name}'", node.span, f'write "{ADAPTIVE}" or "{MEAN_DAY}"')
+        for option in ("drivers", "point"):
+            if name == MEAN_DAY and option in self.options:
+                message = f'the model "{MEAN_DAY}" rests on the history alone, and takes no {option}'
+                raise fault(message, self.options[option].span, f"remove either model or {option}")
+        return name
+
+    def earliest_start(self, first_instants: dict[tree.Call, int]) -> int | None:
+        """The first start with the whole history before it, given where the data of each read begins."""
+        reads = calls_to("read", rests_on(self.sources, self._scope.lets))
+        firsts = [first_instants[read] for read in reads if read in first_instants]
+        return max(firsts) + self.history if firsts else None
+
+    def actual(self) -> Expr:
+        """What was measured in the window."""
+        _ = self.options
+        return _series(self.call.arguments[0], self._scope)
+
+    def evidence(self) -> tuple[Expr, Evidence]:
+        """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
+        window, whole = self._scope.timeline, self._with_history()
+        past = self._scope.during(replace(whole, steps=whole.steps - window.steps + self.known))
+        measured = _series(self.call.arguments[0], past)
+        measured = replace(measured, known=_finite(self.call.arguments[0], measured)[None, :, None, None])
+        throughout = self._scope.during(whole)
+        drivers = tuple(_finite(node, _series(node, throughout)) for node in self._drivers())
+        point = self._like("point", measured, throughout)
+        if throughout.window.data_end is not None:
+            self._scope.window.note_end(throughout.window.data_end)
+        lower, upper = self._limits(measured)
+        values = measured.value.ravel()
+        return measured, Evidence(whole, window.steps, values, drivers, point, lower, upper, self.model)
+
+    def _with_history(self) -> Timeline:
+        window = self._scope.timeline
+        steps, place = self.history // window.step, self.options.get("history", self.call).span
+        if not _LEAST_STEPS <= steps <= limits.STEPS:
+            message = f"a history has from {_LEAST_STEPS} to the limit of {limits.STEPS:,} steps"
+            raise fault(f"{message}, not {steps:,}", place, "change history, or the horizon's step")
+        whole = replace(window, start=window.start - steps * window.step, steps=steps + window.steps)
+        reads = calls_to("read", rests_on(self.sources, self._scope.lets))
+        first = max(self._scope.first_instants(reads, window.zone).values(), default=whole.start)
+        if first > whole.start:
+            earliest = replace(window, start=first + steps * window.step).clock(0)
+            raise fault(
+                f"the forecast needs {self.history / DAY:g} d of history before {window.clock(0)}, "
+                f"but its data has {max(window.start - first, 0) * 100 // DAY / 100:g} d",
+                place,
+                f"set a shorter history, or start at {earliest} or later",
+            )
+        return whole
+
+    def _drivers(self) -> tuple[tree.Expression, ...]:
+        """The list is taken apart as written, because its series may differ in dimension."""
+        node = self.options.get("drivers")
+        if isinstance(node, tree.List) and not node.unit:
+            return node.items
+        return (node,) if node else ()
+
+    def _limits(self, measured: Expr) -> tuple[Floats | None, Floats | None]:
+        lower, upper = (self._like(name, measured, self._scope) for name in ("min", "max"))
+        low, high = (-np.inf if lower is None else lower), (np.inf if upper is None else upper)
+        if np.any((low > high) | np.isposinf(low) | np.isneginf(high)):
+            raise fault("no value lies between this forecast's min and max", self.call.span)
+        return lower, upper
+
+    def _like(self, option: str, measured: Expr, scope: ForecastScope) -> Floats | None:
+        """An option that has the dimension of the measured series."""
+        node = self.options.get(option)
+        if node is None:
+            return None
+        value = _series(node, scope)
+        with located(node.span):
+            algebra.comparable_dimension("compare", measured, value)
+        return _finite(node, value) if option == "point" else value.value.ravel()
+
+
+def _series(node: tree.Expression, scope: ForecastScope) -> Expr:
+    value = scope.evaluate(node)
+    with located(node.span):
+        if value.axes and value.clock:
+            raise Mistake("one series is due here, not a list of them")
+        temperatures.check_meaningful("this", value)
+        return algebra.as_series(value, scope.window)
+
+
+def _finite(node: tree.Expression, value: Expr) -> Floats:
+    if not (np.abs(value.value) <= limits.MAGNITUDE).all():
+        raise fault("this has values that are too large to forecast with", node.span, "check its unit")
+    return value.value.ravel()

@@ -1,0 +1,109 @@
+"""The functions that work everywhere: on known values, lists and series."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.evaluation.evaluator import Evaluator, Function
+from mesdsl.plant.expressions import algebra, lists, temperatures
+from mesdsl.plant.expressions.expr import Expr, data, number, series
+from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT
+from mesdsl.series.time.timeline import DAY, Timeline
+from mesdsl.syntax import tree
+from mesdsl.units.unit import RATIO
+
+MANY = sys.maxsize
+
+
+def known_argument(scope: Evaluator, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    if value.known is None:
+        raise Mistake(f"{call.function.text} of a variable is not linear", "curve(x, xs, ys) follows points")
+    return value
+
+
+def _plain_function(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
+    value = known_argument(scope, call)
+    if (value.dimension or RATIO) != RATIO:
+        raise Mistake(f"{call.function.text} takes a plain number, not {algebra.describe(value)}")
+    if function in (np.floor, np.ceil):
+        value = data(value, value.value.round(9))  # so that 1 h / 20 min is 3
+    return replace(data(value, value.value), known=algebra.compute(function, value), dimension=RATIO)
+
+
+def known_extreme(function: np.ufunc, operands: list[Expr]) -> Expr:
+    """The largest or smallest of several values, or of the items of one list."""
+    if len(operands) == 1:
+        lists.axis_of(operands[0])
+        return replace(data(operands[0], function.reduce(operands[0].value, axis=2, keepdims=True)), axes=())
+    dimension = algebra.comparable_dimension("compare", *operands)
+    operands, blank = algebra.align(*operands)
+    values = reduce(function, (operand.value for operand in operands))
+    return replace(data(blank, values), dimension=dimension, scale=algebra.common_scale(*operands))
+
+
+def _extreme(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
+    return known_extreme(function, scope.align(scope.evaluate_all(call.arguments)))
+
+
+def _absolute(scope: Evaluator, call: tree.Call) -> Expr:
+    value = known_argument(scope, call)
+    return data(value, np.abs(value.value))
+
+
+def _quantifier(function: Callable[..., Any], scope: Evaluator, call: tree.Call) -> Expr:
+    return number(bool(function(algebra.truth(scope.evaluate(call.arguments[0])))))
+
+
+def _last(scope: Evaluator, call: tree.Call) -> Expr:
+    value = scope.evaluate(call.arguments[0])
+    return lists.item(value, lists.axis_of(value).size - 1)
+
+
+def _daily(scope: Evaluator, call: tree.Call) -> Expr:
+    profile = known_argument(scope, call)
+    if len(profile.axes) != 1 or profile.clock or not np.isfinite(profile.value).all():
+        raise Mistake("daily takes one list of finite values", "write daily([0.1, 0.2] EUR/kWh)")
+    lists.axis_of(profile)
+    temperatures.check_meaningful("a profile", profile)
+    values = scope.timeline.repeat_daily(profile.value.ravel())
+    if scope.window.straddles(_daily_edges(scope.timeline, profile.value.size)):
+        scope.report.warn(STRADDLING, call.span, STRADDLING_HINT)
+    return replace(series(values, profile.dimension), scale=profile.scale)
+
+
+def _daily_edges(timeline: Timeline, count: int) -> Floats:
+    start = timeline.local(0)
+    midnight = timeline.start - (start.hour * 3600 + start.minute * 60 + start.second)
+    return np.arange(midnight, timeline.end + 1, DAY / count)
+
+
+def on_value(function: Callable[[Expr], Expr]) -> Callable[[Evaluator, tree.Call], Expr]:
+    return lambda scope, call: function(scope.evaluate(call.arguments[0]))
+
+
+FUNCTIONS: dict[str, Function] = {
+    **{
+        name: Function(f"{name}(x)", partial(_plain_function, getattr(np, name)))
+        for name in ("exp", "expm1", "log", "sin", "cos", "floor", "ceil")
+    },
+    "sqrt": Function("sqrt(x)", on_value(lambda value: algebra.power(value, number(0.5)))),
+    "abs": Function("abs(x)", _absolute),
+    "max": Function("max(a, b, ...) or max(list)", partial(_extreme, np.maximum), most=MANY),
+    "min": Function("min(a, b, ...) or min(list)", partial(_extreme, np.minimum), most=MANY),
+    "any": Function("any(condition)", partial(_quantifier, np.any)),
+    "all": Function("all(condition)", partial(_quantifier, np.all)),
+    "first": Function("first(list)", on_value(lambda value: lists.item(value, 0))),
+    "last": Function("last(list)", _last),
+    "count": Function("count(list)", on_value(lambda value: number(lists.axis_of(value).size))),
+    "sum": Function("sum(list)", on_value(lists.sum_items)),
+    "diff": Function("diff(list)", on_value(lists.differences)),
+    "mean_expm": Function("mean_expm(matrix)", on_value(lists.mean_exponential)),
+    "daily": Function("daily([...])", _daily),
+}

@@ -1,0 +1,208 @@
+"""The names of a plant: its lets, uncertain series, data files and horizon."""
+
+from copy import copy
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.errors import Span, fault
+from mesdsl.mistakes import Mistake, Once, located
+from mesdsl.plant.definitions import Definitions, by_name
+from mesdsl.plant.evaluation import horizon
+from mesdsl.plant.evaluation.data_files import DataFiles, TableCache
+from mesdsl.plant.evaluation.declared_values import Currency
+from mesdsl.plant.evaluation.evaluator import Function
+from mesdsl.plant.evaluation.forecast_call import ForecastScope
+from mesdsl.plant.evaluation.forecasts import Forecasts
+from mesdsl.plant.evaluation.functions import FUNCTIONS
+from mesdsl.plant.evaluation.references import calls_to, scenario_reads
+from mesdsl.plant.evaluation.scenario_block import SETTINGS, given_probabilities
+from mesdsl.plant.evaluation.settings import settings_of
+from mesdsl.plant.expressions.expr import Expr, data, named, number
+from mesdsl.plant.expressions.window import Window
+from mesdsl.plant.situation import Situation
+from mesdsl.series.measurements.reader import Measured
+from mesdsl.series.time.timeline import Timeline
+from mesdsl.syntax import tree
+from mesdsl.units.unit import TIME
+
+_WITH_OPTIONS = {
+    "read": Function('read("file.csv")', lambda scope, call: scope.read(call)),
+    "forecast": Function("forecast(measured)", lambda scope, call: scope.forecasts.value(call)),
+    "matrix": Function('matrix("A.csv", unit = "1/h")', lambda scope, call: scope.matrix(call)),
+    "recorded": Function('recorded("signal.csv")', lambda scope, call: scope.longest_push(call)),
+}
+
+
+class PlantScope(ForecastScope):
+    def __init__(self, definitions: Definitions, cache: TableCache, situation: Situation) -> None:
+        self.situation = situation
+        self.definitions, self.report = definitions, definitions.report
+        self.currency = Currency()
+        self.lets = by_name(
+            "definition", ((n.name.text, n) for _, n in definitions.members(tree.Let)), self.report
+        )
+        self.blocks = by_name(
+            "block", ((n.name.text, n) for n in definitions.of_type(tree.Settings)), self.report
+        )
+        self.miswired = False  # some port has not reached its bus
+        self.uncertain: dict[str, Expr] = {}
+        self._files = DataFiles(cache, self, definitions.path.parent)
+        self._values: Once[Expr] = Once(self.report)
+        self._tables: Once[Measured] = Once(self.report)
+        self._window: Once[Window] = Once(self.report)
+        self.forecasts = Forecasts(self)
+        given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
+        self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
+
+    def during(self, timeline: Timeline) -> "PlantScope":
+        """The same definitions over other steps."""
+        other, window = copy(self), replace(self.window, timeline=timeline, data_end=None)
+        other._values, other._window = Once(self.report), Once(self.report)
+        other._window.results["horizon"] = window
+        return other
+
+    def define_all(self) -> None:
+        """Reports what is wrong with any definition. What forecasts rest on waits until it is needed."""
+        for name, let in self.lets.items():
+            if name not in self.forecasts.inputs:
+                with self.report.catching(let.span):
+                    self.value_of(let)
+
+    def first_instants(self, reads: list[tree.Call], zone: tzinfo) -> dict[tree.Call, int]:
+        """Where the data of each read begins, if it has times."""
+        firsts = {}
+        for read in reads:
+            with self.report.catching(read.span):
+                if (first := self.table(read, zone).first) is not None:
+                    firsts[read] = first
+        return firsts
+
+    @property
+    def window(self) -> Window:
+        block = self.blocks.get("horizon")
+        return self._window.get("horizon", block.span if block else self.definitions.top, self._read_horizon)
+
+    @cached_property
+    def scenario_settings(self) -> dict[str, tree.Expression]:
+        block = self.blocks.get("scenarios")
+        return settings_of("scenarios", block.arguments if block else (), SETTINGS, self.report)
+
+    def lookup(self, node: tree.Name) -> Expr:
+        if node.text in self.lets:
+            return self.value_of(self.lets[node.text])
+        try:
+            return self.built_in(node, self.lets)
+        except Mistake:
+            self.definitions.skip_if_lost(node.text)
+            raise
+
+    def value_of(self, let: tree.Let) -> Expr:
+        return self._values.get(let.name.text, let.span, lambda: self._define(let))
+
+    def functions(self) -> dict[str, Function]:
+        return FUNCTIONS | _WITH_OPTIONS
+
+    def call(self, node: tree.Call) -> Expr:
+        function = _WITH_OPTIONS.get(node.function.text)
+        return function.apply(self, node) if function else super().call(node)
+
+    def product(self, left: Expr, right: Expr) -> Expr:
+        for temperature, factor in ((left, right), (right, left)):
+            if (
+                temperature.scale == "absolute"
+                and factor.dimension
+                and dict(factor.dimension.powers).get("K")
+            ):
+                raise Mistake(
+                    "a factor per kelvin multiplies a difference of temperatures, not a temperature",
+                    "subtract one: (outside - 0 degC), or (outside - 0 K) to count from absolute zero",
+                )
+        return super().product(left, right)
+
+    def read(self, call: tree.Call) -> Expr:
+        return self._files.values(call, self.table(call, self.timeline.zone), self.window)
+
+    def matrix(self, call: tree.Call) -> Expr:
+        return self._files.matrix(call)
+
+    def longest_push(self, call: tree.Call) -> Expr:
+        """For how long a recorded regulation signal, at full size, adds up one way within a horizon."""
+        timeline = self.timeline
+        recording, length = self._files.recording(call, timeline.zone), timeline.step * timeline.steps
+        if recording.seconds < length:
+            message = f"the recording lasts {recording.seconds / 3600:.3g} h, which is less than the horizon"
+            self.report.warn(message, call.span, "a longer signal may add up to more")
+        return number(recording.longest_push(length) / 3600, TIME)
+
+    def table(self, call: tree.Call, zone: tzinfo) -> Measured:
+        scenarios = call.span in self._scenario_reads
+        return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios))
+
+    def _read_horizon(self) -> Window:
+        if "horizon" not in self.blocks:
+            self.definitions.skip_if_lost("horizon")
+            raise Mistake("the plant has no horizon", f"add a line such as {horizon.EXAMPLE}")
+        return Window.of(horizon.read_horizon(self.blocks["horizon"], self, self._data_start), self.situation)
+
+    def _data_start(self, zone: tzinfo) -> int | None:
+        """The first instant that all the data covers, with the history that forecasts need before it."""
+        statements = (each for each in self.definitions.statements if not isinstance(each, tree.Component))
+        firsts = self.first_instants(calls_to("read", (n for each in statements for n in each.walk())), zone)
+        starts = [*firsts.values(), *(call.earliest_start(firsts) for call in self.forecasts.calls.values())]
+        return max((start for start in starts if start is not None), default=None)
+
+    def _define(self, let: tree.Let) -> Expr:
+        value = self.evaluate(let.value)
+        if let.uncertain:
+            with located(let.value.span):
+                value = self._as_scenarios(value)
+                if self.forecasts.calls and len(value.value) > 1 and not self.forecasts.feed(let):
+                    hint = "forecast this series too, or define one course of it with let"
+                    raise Mistake("given scenarios cannot be paired with those of a forecast", hint)
+                self._check_count(value, let.span)
+                value = self._in_view(value)
+            self.uncertain[let.name.text] = value
+        return named(let.name.text, value, let.span)
+
+    def _as_scenarios(self, value: Expr) -> Expr:
+        steps = self.window.horizon.steps
+        if value.clock and not value.axes:
+            return replace(data(value, value.value), uncertain=True)
+        if value.uncertain or len(value.axes) + bool(value.clock) != 2:
+            raise Mistake(
+                "an uncertain series has one list of values for each scenario",
+                "write [[1, 2], [3, 4]] kW, or read a file with one column a scenario",
+            )
+        rows = value.value[0, :, :, 0].T if value.clock else value.value[0, 0]
+        if not value.clock and rows.shape[1] != steps:
+            raise Mistake(f"each scenario has {rows.shape[1]} values, but the horizon has {steps} steps")
+        known = np.ascontiguousarray(rows if value.clock else self.window.cut(rows))[:, :, None, None]
+        return replace(data(value, known), axes=(), clock="step", uncertain=True)
+
+    def _in_view(self, value: Expr) -> Expr:
+        if not self.situation.has_one_scenario or len(value.value) == 1:
+            return value
+        if self.situation.view == "actual":
+            raise Mistake(
+                "given scenarios do not say what really happened",
+                'write forecast(read("measured.csv")) to run against measured values',
+            )
+        weights = given_probabilities(self.scenario_settings, len(value.value), self)
+        return data(value, np.tensordot(weights, value.value, 1)[None])
+
+    def _check_count(self, value: Expr, span: Span) -> None:
+        count, size = len(value.value), value.value.size
+        if self.situation.view != "samples" and size > limits.STEPS_TIMES_SCENARIOS:
+            limit = f"{limits.STEPS_TIMES_SCENARIOS:,}"
+            raise fault(f"steps times scenarios is {size:,}, more than the limit of {limit}", span)
+        for name, other in self.uncertain.items():
+            if not self.situation.has_one_scenario and len(other.value) != count:
+                raise fault(
+                    f"this has {count} scenarios, but '{name}' has {len(other.value)}",
+                    span,
+                    "scenario k is the k-th of every uncertain series; a certain series is defined with let",
+                )

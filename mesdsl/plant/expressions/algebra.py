@@ -1,0 +1,295 @@
+"""Arithmetic on expressions, with the rules for dimensions, lists, clocks and linearity."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.arrays import Floats
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions import temperatures
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, Scale, data, number
+from mesdsl.plant.expressions.window import Window
+from mesdsl.units.unit import RATIO, TEMPERATURE, Dimension
+
+NOT_CONVEX = "max and abs of variables can only be added to a cost or bounded from above; min the other way"
+
+
+def describe(expr: Expr) -> str:
+    return (expr.dimension or RATIO).describe()
+
+
+def as_series(expr: Expr, window: Window) -> Expr:
+    """A constant held over the horizon, or a list read as one value a step."""
+    if expr.clock == "step" and not expr.axes:
+        return expr
+    if expr.clock or len(expr.axes) > 1:
+        raise Mistake("a series is one list of values", "a list of lists belongs after `uncertain name =`")
+    values, steps = expr.value.swapaxes(1, 2), window.horizon.steps
+    if expr.axes and expr.axes[0].size != steps:
+        raise Mistake(
+            f"this list has {expr.axes[0].size} values, but the horizon has {steps} steps",
+            "give one value a step, or use daily([...]) for a profile that repeats",
+        )
+    shape = (len(values), window.timeline.steps, 1, 1)
+    values = np.broadcast_to(window.cut(values) if expr.axes else values, shape)
+    return replace(data(expr, values), axes=(), clock="step")
+
+
+def align(*operands: Expr) -> tuple[list[Expr], Expr]:
+    """The operands on common axes, and a blank expression with the shape of their result."""
+    clocks = {operand.clock for operand in operands} - {""}
+    if len(clocks) > 1:
+        raise Mistake("this mixes a value for each day with a value for each step")
+    counts = sorted({len(operand.value) for operand in operands if operand.known is not None} - {1})
+    if len(counts) > 1:
+        raise Mistake(f"this mixes {counts[0]} scenarios with {counts[1]}")
+    axes = _common_axes([operand.axes for operand in operands if operand.axes])
+    if any(operand.known is None for operand in operands):
+        _refuse_axes_beside_variables(axes)
+    aligned = [
+        replace(data(operand, operand.value), axes=axes) if operand.axes not in ((), axes) else operand
+        for operand in operands
+    ]
+    shape = np.broadcast_shapes(*(operand.value.shape for operand in aligned if operand.known is not None))
+    if np.prod(shape, dtype=float) > limits.LIST_VALUES:
+        raise Mistake(f"the result has more than the limit of {limits.LIST_VALUES:,} values")
+    blank = Expr(
+        Op.DATA,
+        axes=axes,
+        clock=clocks.pop() if clocks else "",
+        uncertain=any(operand.uncertain for operand in operands),
+        timeless_part=any(operand.timeless_part for operand in operands),
+        terms=sum(operand.terms for operand in operands),
+        peak=max(operand.peak for operand in operands),
+    )
+    return aligned, blank
+
+
+def _refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
+    if len(axes) > 1:
+        raise Mistake("a matrix can only meet variables through @", "write matrix @ list")
+    if axes and not (axes[0].name and axes[0].size):
+        raise Mistake(
+            "a variable can only meet a list that is a parameter with a named axis",
+            "declare it: param name: unit[axis] = [...]",
+        )
+
+
+def _common_axes(choices: list[tuple[Axis, ...]]) -> tuple[Axis, ...]:
+    if len({tuple(axis.size for axis in axes) for axes in choices}) > 1:
+        sizes = " and ".join(" x ".join(str(axis.size) for axis in axes) for axes in choices)
+        raise Mistake(f"these lists differ in length: {sizes}")
+    declared = list(dict.fromkeys(axes for axes in choices if axes[0].name))
+    if len(declared) > 1:
+        raise Mistake(
+            f"these lists run along different axes: {declared[0][0].name} and {declared[1][0].name}"
+        )
+    return (declared or choices or [()])[0]
+
+
+def common_dimension(verb: str, *operands: Expr) -> Dimension | None:
+    dimensions = list(dict.fromkeys(o.dimension for o in operands if o.dimension is not None))
+    if len(dimensions) > 1:
+        first, second = dimensions[:2]
+        hint = "give the number its unit" if RATIO in dimensions else ""
+        if first.in_money() == second.in_money():
+            hint = "currencies do not mix; convert one with a rate, such as 0.134 EUR/DKK"
+        raise Mistake(f"cannot {verb} {first.describe()} and {second.describe()}", hint)
+    bare_zero = any(o.dimension is None and o.known is not None and not o.value.all() for o in operands)
+    if bare_zero and any(operand.scale == "absolute" for operand in operands):
+        raise Mistake("a bare 0 is no temperature", "write 0 degC, or 0 K for a difference")
+    return dimensions[0] if dimensions else None
+
+
+def comparable_dimension(verb: str, *operands: Expr) -> Dimension | None:
+    """For operands that stand for each other, unlike those of a sum."""
+    dimension = common_dimension(verb, *operands)
+    temperatures.check_comparable(*operands)
+    return dimension
+
+
+def common_scale(*operands: Expr) -> Scale:
+    return next((operand.scale for operand in operands if operand.scale), "")
+
+
+def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | None:
+    """The function's value if all operands are known."""
+    if any(operand.known is None for operand in operands):
+        return None
+    with np.errstate(all="ignore"):
+        result = np.asarray(function(*(operand.value for operand in operands)), dtype=float)
+    finite_operands = all(np.isfinite(operand.value).all() for operand in operands)
+    if np.isnan(result).any() or (finite_operands and not np.isfinite(result).all()):
+        raise Mistake("this has no finite value", "look for a division by zero, or a value out of range")
+    return result
+
+
+def add(left: Expr, right: Expr, sign: int = 1) -> Expr:
+    dimension = common_dimension("add" if sign > 0 else "subtract", left, right)
+    if right.is_number(0) and sign < 0 and right.dimension == TEMPERATURE and left.known is not None:
+        return replace(data(left, left.value), dimension=dimension, scale="")  # counted from absolute zero
+    if right.is_number(0) and not right.scale:
+        return replace(left, dimension=dimension)
+    if left.is_number(0) and not left.scale:
+        return replace(right if sign > 0 else negate(right), dimension=dimension)
+    (left, right), blank = align(left, right)
+    if left.curvature * right.curvature * sign < 0:
+        raise Mistake("this cannot be written as a linear program", NOT_CONVEX)
+    _refuse_huge_beside_variables(left, right)
+    return replace(
+        blank,
+        op=Op.ADD if sign > 0 else Op.SUBTRACT,
+        args=(left, right),
+        dimension=dimension,
+        known=compute(np.add if sign > 0 else np.subtract, left, right),
+        scale=_scale_of_sum(left, right, sign),
+        curvature=left.curvature or sign * right.curvature,
+        two_valued=_keeps_two_values(left, right),
+    )
+
+
+def subtract(left: Expr, right: Expr) -> Expr:
+    return add(left, right, -1)
+
+
+def _scale_of_sum(left: Expr, right: Expr, sign: int) -> Scale:
+    if left.scale == right.scale == "absolute":
+        if sign > 0 and Op.NUMBER in (left.op, right.op):
+            raise Mistake("cannot add two temperatures", "write a temperature difference in K")
+        return "difference" if sign < 0 else ""
+    if left.scale == "absolute" or (right.scale == "absolute" and sign > 0):
+        return "absolute"
+    return "difference" if "difference" in (left.scale, right.scale) else ""
+
+
+def negate(operand: Expr) -> Expr:
+    if operand.op is Op.NUMBER:
+        return number(0.0 - operand.value.item(), operand.dimension)
+    known = compute(np.negative, operand)
+    return replace(
+        operand,
+        op=Op.NEGATE,
+        args=(operand,),
+        known=known,
+        curvature=-operand.curvature,
+        variable=None,
+        scale="",
+    )
+
+
+def multiply(left: Expr, right: Expr) -> Expr:
+    """At least one side is known."""
+    both = left.dimension is not None and right.dimension is not None
+    dimension = (left.dimension or RATIO) * (right.dimension or RATIO) if both else None
+    for one, other in ((left, right), (right, left)):
+        if one.is_number(1) and one.dimension == RATIO:
+            return other
+        if one.is_number(0) and not (other.known is not None and other.axes):
+            return number(0, dimension)
+    return _scaled(Op.MULTIPLY, np.multiply, left, right, dimension)
+
+
+def divide(left: Expr, right: Expr) -> Expr:
+    if right.known is None:
+        raise Mistake(
+            "dividing by a variable is not linear", "multiply the other side by a parameter instead"
+        )
+    if not right.value.all():
+        raise Mistake("division by zero")
+    both = left.dimension is not None and right.dimension is not None
+    dimension = (left.dimension or RATIO) / (right.dimension or RATIO) if both else None
+    if left.known is None:
+        _refuse_huge_beside_variables(left, data(right, 1 / np.maximum(np.abs(right.value), 1e-300)))
+    return _scaled(Op.DIVIDE, np.divide, left, right, dimension)
+
+
+def _scaled(op: Op, function: np.ufunc, left: Expr, right: Expr, dimension: Dimension | None) -> Expr:
+    (left, right), blank = align(left, right)
+    _refuse_huge_beside_variables(left, right)
+    factor, bent = (left, right) if right.curvature else (right, left)
+    curvature = 0
+    if bent.curvature:
+        if (factor.value < 0).any() and (factor.value > 0).any():
+            raise Mistake("this cannot be written as a linear program: the factor changes sign", NOT_CONVEX)
+        curvature = -bent.curvature if (factor.value < 0).any() else bent.curvature
+    return replace(
+        blank,
+        op=op,
+        args=(left, right),
+        dimension=dimension,
+        known=compute(function, left, right),
+        curvature=curvature,
+        two_valued=_keeps_two_values(left, right),
+        peak=_scaled_peak(function, left, right) if blank.peak else 0.0,
+    )
+
+
+def _scaled_peak(function: np.ufunc, left: Expr, right: Expr) -> float:
+    if left.known is None or right.known is None:
+        return 0.0
+    with np.errstate(all="ignore"):
+        peak = float(function(*(side.peak or np.abs(side.value).max(initial=0) for side in (left, right))))
+    return peak if np.isfinite(peak) else 0.0
+
+
+def _keeps_two_values(left: Expr, right: Expr) -> bool:
+    return (left.two_valued and right.known is not None) or (right.two_valued and left.known is not None)
+
+
+def _refuse_huge_beside_variables(left: Expr, right: Expr) -> None:
+    for known, other in ((left, right), (right, left)):
+        if known.known is not None and other.known is None:
+            refuse_huge(known)
+
+
+def refuse_huge(known: Expr) -> None:
+    if (np.abs(known.value) > limits.MAGNITUDE).any():
+        largest = f"{np.abs(known.value).max():.3g} {known.dimension or ''}".removesuffix("ratio").strip()
+        raise Mistake(f"a value of {largest} is too large to stand beside a variable", "check its unit")
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if base.known is None or exponent.known is None:
+        raise Mistake("a power of a variable is not linear", "follow it by points with curve(x, xs, ys)")
+    if (exponent.dimension or RATIO) != RATIO:
+        raise Mistake(f"an exponent is a plain number, not {describe(exponent)}")
+    dimension = base.dimension or RATIO
+    if dimension != RATIO:
+        if not exponent.is_constant or abs(exponent.value.item()) > 100:
+            raise Mistake("a quantity with a unit can only be raised to one small, constant power")
+        dimension = dimension ** exponent.value.item()
+    operands, blank = align(base, exponent)
+    return replace(blank, dimension=dimension, known=compute(np.power, *operands))
+
+
+def compare(relation: str, left: Expr, right: Expr) -> Expr:
+    """1 where it holds and 0 elsewhere. Values within rounding of each other are equal."""
+    comparable_dimension("compare", left, right)
+    if left.known is None or right.known is None:
+        raise Mistake("a condition on a variable is not linear", "a binary variable can stand for it")
+    (left, right), blank = align(left, right)
+    equal = np.isclose(left.value, right.value, rtol=1e-12, atol=1e-14)
+    below, above = (left.value < right.value) & ~equal, (left.value > right.value) & ~equal
+    outcomes = {"==": equal, "!=": ~equal, "<": below, ">": above, "<=": ~above, ">=": ~below}
+    return replace(blank, known=outcomes[relation].astype(float))
+
+
+def truth(expr: Expr) -> Floats:
+    if expr.known is None:
+        raise Mistake("a condition cannot depend on a variable", "multiply by a binary variable instead")
+    if (expr.dimension or RATIO) != RATIO or not np.isin(expr.value, (0, 1)).all():
+        raise Mistake("a condition must be true or false", "compare it with something, as in x > 0")
+    return expr.value
+
+
+def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """A choice made anew for each step, scenario or item."""
+    dimension = comparable_dimension("choose between", then, otherwise)
+    if then.known is None or otherwise.known is None:
+        opposite = data(condition, 1 - truth(condition))
+        return add(multiply(condition, then), multiply(opposite, otherwise))
+    operands, blank = align(data(condition, truth(condition)), then, otherwise)
+    scale = common_scale(then, otherwise)
+    return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)

@@ -1,0 +1,176 @@
+"""Checked expressions: each is a known value, or is linear in the variables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import Span
+from mesdsl.units.unit import RATIO, Dimension, Unit
+
+Clock = Literal["", "step", "day"]
+Scale = Literal["", "absolute", "difference"]
+
+
+class Op(Enum):
+    NUMBER = auto()  # a literal
+    DATA = auto()  # a known value that has no name
+    NAMED = auto()  # a parameter or a let: args[0], under `name`
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()  # at least one side is known
+    DIVIDE = auto()  # the right side is known
+    NEGATE = auto()
+    VARIABLE = auto()  # for a state, its value at the end of the step
+    EARLIER = auto()  # the variable `count` steps back
+    WINDOW = auto()  # the variable's sum over this step and the `count` - 1 before it
+    DAY_SUM = auto()  # the variable's sum over each calendar day
+    TOTAL = auto()  # args[0] summed over its clock
+    AT_STEP = auto()  # args[0] in step `count`
+    SUM = auto()  # args[0] summed over its axis
+    ITEM = auto()  # item `count` of args[0]
+    SLICE = auto()  # items `count` and on of args[0], along this expression's own axis
+    MATRIX_PRODUCT = auto()  # the known matrix args[0] times the list args[1]
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str  # empty for a list as written
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str  # within its instance
+    role: str  # control, state, var, design, port, or helper for one that the compiler adds
+    unit: Unit
+    lower: "Expr"
+    upper: "Expr"
+    span: Span
+    integer: bool = False
+    clock: Clock = "step"
+    axes: tuple[Axis, ...] = ()
+    has_history: bool = False  # whether it was declared with a value before step 0
+    initial: "Expr | None" = None  # that value, unless it is unknown
+
+    @property
+    def items(self) -> int:
+        """The length of its list, or 1."""
+        return self.axes[0].size if self.axes else 1
+
+    @property
+    def is_binary(self) -> bool:
+        return bool(self.integer and self.lower.value.min() >= 0 and self.upper.value.max() <= 1)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether its range is one value, the same in every step and scenario."""
+        return bool(self.lower.value.min() == self.upper.value.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Expr:
+    op: Op
+    args: tuple["Expr", ...] = ()
+    dimension: Dimension | None = RATIO  # None for a bare 0 or infinity, which fit any
+    known: Floats | None = None  # scenario x step x item x matrix column, with 1 where it does not vary
+    axes: tuple[Axis, ...] = ()
+    clock: Clock = ""
+    uncertain: bool = False  # a known value that differs by scenario
+    scale: Scale = ""  # of a temperature
+    curvature: int = 0  # 1: stands for a convex function, and may only be pushed down; -1: concave
+    timeless_part: bool = False  # holds a variable that has one value for the horizon
+    two_valued: bool = False  # takes one of two values, as a binary variable says
+    terms: int = 0  # how many variable terms it has, at most
+    peak: float = 0.0  # of a known value that rests on a data file: about the largest that the file gives
+    variable: Variable | None = None
+    count: int = 0
+    name: str = ""
+    span: Span | None = None
+
+    @property
+    def value(self) -> Floats:
+        assert self.known is not None
+        return self.known
+
+    @property
+    def is_constant(self) -> bool:
+        return self.known is not None and not (self.axes or self.clock or self.uncertain)
+
+    @property
+    def is_start(self) -> bool:
+        """Whether it is at_start of a variable. In a horizon of one step, `count` cannot tell."""
+        return self.op is Op.AT_STEP and self.name == "at_start"
+
+    def is_number(self, number: float) -> bool:
+        return self.op is Op.NUMBER and self.value.item() == number
+
+
+def number(value: float, dimension: Dimension | None = RATIO) -> Expr:
+    return Expr(Op.NUMBER, dimension=dimension, known=np.full((1, 1, 1, 1), float(value)))
+
+
+def data(like: Expr, known: ArrayLike) -> Expr:
+    """Other values, with the dimension and the axes of `like`."""
+    return Expr(
+        Op.DATA,
+        known=np.asarray(known, dtype=float),
+        dimension=like.dimension,
+        axes=like.axes,
+        clock=like.clock,
+        uncertain=like.uncertain,
+        scale=like.scale,
+        peak=like.peak,
+    )
+
+
+def series(values: ArrayLike, dimension: Dimension | None = RATIO) -> Expr:
+    """One value a step."""
+    known = np.asarray(values, dtype=float).reshape(1, -1, 1, 1)
+    return Expr(Op.DATA, dimension=dimension, known=known, clock="step")
+
+
+def named(name: str, body: Expr, span: Span | None = None) -> Expr:
+    return replace(body, op=Op.NAMED, args=(body,), name=name, span=span, variable=None)
+
+
+def unnamed(expr: Expr) -> Expr:
+    while expr.op is Op.NAMED:
+        expr = expr.args[0]
+    return expr
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Each node once, in reading order. Known values are opened only where a total may lie in them."""
+    stack, seen = list(reversed(roots)), set()
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen.add(expr)
+            yield expr
+            if expr.known is None or not expr.clock:
+                stack += reversed(expr.args)
+
+
+def use(variable: Variable) -> Expr:
+    lower, upper = variable.lower.value, variable.upper.value
+    return Expr(
+        Op.VARIABLE,
+        dimension=variable.unit.dimension.in_money(),
+        axes=variable.axes,
+        clock=variable.clock,
+        scale="absolute" if variable.unit.offset else "",
+        timeless_part=not variable.clock,
+        two_valued=variable.is_binary or bool(np.all(lower == upper)),
+        terms=1,
+        variable=variable,
+    )
+
+
+ZERO = number(0, None)
+ONE = number(1)
+INFINITY = number(np.inf, None)
+MINUS_INFINITY = number(-np.inf, None)

@@ -1,0 +1,127 @@
+"""Lists and matrices: writing them, and taking them apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.arrays import Floats
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions.algebra import (
+    align,
+    common_scale,
+    comparable_dimension,
+    compute,
+    multiply,
+    refuse_huge,
+)
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, data
+from mesdsl.units.unit import RATIO
+
+
+def stack(items: list[Expr]) -> Expr:
+    if not items:
+        raise Mistake("this list is empty")
+    if any(entry.known is None for entry in items):
+        raise Mistake("a list cannot hold variables", "declare a variable with an axis: var x: kW[zone]")
+    if any(len(entry.axes) > 1 for entry in items):
+        raise Mistake("lists nest two deep at most")
+    if len({bool(entry.axes) for entry in items}) > 1:
+        raise Mistake("this list mixes lists and single values")
+    dimension = comparable_dimension("list together", *items)
+    _, blank = align(*{(e.axes, e.clock, e.uncertain): e for e in items}.values())
+    shape = np.broadcast_shapes(*{entry.value.shape for entry in items})
+    if len(items) * np.prod(shape, dtype=float) > limits.LIST_VALUES:
+        raise Mistake(f"this list has more than the limit of {limits.LIST_VALUES:,} values")
+    known = np.stack([np.broadcast_to(entry.value, shape)[..., 0] for entry in items], axis=2)
+    axes = (Axis("", len(items)), *(Axis("", axis.size) for axis in blank.axes))
+    return replace(blank, dimension=dimension, known=known, axes=axes, scale=common_scale(*items))
+
+
+def axis_of(expr: Expr) -> Axis:
+    if len(expr.axes) != 1:
+        found = "a matrix" if expr.axes else "a series" if expr.clock else "a single value"
+        raise Mistake(f"a list is due here, not {found}")
+    if not expr.axes[0].size:
+        raise Mistake("this list is empty")
+    return expr.axes[0]
+
+
+def item(expr: Expr, position: int) -> Expr:
+    """Counted from 0. An item of a matrix is a row."""
+    size = (expr.axes[0] if expr.axes else axis_of(expr)).size
+    if not 0 <= position < size:
+        raise Mistake(f"there is no item {position + 1} in a list of {size}", "items count from 1")
+    if expr.known is not None:
+        return replace(data(expr, expr.value[:, :, position, :, None]), axes=expr.axes[1:])
+    return _derived(Op.ITEM, expr, (), position)
+
+
+def part(expr: Expr, first: int, axis: Axis) -> Expr:
+    """As many items as `axis` has, from `first` on."""
+    if expr.known is not None:
+        return replace(data(expr, expr.value[:, :, first : first + axis.size]), axes=(axis,))
+    return _derived(Op.SLICE, expr, (axis,), first)
+
+
+def differences(expr: Expr, axis: Axis | None = None) -> Expr:
+    along = axis_of(expr)
+    axis = axis or Axis(along.name and f"{along.name}_gap", along.size - 1)
+    known = compute(lambda values: np.diff(values, axis=2), expr)
+    if known is None:
+        raise Mistake("diff takes a list of known values")
+    return replace(data(expr, known), axes=(axis,), scale="")
+
+
+def sum_items(expr: Expr) -> Expr:
+    size = axis_of(expr).size
+    if expr.known is not None:
+        known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
+        return replace(data(expr, expr.value), known=known, axes=(), scale="")
+    return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
+
+
+def matrix_product(matrix: Expr, vector: Expr) -> Expr:
+    if len(matrix.axes) != 2 or matrix.known is None:
+        raise Mistake("the left side of @ must be a known matrix")
+    rows, columns = matrix.axes
+    if axis_of(vector).size != columns.size:
+        raise Mistake(f"a matrix of {columns.size} columns cannot multiply a list of {vector.axes[0].size}")
+    if columns.name and vector.axes[0].name not in ("", columns.name):
+        raise Mistake(
+            f"the matrix has a column for each {columns.name}, but the list runs along {vector.axes[0].name}"
+        )
+    if vector.curvature:
+        raise Mistake("a matrix times max, min or abs of variables is not linear")
+    blank = multiply(item(item(matrix, 0), 0), item(vector, 0))
+    if vector.known is not None:
+        return replace(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
+    if not rows.name:
+        raise Mistake("a matrix that multiplies variables must be a parameter with named axes")
+    refuse_huge(matrix)
+    terms = vector.terms * columns.size
+    return replace(
+        blank, op=Op.MATRIX_PRODUCT, args=(matrix, vector), axes=(rows,), terms=terms, two_valued=False
+    )
+
+
+def mean_exponential(matrix: Expr) -> Expr:
+    """The mean of exp(t M) for t from 0 to 1, which also exists where M has no inverse."""
+    from scipy.linalg import expm
+
+    sizes = {axis.size for axis in matrix.axes}
+    if len(matrix.axes) != 2 or len(sizes) != 1 or (matrix.dimension or RATIO) != RATIO:
+        raise Mistake("mean_expm takes a square matrix of plain numbers", "write mean_expm(A * dt)")
+    size = sizes.pop()
+
+    def corner(values: Floats) -> Floats:
+        block = np.zeros((*values.shape[:2], 2 * size, 2 * size))
+        block[..., :size, :size], block[..., :size, size:] = values, np.eye(size)
+        return expm(block)[..., :size, size:]
+
+    refuse_huge(matrix)
+    return replace(data(matrix, matrix.value), known=compute(corner, matrix), dimension=RATIO)
+
+
+def _derived(op: Op, expr: Expr, axes: tuple[Axis, ...], count: int) -> Expr:
+    return replace(expr, op=op, args=(expr,), axes=axes, count=count, variable=None)

@@ -1,0 +1,91 @@
+"""Expressions that reach across steps."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl import limits
+from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions import lists
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, data, unnamed, use
+from mesdsl.series.time.timeline import Timeline
+from mesdsl.units.unit import TIME
+
+LOOKBACKS = ("prev", "sum_last", "sum_day")
+
+
+def steps_in(duration: Expr, timeline: Timeline) -> int:
+    """Rounded up."""
+    if not duration.is_constant or (duration.dimension or TIME) != TIME or duration.value.item() < 0:
+        raise Mistake("a constant duration of 0 or more is due here", "write it like 2 h")
+    return math.ceil(min(duration.value.item() / timeline.hours, 1e12) - 1e-9)
+
+
+def earlier(expr: Expr, steps: int = 1) -> Expr:
+    if not 1 <= steps <= limits.STEPS:
+        raise Mistake(f"prev looks back from 1 to the limit of {limits.STEPS:,} steps")
+    inner = unnamed(expr)
+    if inner.op is Op.ITEM:
+        return lists.item(earlier(inner.args[0], steps), inner.count)
+    if inner.op is Op.EARLIER:
+        return replace(inner, count=inner.count + steps)
+    variable = _with_history(inner, "prev")
+    now = use(variable)
+    return replace(now, op=Op.EARLIER, count=steps, two_valued=now.two_valued and _has_two_values(variable))
+
+
+def _has_two_values(variable: Variable) -> bool:
+    """Over all steps, those before the horizon included."""
+    ends = [end.value.ravel() for end in (variable.lower, variable.upper, variable.initial) if end]
+    return len(np.unique(np.concatenate(ends))) <= 2
+
+
+def window_sum(expr: Expr, steps: int, timeline: Timeline) -> Expr:
+    if steps < 1:
+        raise Mistake("a window must be longer than 0", "max(duration, dt) is at least one step")
+    now = use(_with_history(unnamed(expr), "sum_last", must_be_known=True))
+    if steps == 1:
+        return now
+    return replace(now, op=Op.WINDOW, count=steps, terms=min(steps, timeline.steps), two_valued=False)
+
+
+def day_sum(expr: Expr) -> Expr:
+    now = use(_with_history(unnamed(expr), "sum_day", must_be_known=True))
+    return replace(now, op=Op.DAY_SUM, clock="day", two_valued=False)
+
+
+def _with_history(expr: Expr, function: str, must_be_known: bool = False) -> Variable:
+    variable = expr.variable
+    if expr.op is not Op.VARIABLE or variable is None or variable.role in ("port", "design", "helper"):
+        raise Mistake(
+            f"{function} takes a control, a var, or next of a state",
+            "declare a var with its value before step 0, and set it equal to this",
+        )
+    if not variable.has_history or (must_be_known and variable.initial is None):
+        raise Mistake(
+            f"{function} needs the value of '{variable.name}' before step 0",
+            f"add it to the declaration: {variable.role} {variable.name}: ... = 0",
+        )
+    return variable
+
+
+def total(expr: Expr) -> Expr:
+    if not expr.clock:
+        raise Mistake("total takes a value that may differ from step to step")
+    if expr.known is not None:
+        summed = data(expr, expr.value.sum(axis=1, keepdims=True))
+        return replace(summed, op=Op.TOTAL, args=(expr,), clock="", scale="")
+    return replace(_timeless(Op.TOTAL, expr, 0), two_valued=False, scale="")
+
+
+def at_step(expr: Expr, step: int) -> Expr:
+    if expr.clock != "step":
+        raise Mistake("this takes a value that may differ from step to step")
+    if expr.known is not None:
+        return replace(data(expr, expr.value[:, [step]]), clock="")
+    return _timeless(Op.AT_STEP, expr, step)
+
+
+def _timeless(op: Op, expr: Expr, count: int) -> Expr:
+    return replace(expr, op=op, args=(expr,), clock="", timeless_part=True, count=count, variable=None)

@@ -1,0 +1,88 @@
+"""Fans, stacks and bars from numbers."""
+
+import numpy as np
+
+from mesdsl.arrays import Floats, Ints
+from mesdsl.reports.html.blocks import Bar, Bars, Chart, Trace
+from mesdsl.reports.html.number_formats import amount, shown_unit
+from mesdsl.reports.html.operation import Operation, colour_of
+from mesdsl.wording import count
+
+GREY, INK = "#aab2bd", "#1d2733"
+_MOST_LINES, _MOST_LAYERS, _MOST_BARS = 12, 10, 30
+_NOISE = 1e-6
+
+
+def mean(weights: Floats, rows: Floats) -> Floats:
+    """A row without weight may be unknown."""
+    return weights[weights > 0] @ rows[weights > 0]
+
+
+def fan(rows: Floats, weights: Floats, colour: str, noun: str = "scenario") -> list[Trace]:
+    """The range of all rows, the middle 80 % of their probability, and their mean."""
+    rows, weights = (part[~np.isnan(rows).all(axis=1)] for part in (rows, weights))
+    if not weights.any():
+        return []
+    expected = mean(weights / weights.sum(), rows)
+    if len(rows) == 1 or not (np.ptp(rows, axis=0) > _NOISE).any():
+        return [Trace("value" if len(rows) == 1 else f"every {noun}", "line", colour, expected)]
+    order = rows.argsort(axis=0)
+    low, high = (_past_tail(rows, weights, ranks) for ranks in (order, order[::-1]))
+    return [
+        Trace(f"all {noun}s", "band", colour, rows.max(axis=0), rows.min(axis=0)),
+        Trace("10 to 90 %", "band", colour, high, low),
+        Trace("mean", "line", colour, expected),
+    ]
+
+
+def _past_tail(rows: Floats, weights: Floats, order: Ints) -> Floats:
+    """In each step, the first value in `order` with which the probability reaches a tenth.
+
+    numpy's weighted quantile would loop over the steps in Python.
+    """
+    steps = np.arange(rows.shape[1])
+    rank = (weights[order].cumsum(axis=0) >= (0.1 - 1e-9) * weights.sum()).argmax(axis=0)
+    return rows[order[rank, steps], steps]
+
+
+def spread(operation: Operation, rows: Floats, colour: str) -> list[Trace]:
+    """A line for each row where they are few, named and different, and otherwise a fan."""
+    names = operation.row_names
+    if not names or len(names) > _MOST_LINES or (np.ptp(rows, axis=0) <= _NOISE).all():
+        return fan(rows, operation.weights, colour, operation.row_noun)
+    return [Trace(name, "line", colour_of(n), rows[n]) for n, name in enumerate(names)]
+
+
+def value_chart(operation: Operation, name: str, is_state: bool = False) -> Chart:
+    traces = spread(operation, operation.values[name], operation.colour(name))
+    return Chart(name, shown_unit(operation.stored.units.get(name, "")), traces, at_ends=is_state)
+
+
+def stack(flows: list[tuple[str, str, Floats]], weights: Floats) -> list[Trace]:
+    """Of named and coloured flows: what they give above zero, and what they take below."""
+    traces = []
+    for sign in (1, -1):
+        parts = [(name, colour, mean(weights, (sign * rows).clip(0))) for name, colour, rows in flows]
+        parts = [part for part in parts if (part[2] > _NOISE).any()]
+        if len(parts) > _MOST_LAYERS:
+            parts.sort(key=lambda part: -np.nansum(part[2]))
+            rest = [values for _, _, values in parts[_MOST_LAYERS - 1 :]]
+            parts[_MOST_LAYERS - 1 :] = [(count(len(rest), "other"), GREY, np.sum(rest, axis=0))]
+        traces += [Trace(name, "area", colour, sign * values) for name, colour, values in parts]
+    return traces
+
+
+def bars(title: str, amounts: dict[str, float], unit: str, operation: Operation) -> Bars:
+    """The largest first, round a common zero."""
+    ranked = sorted(amounts.items(), key=lambda item: -abs(item[1]))
+    items = [(name, size, operation.colour(name)) for name, size in ranked]
+    if len(items) > _MOST_BARS:
+        rest = [size for _, size, _ in items[_MOST_BARS - 1 :]]
+        items[_MOST_BARS - 1 :] = [(count(len(rest), "other"), sum(rest), GREY)]
+    sizes = [0.0, *(size for _, size, _ in items)]
+    scale = 100 / max(max(sizes) - min(sizes), _NOISE)
+    drawn = [
+        Bar(name, amount(size), (min(size, 0) - min(sizes)) * scale, abs(size) * scale, colour)
+        for name, size, colour in items
+    ]
+    return Bars(f"{title} [{unit}]" if unit else title, drawn, amount(sum(amounts.values())))

@@ -1,0 +1,75 @@
+"""The sections on how far a result can be trusted."""
+
+import numpy as np
+
+from mesdsl.reports.html.blocks import Chart, Charts, Section, Table, Trace
+from mesdsl.reports.html.number_formats import amount, error, left_out
+from mesdsl.reports.html.operation import colour_of
+from mesdsl.reports.stored.parts import Audit, Progress, Remark
+from mesdsl.reports.stored.schemas import Solved, Stored
+
+_MOST_WARNINGS = 50
+
+
+def warnings(stored: Stored) -> Section:
+    remarks = stored.warnings[:_MOST_WARNINGS]
+    if stored.time and stored.graph is None:
+        message = (
+            "these results do not hold the plant's graph, so levels and switches are told by their values"
+        )
+        remarks.append(Remark(severity="note", message=message, hint="write them again to see every chart"))
+    title = "Notes" if all(remark.severity == "note" for remark in remarks) else "Warnings"
+    return Section(title, "", remarks, left_out(_MOST_WARNINGS, len(stored.warnings), "warnings"))
+
+
+def audit(found: Audit) -> Section:
+    buses = [
+        (bus, error(miss.energy_kw), "" if miss.mass_kg_per_s is None else error(miss.mass_kg_per_s))
+        for bus, miss in found.buses.items()
+    ]
+    violations = [
+        ("bounds", error(found.bounds)),
+        ("constraints", error(found.rows)),
+        ("integrality", error(found.integrality)),
+        ("non-anticipativity", error(found.non_anticipativity)),
+    ]
+    tables = [
+        Table("Out of balance", ("bus", "energy [kW]", "mass [kg/s]"), buses),
+        Table("Violations", ("of", "worst"), violations),
+    ]
+    verdict = "The schedule passed." if found.passed else "The schedule FAILED: do not use it as it is."
+    lead = f"{verdict} Each number is the worst over all steps and scenarios."
+    return Section("Audit", lead, [table for table in tables if table.rows])
+
+
+def convergence(solved: Solved) -> Section:
+    history, money = solved.history, "kW" if solved.seeks_capacity else solved.currency or ""
+    costs = _traces(history, ("cost", "bound"))
+    residuals = _traces(history, ("primal_residual", "dual_residual"), above=0)
+    charts = [
+        Chart("Best cost and bound", money, costs, x_title="seconds"),
+        Chart("Residuals", "", residuals, x_title="seconds", logarithmic=True),
+    ]
+    last = {progress.phase: progress for progress in history}
+    rows = [
+        (p.phase, f"{p.seconds:.1f}", str(p.iteration), amount(p.cost), amount(p.bound))
+        for p in sorted(last.values(), key=lambda progress: progress.seconds)
+    ]
+    table = Table("The last report of each phase", ("phase", "seconds", "iteration", "cost", "bound"), rows)
+    drawn = [chart for chart in charts if chart.traces and len(history) > 1]
+    blocks = [*([Charts({"": drawn})] if drawn else []), *([table] if rows else [])]
+    lead = "The optimum lies between the best cost and the bound."
+    return Section(
+        "Convergence", lead + " Here the cost is minus the capacity." * solved.seeks_capacity, blocks
+    )
+
+
+def _traces(history: list[Progress], keys: tuple[str, str], above: float = -np.inf) -> list[Trace]:
+    traces = []
+    for number, key in enumerate(keys):
+        known = [p for p in history if getattr(p, key) is not None and above < getattr(p, key) < np.inf]
+        if known:
+            x, y = np.array([(p.seconds, getattr(p, key)) for p in known]).T
+            notes = [f"{p.phase}, iteration {p.iteration}" for p in known]
+            traces.append(Trace(key.replace("_", " "), "points", colour_of(number), y, x=x, notes=notes))
+    return traces

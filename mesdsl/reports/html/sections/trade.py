@@ -1,0 +1,61 @@
+"""The sections on sites and limits: what crosses borders, and at which prices."""
+
+from mesdsl.reports.documents.diagrams import carrier_colour
+from mesdsl.reports.html.blocks import Chart, Charts, Section, Table
+from mesdsl.reports.html.charts import fan, mean
+from mesdsl.reports.html.number_formats import amount, left_out, quantity
+from mesdsl.reports.html.operation import PALETTE, Operation
+from mesdsl.reports.html.sections.dispatch import MOST_CHARTS
+from mesdsl.reports.stored.schemas import Solved
+
+
+def site_section(solved: Solved, operation: Operation) -> Section:
+    borders, blocks = list(solved.borders.items()), [*_site_totals(solved, operation)]
+    rows = [(port, b.bus, quantity(b.imported_kwh), quantity(b.exported_kwh)) for port, b in borders]
+    table = Table("Energy between sites", ("port", "bus", "into the bus [kWh]", "out of it [kWh]"), rows, 2)
+    views: dict[str, list[Chart]] = {}
+    for port, border in borders[:MOST_CHARTS]:
+        traces = fan(border.flow_kw, solved.probabilities, operation.colour(port))
+        chart = Chart(f"{port} into {border.bus}", "kW", traces)
+        views.setdefault(border.bus.rpartition(".")[0] or border.bus, []).append(chart)
+    flows = [table, Charts({**views}, "Flows into")] if borders else []
+    return Section("Sites", "", [*blocks, *flows], left_out(MOST_CHARTS, len(borders), "charts"))
+
+
+def _site_totals(solved: Solved, operation: Operation) -> list[Table]:
+    accounts = {f"cost [{solved.currency or 'money'}]": solved.costs}
+    accounts |= {f"{name} [kg]": parts for name, parts in list(solved.emissions.items())[:4]}
+    sites: dict[str, list[str]] = {}
+    for name, instance in operation.instances.items():
+        if instance.site or any(name in parts for parts in accounts.values()):
+            sites.setdefault(instance.site, []).append(name)
+    rows = [
+        (site or "no site", *(amount(sum(parts.get(n, 0.0) for n in names)) for parts in accounts.values()))
+        for site, names in sites.items()
+    ]
+    return [Table("Each site's own components", ("site", *accounts), rows)] if any(sites) else []
+
+
+def price_section(solved: Solved, operation: Operation) -> Section:
+    prices = solved.prices
+    if prices is None:
+        return Section("Prices")
+    buses = solved.graph.buses if solved.graph else {}
+    colours = {name: carrier_colour(bus.carrier) for name, bus in buses.items()}
+    charts = [
+        Chart(bus, prices.bus_unit, fan(rows, operation.weights, colours.get(bus, PALETTE[0])))
+        for bus, rows in list(prices.buses.items())[:MOST_CHARTS]
+    ]
+    means = [(bus, amount(mean(operation.weights, rows).mean())) for bus, rows in prices.buses.items()]
+    limits = [
+        (name, amount(limit.limit_kg), amount(limit.expected_price)) for name, limit in prices.limits.items()
+    ]
+    tables = [
+        Table("Mean prices", ("bus", prices.bus_unit), means),
+        Table("Limits", ("emission", "limit [kg]", f"price [{prices.limit_unit}]"), limits),
+    ]
+    blocks = [*(table for table in tables if table.rows), Charts({"": charts})]
+    lead = (
+        "What one more MWh of demand on a bus would cost, and what one more tonne under a limit would save."
+    )
+    return Section("Prices", lead, blocks, left_out(MOST_CHARTS, len(prices.buses), "charts"))

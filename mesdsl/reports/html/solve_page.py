@@ -1,0 +1,126 @@
+"""The page of a solve."""
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.reports.html.blocks import Chart, Charts, Figure, Page, Section, Table, Trace
+from mesdsl.reports.html.charts import bars, mean
+from mesdsl.reports.html.number_formats import amount, left_out, quantity, shown_unit
+from mesdsl.reports.html.operation import PALETTE, Operation
+from mesdsl.reports.html.plant_drawing import plant_section
+from mesdsl.reports.html.sections import dispatch, evidence
+from mesdsl.reports.html.sections.action import action_section
+from mesdsl.reports.html.sections.reserves import bid_figures, bid_sections
+from mesdsl.reports.html.sections.trade import price_section, site_section
+from mesdsl.reports.stored.schemas import Solved
+from mesdsl.wording import count
+
+_MOST_EMISSIONS = 12
+
+
+def solve_page(solved: Solved) -> Page:
+    timed = {name: rows for name, rows in solved.values.items() if rows.shape[1] == len(solved.time)}
+    operation = Operation(solved, timed, solved.probabilities, _views(solved))
+    sections = [
+        evidence.warnings(solved),
+        action_section(solved, operation),
+        *(bid_sections(solved.reserve, operation) if solved.reserve else ()),
+        plant_section(operation),
+        dispatch.dispatch(operation),
+        *([] if _bid_shows_levels(solved, operation) else [dispatch.levels(operation)]),
+        dispatch.demand(operation),
+        dispatch.uncertain_supply(operation),
+        dispatch.commitment(operation),
+        site_section(solved, operation),
+        price_section(solved, operation),
+        _accounts(solved, operation),
+        evidence.audit(solved.audit),
+        evidence.convergence(solved),
+        dispatch.explorer(operation),
+        _timeless(solved, [name for name in solved.values if name not in timed]),
+    ]
+    kind = "Reserve bid" if solved.reserve else "Schedule" if solved.time else "Stochastic program"
+    return Page(solved.plant, kind, solved.timeline, _figures(solved), sections)
+
+
+def _bid_shows_levels(solved: Solved, operation: Operation) -> bool:
+    ranges = solved.reserve.ranges if solved.reserve else {}
+    return len(solved.probabilities) == 1 and all(name in ranges for name in operation.states)
+
+
+def _views(solved: Solved) -> dict[str, Floats]:
+    rows = np.arange(len(solved.probabilities))
+    if len(rows) == 1 or solved.seeks_capacity:
+        return {"expected" if len(rows) > 1 else "": solved.probabilities}
+    ends = {"cheapest": solved.scenario_costs.argmin(), "dearest": solved.scenario_costs.argmax()}
+    return {"expected": solved.probabilities} | {
+        f"{word} scenario ({row + 1})": (rows == row) * 1.0 for word, row in ends.items()
+    }
+
+
+def _figures(solved: Solved) -> list[Figure]:
+    scenarios, passed = len(solved.probabilities), solved.audit.passed
+    rounds = f"{count(solved.iterations, 'iteration')}, " if solved.iterations else ""
+    cost = sum(solved.costs.values()) if solved.seeks_capacity else solved.objective
+    over = "at signal 0" if solved.reserve else f"over {scenarios:,} scenarios" * (scenarios > 1)
+    return [
+        *(bid_figures(solved.reserve, solved.currency) if solved.reserve else ()),
+        Figure("Expected cost" if scenarios > 1 else "Cost", amount(cost), solved.currency or "", over),
+        Figure("Status", solved.status, "", _proof(solved), "good" if solved.status == "optimal" else ""),
+        Figure("Method", solved.method, "", f"{rounds}{solved.seconds:.1f} s"),
+        Figure("Audit", "passed" if passed else "failed", tone="good" if passed else "bad"),
+        *(
+            Figure(f"Emitted {name}", quantity(sum(parts.values())), "kg", "expected" * (scenarios > 1))
+            for name, parts in list(solved.emissions.items())[:2]
+        ),
+    ]
+
+
+def _proof(solved: Solved) -> str:
+    if solved.bound is None or solved.gap is None:
+        return "no bound"
+    bound = (
+        f"at most {quantity(-solved.bound)} kW" if solved.seeks_capacity else f"bound {amount(solved.bound)}"
+    )
+    return f"{bound}, gap {100 * solved.gap:.2f}\N{NO-BREAK SPACE}%"
+
+
+def _accounts(solved: Solved, operation: Operation) -> Section:
+    money, uncertain = solved.currency or "", len(solved.probabilities) > 1
+    blocks: list[object] = [bars("Cost by component", solved.costs, money, operation)] if solved.costs else []
+    emissions = list(solved.emissions.items())[:_MOST_EMISSIONS]
+    blocks += [bars(f"{name} by component", parts, "kg", operation) for name, parts in emissions]
+    if uncertain and not solved.seeks_capacity:
+        order = solved.scenario_costs.argsort()
+        chances = 100 * solved.probabilities[order].cumsum()
+        notes = [f"scenario {row + 1}" for row in order.tolist()]
+        trace = Trace(
+            "at most this cost", "points", PALETTE[0], chances, None, solved.scenario_costs[order], notes
+        )
+        axis = f"cost [{money}]" if money else "cost"
+        blocks.append(Charts({"": [Chart("Probability of a cost or less", "%", [trace], x_title=axis)]}))
+    if solved.vss_range and solved.evpi_range:
+        rows = [
+            ("the stochastic solution", *map(amount, (solved.vss, *solved.vss_range))),
+            ("perfect information", *map(amount, (solved.evpi, *solved.evpi_range))),
+        ]
+        blocks.append(
+            Table("What uncertainty is worth", ("value of", "estimate", "at least", "at most"), rows)
+        )
+    lead = "Expected values. " * uncertain + "A negative cost is an income."
+    notes = [*solved.vss_notes[:10], *left_out(len(emissions), len(solved.emissions), "emissions")]
+    return Section("Cost and emissions" if emissions else "Cost", lead, blocks, notes)
+
+
+def _timeless(solved: Solved, names: list[str]) -> Section:
+    rows = [
+        (
+            name,
+            shown_unit(solved.units.get(name, "")),
+            *map(quantity, (mean(solved.probabilities, values)[0], values.min(), values.max())),
+        )
+        for name in names
+        for values in [solved.values[name]]
+    ]
+    table = Table("", ("name", "unit", "expected", "least", "most"), rows, text_columns=2)
+    return Section("Values for the whole horizon" if solved.time else "Columns", "", [table] if rows else [])

@@ -1,0 +1,130 @@
+"""The unit of a series from a file, held against what its header and its cells say."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from math import isclose
+
+from mesdsl.mistakes import Mistake
+from mesdsl.series.formats.numerals import is_number, split_unit
+from mesdsl.series.measurements.measured import Measured
+from mesdsl.units.spellings import advice_on
+from mesdsl.units.unit import MONEY, TIME, Unit, parse_file_unit
+
+# The last word of a header such as "Load in MW", "pv_kW" or "Price (Cent/kWh)".
+_LAST_WORD = re.compile(r"([^\s_(),]{2,})(?:_(?:th|el))?\)?$")
+_TRUST = "unit names the unit in the file; leave it out to trust the header"
+
+
+def unit_of(table: Measured, warn: Callable[[str, str], None]) -> Unit:
+    """`warn` takes a message and a hint."""
+    unit = _chosen(table)
+    if table.origin.options.unit:
+        in_cells = _in_cells(table)
+        _refuse_other_kind(table, in_cells, unit)
+        if doubt := _contradiction(table, in_cells, unit):
+            warn(*doubt)
+    if doubt := _contradiction_elsewhere(table, unit):
+        warn(*doubt)
+    if table.per_hour and unit.offset:
+        raise Mistake("a temperature cannot be read as an amount for each interval")
+    return replace(unit, dimension=unit.dimension / TIME) if table.per_hour else unit
+
+
+def _chosen(table: Measured) -> Unit:
+    try:
+        return parse_file_unit(table.unit or "ratio")
+    except Mistake as mistake:
+        if not (table.origin.options.unit or table.header_unit):  # a column of units, which gets a warning
+            return parse_file_unit("ratio")
+        if table.unit != table.header_unit:
+            raise
+        hint = 'give unit = "...", which is "ratio" for a count'
+        if advice := next(filter(None, map(advice_on, re.split(r"[*/()]", table.unit or ""))), ""):
+            hint = f'give unit = "..."; {advice}'
+        raise Mistake(f"in the file's header: {mistake.message}", hint) from None
+
+
+def _known(text: str | None) -> Unit | None:
+    with suppress(Mistake):
+        return parse_file_unit(text) if text else None
+    return None
+
+
+def _in_cells(table: Measured) -> Unit | None:
+    cells = table.origin.table.sample(table.origin.columns[0])
+    return _known(next((text for cell in cells if (text := split_unit(cell)[1]) and is_number(cell)), None))
+
+
+def _is_money(unit: Unit | None) -> bool:
+    return unit is not None and unit.dimension.in_money() == MONEY
+
+
+def _refuse_other_kind(table: Measured, in_cells: Unit | None, unit: Unit) -> None:
+    """A header may be wrong about its unit, but 10% is never 10 kW."""
+    column = f"column '{table.columns[0]}'"
+    if in_cells and in_cells.text == "%" and not unit.text.startswith("%"):
+        hint = "leave unit out; if they are shares of a rating, multiply by it: read(...) * 500 kW"
+        raise Mistake(f"{column} holds percentages, which cannot be read as {unit.text}", hint)
+    if _is_money(in_cells) and "money" not in dict(unit.dimension.in_money().powers):
+        hint = 'choose another column, or a unit such as "EUR/kWh"'
+        raise Mistake(f"{column} holds money, which cannot be read as {unit.text}", hint)
+
+
+def _contradiction(table: Measured, in_cells: Unit | None, unit: Unit) -> tuple[str, str] | None:
+    read_as = f"but its values are read as {unit.text}"
+    if in_cells and _is_money(in_cells):  # which is only the first part of a price's unit
+        if _differ_in_size(in_cells, _known(unit.text.partition("/")[0])):
+            return f"the file's cells are in {in_cells.text}, {read_as}", "unit names the unit in the file"
+    elif header := _known(table.header_unit):
+        if _differ(header, unit):
+            return f"the file's header says {header.text}, {read_as}", _TRUST
+        return None
+    # Such a word is too unsure to give the unit, but sure enough to question a factor of 100 or 1000.
+    word = _LAST_WORD.search(table.columns[0][-100:])
+    if word and (named := _known(word[1])) and _differ_in_size(named, unit):
+        return (
+            f"the file's header says {word[1]}, {read_as}",
+            f'if the header is right, write unit = "{word[1]}"',
+        )
+    return None
+
+
+def _contradiction_elsewhere(table: Measured, unit: Unit) -> tuple[str, str] | None:
+    """A column of units may name one that is unknown here, such as kvarh, and so is surely another."""
+    read_as = f"but its values are read as {unit.text}"
+    if (text := table.column_unit) and ((stated := _known(text)) is None or _differ(stated, unit)):
+        return (
+            f"the file's column of units says {text}, {read_as}",
+            "unit names the unit in the file, and converts nothing",
+        )
+    if (
+        table.origin.options.unit
+        and not table.header_unit
+        and (noted := _known(table.noted_unit))
+        and _differ(noted, unit)
+    ):
+        return f"a note in the file says {table.noted_unit}, {read_as}", "unit names the unit in the file"
+    return None
+
+
+def suggested_unit(table: Measured) -> str | None:
+    """One that the file mentions for the column, though too loosely for `read` to take it."""
+    name = table.columns[0][-100:].partition(" [")[0]
+    ends = (name[start.end() :].rstrip(")") for start in re.finditer(r"[\s_/.(,]+", name))
+    # "cost_EUR_MWh" and "sun_W_m2" end in a quotient.
+    texts = (re.sub(r"(_per)?_(?!th$|el$)", "/", end) for end in ends if re.search("[WJ°]|^m/s$", end))
+    text = next((text for text in (table.noted_unit, *texts) if _known(text)), None)
+    is_price = re.search("(?i)price|preis|prix|cost|tarif|per", name) and not re.search("/|°", text or "")
+    return None if is_price else text
+
+
+def _differ(one: Unit, other: Unit) -> bool:
+    return (one.dimension, one.offset) != (other.dimension, other.offset) or _differ_in_size(one, other)
+
+
+def _differ_in_size(one: Unit, other: Unit | None) -> bool:
+    if other is None or one.dimension.in_money() != other.dimension.in_money():
+        return False
+    return not isclose(one.scale, other.scale)

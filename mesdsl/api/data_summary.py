@@ -10,7 +10,7 @@ import numpy as np
 from mesdsl.errors import Diagnostic, InputError, Span, UsageError
 from mesdsl.mistakes import Mistake
 from mesdsl.series.formats.grid import listing, quoted
-from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, interval_text, validate
+from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, validate
 from mesdsl.series.measurements.file_units import suggested_unit, unit_of
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.measurements.reader import read_table, times_of, value_columns
@@ -21,7 +21,7 @@ from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time import zones
 from mesdsl.series.time.timeline import DAY
 from mesdsl.units.unit import ENERGY, LENGTH, parse_file_unit
-from mesdsl.wording import count
+from mesdsl.wording import count, interval_text
 
 _MOST_COLUMNS, _MOST_GAPS, _FIRST_VALUES = 60, 100, 5
 _AMOUNTS = (ENERGY, ENERGY / LENGTH**2, LENGTH**3)

@@ -11,7 +11,8 @@ from mesdsl.plant.analysis.implied_ranges import tightened
 from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.expressions.expr import Op
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
-from mesdsl.plant.labels import quantity, quoted, when
+from mesdsl.plant.labels import quantity, when
+from mesdsl.wording import quoted
 
 _TOLERANCE = 1e-6
 

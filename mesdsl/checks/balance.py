@@ -11,8 +11,9 @@ from mesdsl.errors import Diagnostic
 from mesdsl.plant.analysis.affine import BeyondOneStep, Term
 from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.graph import Instance
-from mesdsl.plant.labels import item_name, listing, quantity, quoted, when
+from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.wording import listing, quoted
 
 SECONDS = 10.0  # for one instance
 

@@ -5,7 +5,7 @@ import numpy as np
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.analysis.affine import BeyondOneStep, Expander, known
 from mesdsl.plant.graph import Bus, Instance, Plant, Port
-from mesdsl.plant.labels import quoted
+from mesdsl.wording import quoted
 
 Wires = list[tuple[Instance, Port]]
 

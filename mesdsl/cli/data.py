@@ -52,7 +52,7 @@ def data(
 
 
 def _describe(summary: DataSummary) -> str:
-    from mesdsl.series.formats.options import interval_text
+    from mesdsl.wording import interval_text
 
     facts = [("Span", f"{summary.start} to {summary.end}")]
     if summary.step:

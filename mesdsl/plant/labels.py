@@ -1,7 +1,5 @@
 """Values, names and places as a user knows them."""
 
-from collections.abc import Sequence
-
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import Unit, parse_unit, show
@@ -10,16 +8,6 @@ from mesdsl.units.unit import Unit, parse_unit, show
 def quantity(value: float, unit: Unit | str) -> str:
     """A value in base units, without solver noise."""
     return show(round(value, 9) + 0.0, parse_unit(unit) if isinstance(unit, str) else unit)
-
-
-def listing(words: Sequence[str], most: int = 8) -> str:
-    if len(words) > most:
-        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def quoted(names: Sequence[str]) -> str:
-    return listing([f"'{name}'" for name in dict.fromkeys(names)])
 
 
 def item_name(variable: Variable, item: int) -> str:

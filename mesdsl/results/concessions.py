@@ -10,13 +10,12 @@ from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.graph import Instance, Plant
-from mesdsl.plant.labels import listing
 from mesdsl.program.conditioning import conditioned
 from mesdsl.program.feasibility import TOLERANCE, bound_violations, row_violations
 from mesdsl.program.program import NONE, Labels, Program
 from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.units.unit import RATIO
-from mesdsl.wording import plural
+from mesdsl.wording import listing, plural
 
 Kind = Literal["goal", "commitment", "balance", "limit"]
 

@@ -16,7 +16,6 @@ from mesdsl.api.solver import Solver
 from mesdsl.checks import check_plant
 from mesdsl.control.controller import Opening, Time
 from mesdsl.control.state.file import State, load_state
-from mesdsl.control.state.slots import in_base_units
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, UsageError, suggest
 from mesdsl.files import PathText
@@ -32,7 +31,7 @@ from mesdsl.simulation.fingerprint import could_have_happened, fingerprint
 from mesdsl.simulation.folder import check_folder, locked
 from mesdsl.simulation.loop import Course, Loop, gist
 from mesdsl.simulation.record import Event, Simulation, Step, Trace
-from mesdsl.units.unit import parse_unit
+from mesdsl.units.quantity import in_seconds
 from mesdsl.wording import plural
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}
@@ -149,7 +148,7 @@ def _steps(what: str, duration: Duration | None, horizon: Timeline, default: int
         return default
     written = f"{duration.total_seconds()} s" if isinstance(duration, timedelta) else duration
     try:
-        steps = in_base_units(written, parse_unit("h"), needs_unit=True) / horizon.hours
+        steps = in_seconds(written) / horizon.step
     except Mistake as mistake:
         raise UsageError(Diagnostic(f"{what}: {mistake.message}", hint="write it like 24h or 7d")) from None
     if not 1 <= round(steps) <= limits.STEPS or abs(steps - round(steps)) > 1e-6:

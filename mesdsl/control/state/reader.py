@@ -13,20 +13,13 @@ from mesdsl.control.state.file import State
 from mesdsl.control.state.inference import completed
 from mesdsl.control.state.ranges import declared, possible
 from mesdsl.control.state.schema import Faults
-from mesdsl.control.state.slots import (
-    Slot,
-    as_share,
-    in_base_units,
-    is_bare,
-    is_dormant,
-    tally_slots,
-    variable_slots,
-)
+from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots
 from mesdsl.errors import Diagnostic, Span, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Plant
 from mesdsl.syntax import tree
+from mesdsl.units.quantity import as_share, in_base_units, is_bare
 from mesdsl.units.unit import RATIO, parse_unit, show
 
 _NO_SHARES = (RATIO, parse_unit("K").dimension)

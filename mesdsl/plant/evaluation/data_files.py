@@ -148,8 +148,7 @@ def _near(path: Path) -> str:
 
 
 def _duration_text(node: tree.Expression, scope: Evaluator) -> str:
-    hours = constant_of("interval", node, "h", scope)
-    return f"{hours * 3600:.3f} s" if hours < 24 else f"{hours:.9f} h"
+    return f"{constant_of('interval', node, 'h', scope) * 3600:.3f} s"
 
 
 def _complaint(options: dict[str, str]) -> Diagnostic | None:

@@ -3,7 +3,7 @@
 import math
 
 from mesdsl.series.time.timeline import DAY, Timeline
-from mesdsl.wording import count
+from mesdsl.wording import count, interval_text
 
 
 def amount(value: float | None) -> str:
@@ -30,9 +30,7 @@ def energy(kilowatt_hours: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    whole = ((DAY, "d"), (3600, "h"), (60, "min"))
-    size, unit = next(((n, u) for n, u in whole if seconds % n == 0 and seconds > n * (u == "d")), (1, "s"))
-    return f"{seconds / size:g} {unit}"
+    return "24 h" if seconds == DAY else interval_text(seconds)
 
 
 def shown_unit(unit: str) -> str:

@@ -10,14 +10,14 @@ from mesdsl.codegen.module import limit_name
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Limit, Plant
-from mesdsl.plant.labels import listing, quantity
+from mesdsl.plant.labels import quantity
 from mesdsl.program.highs import relaxation
 from mesdsl.program.program import Block
 from mesdsl.results.explain.breakdown import Breakdown
 from mesdsl.results.explain.names import Names, Rule, note, owned_by
 from mesdsl.results.explain.prober import OutOfTime, Prober, essential, least_slacks
 from mesdsl.units.unit import RATIO, Unit
-from mesdsl.wording import plural
+from mesdsl.wording import listing, plural
 
 
 def own_conflict(prober: Prober, names: Names, plant: Plant, breakdown: Breakdown) -> list[Diagnostic]:

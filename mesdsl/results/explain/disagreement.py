@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.labels import listing
 from mesdsl.results.explain.breakdown import Breakdown, fails, first_failure
 from mesdsl.results.explain.names import Names, note
 from mesdsl.results.explain.prober import Prober, Stack, essential, last_step
 from mesdsl.results.explain.shortfall import describe_imbalance, find_imbalances
+from mesdsl.wording import listing
 
 _HINT = "add something that can follow each scenario, such as storage, a sink or a price on unmet demand"
 _MOST_RANGES = 4

@@ -9,10 +9,11 @@ from scipy import sparse
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Instance
-from mesdsl.plant.labels import listing, quantity, quoted
+from mesdsl.plant.labels import quantity
 from mesdsl.program.program import NONE, Block
 from mesdsl.results.explain.names import Names, note
 from mesdsl.results.explain.prober import Prober, Stack, earliest, last_step
+from mesdsl.wording import listing, quoted
 
 _HINT = "give one of them a largest flow, or check the prices and their signs"
 

@@ -9,11 +9,12 @@ from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.module import balance_name
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.graph import Bus, Instance, Plant
-from mesdsl.plant.labels import quantity, quoted
+from mesdsl.plant.labels import quantity
 from mesdsl.program.highs import relaxation
 from mesdsl.results.explain.breakdown import Breakdown
 from mesdsl.results.explain.names import Names, Rule, note
 from mesdsl.results.explain.prober import OutOfTime, Prober, least_slacks
+from mesdsl.wording import quoted
 
 _MOST_BUSES = 3
 _MOST_COMPONENTS = 12

@@ -1,10 +1,13 @@
 """The options of `read(...)`, and what each may be."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 from mesdsl.errors import Diagnostic, InputError, fault, suggest
+from mesdsl.mistakes import Mistake
 from mesdsl.series.time.timeline import DAY, parse_zone
+from mesdsl.units.quantity import in_seconds
 
 _CHOICES = {
     "decimal": (".", ","),
@@ -16,7 +19,6 @@ _CHOICES = {
     "fill": ("previous", "linear", "zero"),
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": DAY}
 
 
 @dataclass(frozen=True)
@@ -101,16 +103,10 @@ def delimiter_character(text: str | None) -> str | None:
 def interval_seconds(text: str | None) -> float | None:
     if text is None:
         return None
-    duration = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?(s|min|h|d)", text.strip())
-    if not duration or float(duration[1]) * _SECONDS[duration[2]] < 1:
-        raise fault(f'interval must be a duration in s, min, h or d, such as "15 min", not "{text}"')
-    return float(duration[1]) * _SECONDS[duration[2]]
-
-
-def interval_text(seconds: float) -> str:
-    """As the option takes it."""
-    unit = next((unit for unit in ("d", "h", "min") if seconds % _SECONDS[unit] == 0), "s")
-    return f"{seconds / _SECONDS[unit]:g} {unit}"
+    with suppress(Mistake):
+        if 1 <= (seconds := in_seconds(text)) < 100_000 * DAY:
+            return seconds
+    raise fault(f'interval must be a duration in s, min, h or d, such as "15 min", not "{text}"')
 
 
 def conditions(text: str | None) -> list[tuple[str, str]]:

@@ -8,13 +8,14 @@ import numpy as np
 from mesdsl.errors import InputError, fault
 from mesdsl.series.formats.grid import listing, quoted
 from mesdsl.series.formats.numerals import is_missing_word, readings, split_unit
-from mesdsl.series.formats.options import ReadOptions, interval_text
+from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.tables.long_form import complements, label_column
 from mesdsl.series.tables.selection import Selection
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time import zones
 from mesdsl.series.time.timeline import DAY
+from mesdsl.wording import interval_text
 
 _FILLABLE = 2 * DAY  # a longer gap is more than a line or a held value can stand for
 

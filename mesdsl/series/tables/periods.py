@@ -8,11 +8,12 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, fault
 from mesdsl.series.formats.grid import quoted
-from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, interval_seconds, interval_text
+from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, interval_seconds
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import marks_ends, names_hours
 from mesdsl.series.time import zones
 from mesdsl.series.time.timeline import DAY
+from mesdsl.wording import interval_text
 
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
 

@@ -75,31 +75,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Action": "control.controller",
-    "Bid": "results.bid",
-    "Controller": "control.controller",
-    "DataSummary": "api.data_summary",
-    "Model": "api.model",
-    "Plant": "plant.graph",
-    "PlantFile": "api.plant_file",
-    "Progress": "methods.protocol",
-    "Replay": "simulation.bid_replay",
-    "Result": "results.result",
-    "Simulation": "simulation.record",
-    "Situation": "plant.situation",
-    "Trace": "simulation.record",
-    "check": "api.plant_file",
-    "compile": "api.pipeline",
-    "describe_data": "api.data_summary",
-    "export": "api.export",
-    "format_file": "syntax.file_formatter",
-    "format_text": "syntax.formatter",
-    "init": "api.starter",
-    "load": "api.plant_file",
-    "replay": "simulation.bid_replay",
-    "report": "reports.report",
-    "simulate": "simulation.comparison",
-    "solve": "api.pipeline",
+    "api.data_summary": "DataSummary describe_data",
+    "api.export": "export",
+    "api.model": "Model",
+    "api.pipeline": "compile solve",
+    "api.plant_file": "PlantFile check load",
+    "api.starter": "init",
+    "control.controller": "Action Controller",
+    "methods.protocol": "Progress",
+    "plant.graph": "Plant",
+    "plant.situation": "Situation",
+    "reports.report": "report",
+    "results.bid": "Bid",
+    "results.result": "Result",
+    "simulation.bid_replay": "Replay replay",
+    "simulation.comparison": "simulate",
+    "simulation.record": "Simulation Trace",
+    "syntax.file_formatter": "format_file",
+    "syntax.formatter": "format_text",
 }
 
 
@@ -107,4 +100,5 @@ def __getattr__(name: str) -> Any:
     """Imports on first use, so that `mesc --help` and the workers start quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'mesdsl' has no attribute '{name}'")
-    return getattr(import_module(f"mesdsl.{_HOMES.get(name, 'errors')}"), name)
+    home = next((home for home, names in _HOMES.items() if name in names.split()), "errors")
+    return getattr(import_module(f"mesdsl.{home}"), name)

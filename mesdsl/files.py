@@ -83,3 +83,11 @@ def _is_replaceable(path: Path, signature: str) -> bool:
 def check_data_folder(data: PathText | None) -> None:
     if data is not None and not Path(data).is_dir():
         raise fault(f"there is no data folder '{data}'")
+
+
+def check_replaceable(folder: Path, what: str, names: tuple[str, ...], keys: set[str]) -> None:
+    """Output replaces its own kind, and nothing else. The first of `names` is a JSON object with `keys`."""
+    check_is_folder(folder)
+    present = [folder / name for name in names if (folder / name).exists()]
+    if present and not keys <= stored_object(folder / names[0]).keys():
+        raise not_from_earlier(what, present[0])

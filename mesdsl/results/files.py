@@ -7,26 +7,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mesdsl.files import check_is_folder, not_from_earlier, replacing, stored_object
+from mesdsl.files import check_replaceable, not_from_earlier, replacing, stored_object
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Rows = Iterable[list[Any]]
 NAMES = ("summary.json", "schedule.csv", "first_stage.csv", "costs.csv", "schedule.nc")
+_KEYS = {"format", "objective", "first_stage"}  # which tell a summary from any other JSON
 PRICES = "prices.csv"  # only for a plant with sites or a limit
 
 
 def check_folder(folder: Path) -> None:
     """Results replace earlier results, and nothing else. Call this before a solve, to fail early."""
-    check_is_folder(folder)
-    present = [folder / name for name in NAMES if (folder / name).exists()]
-    if present and not _is_summary(folder / NAMES[0]):
-        raise not_from_earlier("result", present[0])
-
-
-def _is_summary(path: Path, *keys: str) -> bool:
-    return {"format", "objective", "first_stage", *keys} <= stored_object(path).keys()
+    check_replaceable(folder, "result", NAMES, _KEYS)
 
 
 def write_results(
@@ -34,7 +28,7 @@ def write_results(
 ) -> list[Path]:
     """`tables` holds the rows of each CSV file, by its name."""
     check_folder(folder)
-    had_prices, has_prices = _is_summary(folder / NAMES[0], "prices"), PRICES in tables
+    had_prices, has_prices = {*_KEYS, "prices"} <= stored_object(folder / NAMES[0]).keys(), PRICES in tables
     if has_prices and not had_prices and (folder / PRICES).exists():
         raise not_from_earlier("result", folder / PRICES)
     names = [*NAMES, *[PRICES] * has_prices]

@@ -12,7 +12,11 @@ from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, Span, UsageError
-from mesdsl.files import PathText, check_is_folder, not_from_earlier, replacing, stored_object
+from mesdsl.files import (
+    PathText,
+    check_replaceable,
+    replacing,
+)
 from mesdsl.program.feasibility import TOLERANCE
 from mesdsl.program.robust.limits import lines_of
 from mesdsl.results.bid import Bid
@@ -84,11 +88,7 @@ class Replay:
 
 
 def check_folder(folder: Path) -> None:
-    """A replay replaces an earlier replay, and nothing else."""
-    check_is_folder(folder)
-    present = [folder / name for name in NAMES if (folder / name).exists()]
-    if present and not {"format", "signals", "reserve"} <= stored_object(folder / NAMES[0]).keys():
-        raise not_from_earlier("replay", present[0])
+    check_replaceable(folder, "replay", NAMES, {"format", "signals", "reserve"})
 
 
 def recorded_signals(

@@ -28,6 +28,8 @@ def test_case(path, arguments, due, mesc_here, monkeypatch):
     if done.returncode:
         return
     result = json.loads(done.stdout)
+    if "warnings" in due:
+        assert len(result["warnings"]) == due["warnings"]
     keys = due.get("keys", {}) | ({"objective": due["objective"]} if "objective" in due else {})
     for key, value in keys.items():
         close = value if isinstance(value, str | bool) else pytest.approx(value, rel=within, abs=1e-9)

@@ -73,6 +73,7 @@ def test_the_readmes_plant_costs_what_it_says():
 
 
 def test_the_manuals_commands_and_its_use_of_the_module_work(shop, mesc_here, monkeypatch):
+    shop.with_name("meter.csv").write_text("time,load [kW]\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n")
     for line in fenced(manual("commands.md"), "sh")[0].splitlines():
         assert mesc_here(*shlex.split(line, comments=True)[1:]).returncode == 0, line
     Path("use.py").write_text(fenced(manual("results.md"), "python")[0])

@@ -1,5 +1,6 @@
 """Reading and checking a plant, which needs no linopy."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -72,16 +73,14 @@ class PlantFile:
 
     def plant(self, situation: Situation = _AS_WRITTEN, checked: bool = True) -> Plant:
         """Raises InputError with every independent mistake. `checked` proves wiring and balances too."""
-        return _plant(self._scope(situation), checked)
+        return self._assembled(situation, checked)[0]
 
     def data_end(self, view: View = "scenarios", start: int | None = None) -> int | None:
         """The instant past which no window can reach in this view; None if no data limits it.
 
         What a forecast is fitted to counts only in the view "actual". `start` is that of any usable window.
         """
-        scope = self._scope(Situation(start, steps=1, view=view))
-        _plant(scope, checked=False)
-        return scope.window.data_end
+        return self._assembled(Situation(start, steps=1, view=view), checked=False)[1].window.data_end
 
     def digest(self, until: int) -> bytes:
         """It changes with the plant's statements, and with its data before an instant."""
@@ -116,6 +115,19 @@ class PlantFile:
         )
         day_before = self.fan(Situation(window.start - day * window.step, steps=day, view="actual"))
         return Trial(scenarios, samples, actual, day_before)
+
+    def _assembled(self, situation: Situation, checked: bool) -> tuple[Plant, PlantScope]:
+        """A plant that writes `read(...) * 1 kW` has no use for a unit that the file only suggests."""
+        scope = self._scope(situation)
+        try:
+            return _plant(scope, checked), scope
+        except InputError:
+            if scope.tentative_units:
+                scope = self._scope(situation)
+                scope.ignores_tentative_units = True
+                with suppress(InputError):
+                    return _plant(scope, checked), scope
+            raise
 
     def _scope(self, situation: Situation) -> PlantScope:
         if situation.view not in VIEWS:

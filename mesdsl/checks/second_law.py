@@ -41,7 +41,8 @@ def check_uphill(model: StepModel, deadline: float) -> list[Diagnostic]:
         f"let it draw power, fuel or hotter water for that, as a heat pump does, or forbid it: "
         f"{heated.name}.energy <= 0"
     )
-    return [Diagnostic(message, instance.span, hint)]
+    # A two-way port may well be used downhill alone.
+    return [Diagnostic(message, instance.span, hint, "warning" if heated.direction == "inout" else "error")]
 
 
 def _without_hot_stores(model: StepModel, hotter: list[Port], deadline: float) -> StepModel:

@@ -122,3 +122,17 @@ def test_work_or_hotter_water_may_lift_it(body, wires):
 def test_one_way_downhill_is_sound():
     own = EXCHANGER.replace("a: inout", "a: in").replace("b: inout", "b: out")
     assert not check_text(NETWORKS + own + "link: Own { a <- town, b -> floor }")
+
+
+def test_a_two_way_component_that_could_lift_heat_gets_a_warning():
+    (warning,) = check_text(f"""
+    component Exchanger {{
+      port a: inout Water
+      port b: inout Water
+      a.energy + b.energy == -0.1 kW
+      exchanges -0.1 kW
+    }}
+    {NETWORKS}
+    link: Exchanger {{ a <-> floor, b <-> town }}
+    """)
+    assert (warning.severity, "without work" in warning.message) == ("warning", True)

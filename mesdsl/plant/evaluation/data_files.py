@@ -89,9 +89,9 @@ class DataFiles:
             )
         return path, ReadOptions(**options)
 
-    def values(self, call: tree.Call, table: Measured, window: Window) -> Expr:
+    def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool) -> Expr:
         """A series, which is uncertain if the file has a column for each scenario."""
-        unit = unit_of(table, lambda message, hint: self._report.warn(message, call.span, hint))
+        unit = unit_of(table, lambda message, hint: self._report.warn(message, call.span, hint), is_plain)
         with _naming(call):
             rows = table.on(window.timeline) if table.timed else window.cut(table.on(window.horizon))
         if table.end is not None:

@@ -48,6 +48,8 @@ class PlantScope(ForecastScope):
         self.blocks = by_name(
             "block", ((n.name.text, n) for n in definitions.of_type(tree.Settings)), self.report
         )
+        self.tentative_units: set[Span] = set()  # the reads whose unit the file only suggests
+        self.ignores_tentative_units = False
         self.miswired = False  # some port has not reached its bus
         self.uncertain: dict[str, Expr] = {}
         self._files = DataFiles(cache, self, definitions.path.parent)
@@ -124,7 +126,9 @@ class PlantScope(ForecastScope):
         return super().product(left, right)
 
     def read(self, call: tree.Call) -> Expr:
-        return self._files.values(call, self.table(call, self.timeline.zone), self.window)
+        table = self.table(call, self.timeline.zone)
+        self.tentative_units.update([call.span] * table.has_tentative_unit)
+        return self._files.values(call, table, self.window, self.ignores_tentative_units)
 
     def matrix(self, call: tree.Call) -> Expr:
         return self._files.matrix(call)

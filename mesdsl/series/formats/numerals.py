@@ -22,6 +22,7 @@ WRITTEN_UNIT = (
     r"|[º°] ?[CF]|℃|m\^[23])"
     rf"(?: ?/ ?(?i:{_PER})|[ .·*]?c?m(?:(?:\^|\*\*)?-2|⁻²)){{0,2}}"
 )
+USUAL_UNIT = re.compile(_UNIT)
 _MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "na", "n/a", "n.a.", "n/e", "nan", "null"}
     | {"none", "missing", "unavailable", "unknown", "#n/a", "#nv", "<na>"}

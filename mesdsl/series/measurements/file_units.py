@@ -10,16 +10,22 @@ from mesdsl.mistakes import Mistake
 from mesdsl.series.formats.numerals import is_number, split_unit
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.units.spellings import advice_on
-from mesdsl.units.unit import MONEY, TIME, Unit, parse_file_unit
+from mesdsl.units.unit import MONEY, RATIO, TIME, Unit, parse_file_unit
 
 # The last word of a header such as "Load in MW", "pv_kW" or "Price (Cent/kWh)".
 _LAST_WORD = re.compile(r"([^\s_(),]{2,})(?:_(?:th|el))?\)?$")
+_NAME_IT = 'name it with unit = "...", in place of multiplying by it'
 _TRUST = "unit names the unit in the file; leave it out to trust the header"
 
 
-def unit_of(table: Measured, warn: Callable[[str, str], None]) -> Unit:
-    """`warn` takes a message and a hint."""
+def unit_of(table: Measured, warn: Callable[[str, str], None], is_plain: bool = False) -> Unit:
+    """`warn` takes a message and a hint. `is_plain` says that the plant supplies a tentative unit itself."""
     unit = _chosen(table)
+    # A share would scale the numbers without any mistake of dimension to show for it.
+    if table.has_tentative_unit and (is_plain or (unit.dimension == RATIO and unit.scale != 1)):
+        unit = parse_file_unit("ratio")
+        if table.header_unit:
+            warn(f"the file's header says {table.unit}, but its values are read as plain numbers", _NAME_IT)
     if table.origin.options.unit:
         in_cells = _in_cells(table)
         _refuse_other_kind(table, in_cells, unit)

@@ -9,6 +9,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.numerals import USUAL_UNIT
 from mesdsl.series.measurements.defects import Defect, Origin, Place
 from mesdsl.series.measurements.intervals import Intervals
 from mesdsl.series.measurements.typical_year import TypicalYear
@@ -30,6 +31,14 @@ class Measured:
     origin: Origin = field(repr=False)
     typical: TypicalYear | None = field(repr=False)  # which covers any year, and so has no first and no end
     warnings: tuple[Diagnostic, ...]
+
+    @property
+    def has_tentative_unit(self) -> bool:
+        """Whether its unit comes from a column of units or an unusual spelling, which a plant may ignore."""
+        if self.origin.options.unit or not self.unit:
+            return False
+        is_bracketed = f"[{self.unit}]" in self.origin.table.name(self.origin.columns[0])
+        return not (self.header_unit and (is_bracketed or USUAL_UNIT.fullmatch(self.unit)))
 
     @property
     def first(self) -> int | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mesdsl.api.reserve_columns import regulated
+from mesdsl.api.objective import with_objective
 from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
 from mesdsl.codegen.module import SIGNATURE, TRACKING, balance_name, generate, limit_name
@@ -88,7 +88,7 @@ class Model:
     @cached_property
     def _sliced(self) -> tuple[Program, dict[str, Account]]:
         program, accounts = self._slice(self._module, self.data)
-        return regulated(self.plant, program, accounts), accounts
+        return with_objective(self.plant, program, accounts), accounts
 
     def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
         return slice_model(module.build(data, linked=False), self._facts(module, data))

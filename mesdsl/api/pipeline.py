@@ -16,10 +16,11 @@ from mesdsl.files import PathText
 from mesdsl.methods.pools.processes import standing_by
 from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.graph import Plant
+from mesdsl.program.cvar import TAIL
 from mesdsl.program.formats import read_smps
 from mesdsl.program.linopy_matrices import Account
 from mesdsl.program.program import Program
-from mesdsl.results.builder import as_relaxed, result_of, with_accounts
+from mesdsl.results.builder import as_relaxed, result_of, with_accounts, with_risk
 from mesdsl.results.result import Result
 
 Problem = Model | Plant | Program | PathText
@@ -87,12 +88,18 @@ def reported(
     result = replace(result_of(run, solution.method, plant), stochastic_value=value)
     if solution.is_relaxed:
         result = as_relaxed(result, solution.program, held)
-    return with_accounts(result, plant, accounts) if plant else result
+    if plant is None:
+        return result
+    return with_risk(with_accounts(result, plant, accounts), plant, accounts, run.options.gap)
 
 
 def check_vss(program: Program, vss: bool) -> None:
     if program.regulation and vss:
         raise UsageError(Diagnostic("--vss does not apply to a reserve bid", hint="leave it out"))
+    if vss and TAIL in program.rows.by_family:
+        raise UsageError(
+            Diagnostic("--vss compares expected costs, so it does not go with risk", hint="leave it out")
+        )
 
 
 def _conceding(plant: Plant | None) -> Plant:

@@ -43,9 +43,12 @@ StateFile = Annotated[
 ]
 
 
+_DATA_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".json", ".gz", ".zip", ".epw")
+
+
 def plant_file(given: Path | None) -> Path:
-    if given and given.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx", ".parquet"):
-        hint = f'a plant reads it with read("{given.name}"); mesc init writes one to start from'
+    if given and given.suffix.lower() in _DATA_SUFFIXES:
+        hint = f'a plant reads it with read("{given.name}"); see mesc data and mesc init'
         raise fault(f"'{given}' is a data file, not a plant", hint=hint)
     if given:
         return given

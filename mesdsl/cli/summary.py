@@ -6,7 +6,7 @@ from mesdsl.cli.tables import table
 from mesdsl.results.bid import Bid
 from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
-from mesdsl.wording import amount, count
+from mesdsl.wording import amount, count, listing, plural
 
 
 def describe_result(result: Result) -> str:
@@ -21,6 +21,8 @@ def describe_result(result: Result) -> str:
             "no bound" if result.bound is None else f"at most {amount(-result.bound)}, gap {result.gap:.2%}"
         )
         lines.append(f"Largest capacity: {amount(bid.capacity)} kW ({proof})")
+    elif result.cvar is not None:
+        lines += [f"Objective: {amount(result.objective)}{money} ({proof})", *_describe_risk(result, money)]
     else:
         lines.append(
             f"{what}{' less the income' if bid else ''}: {amount(result.objective)}{money} ({proof})"
@@ -50,6 +52,18 @@ def describe_result(result: Result) -> str:
     if result.stochastic_value:
         lines += ["", *result.stochastic_value.describe(money)]
     return "\n".join(lines)
+
+
+def _describe_risk(result: Result, money: str) -> list[str]:
+    risk = result.plant.risk if result.plant else None
+    assert risk and result.tail is not None and result.cvar is not None
+    worst = [str(n + 1) for n in (-result.scenario_costs).argsort(kind="stable") if result.tail[n] > 1e-9]
+    tail = f"the worst {100 * (1 - risk.level):g} %: {plural('scenario', len(worst))} {listing(worst)}"
+    rows = [
+        ("expected cost", amount(result.expected_cost) + money, f"weight {100 * (1 - risk.weight):g} %", ""),
+        ("CVaR", amount(result.cvar) + money, f"weight {100 * risk.weight:g} %", tail),
+    ]
+    return table(rows, "<><<")
 
 
 def _choices(result: Result) -> dict[str, list[float]]:

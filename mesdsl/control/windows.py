@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from mesdsl.api.model import Model
+from mesdsl.api.objective import with_objective
 from mesdsl.api.plant_file import PlantFile
-from mesdsl.api.reserve_columns import regulated
 from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.codegen.dataset import ModelData
 from mesdsl.codegen.function import FunctionWriter
@@ -96,7 +96,7 @@ class Windows:
         billed = billed_before(plant, program, accounts, memory)
         program, accounts = less_billed(plant, program, accounts, billed)
         window = Window(plant, memory, program, accounts, billed)
-        return replace(window, program=regulated(plant, _linked(window, applied), accounts))
+        return replace(window, program=with_objective(plant, _linked(window, applied), accounts))
 
     def _program(self, plant: Plant) -> tuple[Program, dict[str, Account]]:
         probabilities = plant.scenarios.probabilities

@@ -8,6 +8,7 @@ from pathlib import Path
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.clauses import Clause
 from mesdsl.plant.expressions.expr import Expr, Variable
+from mesdsl.plant.risk import Risk
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
 
@@ -143,6 +144,7 @@ class Plant:
     limits: tuple[Limit, ...]
     warnings: tuple[Diagnostic, ...] = ()
     reserve: Reserve | None = None
+    risk: Risk | None = None
 
     @property
     def payers(self) -> list[Instance]:

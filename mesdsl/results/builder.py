@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from mesdsl.arrays import Ints
 from mesdsl.codegen.function import account_name
-from mesdsl.methods.protocol import Run
+from mesdsl.methods.protocol import Run, relative_gap
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
 from mesdsl.program.linopy_matrices import Account
@@ -86,3 +88,16 @@ def with_accounts(result: Result, plant: Plant, accounts: Mapping[str, Account])
     if plant.reserve and not plant.reserve.priced:
         del costs[plant.reserve.instance.name]  # minus the capacity, which is no money
     return replace(result, costs=costs, emissions=emissions)
+
+
+def with_risk(result: Result, plant: Plant, accounts: Mapping[str, Account], gap: float) -> Result:
+    """From the scenarios' own costs, as a method may have left the threshold of the tail inexact."""
+    if plant.risk is None:
+        return result
+    parts = (accounts[account_name(instance, "cost")].of(result.schedule) for instance in plant.payers)
+    costs = sum(parts, np.zeros(len(result.probabilities)))
+    objective = plant.risk.objective(result.probabilities, costs)
+    bound = None if result.bound is None else min(result.bound, objective)
+    is_proven = bound is not None and relative_gap(objective, bound) <= gap
+    status = result.status if result.status == "relaxed" else "optimal" if is_proven else "feasible"
+    return replace(result, status=status, objective=objective, bound=bound, scenario_costs=costs)

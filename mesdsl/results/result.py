@@ -41,7 +41,7 @@ class Result:
     method: str
     iterations: int
     seconds: float
-    objective: float  # the true expected cost of the schedule
+    objective: float  # the true expected cost of the schedule; under risk, weighed against its CVaR
     bound: float | None
     probabilities: Floats = field(repr=False)
     scenario_costs: Floats = field(repr=False)
@@ -67,6 +67,20 @@ class Result:
     @property
     def gap(self) -> float | None:
         return None if self.bound is None else relative_gap(self.objective, self.bound)
+
+    @property
+    def expected_cost(self) -> float:
+        return float(self.probabilities @ self.scenario_costs)
+
+    @property
+    def tail(self) -> Floats | None:
+        """Under risk, each scenario's share of the tail."""
+        risk = self.plant and self.plant.risk
+        return risk.tail(self.probabilities, self.scenario_costs) if risk else None
+
+    @property
+    def cvar(self) -> float | None:
+        return None if self.tail is None else float(self.tail @ self.scenario_costs)
 
     @property
     def units(self) -> dict[str, str]:
@@ -138,6 +152,7 @@ class Result:
             "costs": self.costs,
             "emissions": self.emissions,
             **self._trade(),
+            **self._risk(),
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
@@ -159,6 +174,11 @@ class Result:
             tables[PRICES] = _price_rows(self, self.prices)
         return write_results(Path(folder), self.to_json(values=False), tables, self.values)
 
+    def _risk(self) -> dict[str, Any]:
+        if not (self.plant and (risk := self.plant.risk)) or self.tail is None:
+            return {}
+        return {"risk": {"level": risk.level, "weight": risk.weight, "tail": self.tail.tolist()}}
+
     def _trade(self) -> dict[str, Any]:
         if not self.prices:
             return {}
@@ -174,6 +194,8 @@ class Result:
             "iterations": self.iterations,
             "seconds": self.seconds,
             "objective": self.objective,
+            "expected_cost": self.expected_cost,
+            "cvar": self.cvar,
             "bound": self.bound,
             "gap": self.gap,
             "currency": self.currency or None,

@@ -21,6 +21,22 @@ def test_the_headline_and_the_action(farm, page_of):
     assert "The schedule passed" in page.text("audit")
 
 
+def test_the_tail_that_risk_weighs(page_of):
+    plant = """
+    horizon { length = 1 h, step = 1 h }
+    uncertain load = [[4], [1], [2], [3]] kW
+    risk { cvar = 60 %, weight = 50 % }
+    bus power: Electricity
+    grid: Source { output -> power, price = 1 EUR/kWh }
+    town: Demand { input <- power, load = load }
+    """
+    page = page_of(solve_text(plant))
+    # The worst 40 % are all of the first scenario and 15 of the last one's 25: (25 * 4 + 15 * 3) / 40.
+    assert "Expected cost 2.50 EUR over 4 scenarios CVaR 3.62 EUR" in page.text()
+    assert "scenario 1 4.00 25 62.5 scenario 4 3.00 25 37.5" in page.text("risk")
+    assert page.charts("risk")["Probability of a cost or less"][1] == ("the tail", [3, 4], [75, 100])
+
+
 def test_a_large_fleet_has_its_action_in_a_table(page_of):
     plant = """
     horizon { length = 1 h, step = 1 h }

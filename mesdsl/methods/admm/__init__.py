@@ -30,6 +30,9 @@ def _partition(program: Program, run: Run, settings: Settings) -> Partition:
     if not any(family.owner for family in program.columns.families):
         hint = "use ef, auto or a ph method"
         raise UsageError(Diagnostic("ADMM needs a plant: this program has no sites or prosumers", hint=hint))
+    if program.rows.with_role("risk").any():
+        message = "ADMM cannot take risk: the tail is that of all sites' costs together, which no site knows"
+        raise UsageError(Diagnostic(message, hint="use ef, auto or a ph method"))
     split = settings.split
     if "split" not in run.options.parameters and len(site_names(program)) < 2:
         run.warn(

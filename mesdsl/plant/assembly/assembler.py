@@ -11,6 +11,7 @@ from mesdsl.mistakes import Mistake
 from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
 from mesdsl.plant.assembly import emissions
 from mesdsl.plant.assembly.reserve import baseline_decision, read_reserve
+from mesdsl.plant.assembly.risk_block import read_risk
 from mesdsl.plant.assembly.uncertainty import read_decision, read_scenarios
 from mesdsl.plant.assembly.unused import warn_of_unused
 from mesdsl.plant.components.buses import qualified, read_bus
@@ -21,7 +22,7 @@ from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.syntax import tree
 
-_BLOCKS = ("horizon", "scenarios", "reserve")
+_BLOCKS = ("horizon", "scenarios", "reserve", "risk")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ def assemble(scope: PlantScope) -> Assembly:
             reserve = read_reserve(block, instances, scope)
             sound.append(reserve.instance)
             decisions.append(baseline_decision(reserve, scope.timeline.steps))
+    risk = None
+    if block := scope.blocks.get("risk"):
+        with report.catching(block.span):
+            risk = read_risk(block, scope)
     if not report.faults:
         emissions.check_emission_names(sound, scope)
         warn_of_unused(scope)
@@ -71,6 +76,7 @@ def assemble(scope: PlantScope) -> Assembly:
         decisions=tuple(decisions),
         limits=caps,
         reserve=reserve,
+        risk=risk,
     )
     _check_size(plant, scope)
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))

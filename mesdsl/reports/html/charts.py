@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.reports.html.blocks import Bar, Bars, Chart, Trace
 from mesdsl.reports.html.number_formats import amount, shown_unit
 from mesdsl.reports.html.operation import Operation, colour_of
 from mesdsl.wording import count
 
 GREY, INK = "#aab2bd", "#1d2733"
+_TAIL = "#c2402f"
 _MOST_LINES, _MOST_LAYERS, _MOST_BARS = 12, 10, 30
 _NOISE = 1e-6
 
@@ -70,6 +71,28 @@ def stack(flows: list[tuple[str, str, Floats]], weights: Floats) -> list[Trace]:
             parts[_MOST_LAYERS - 1 :] = [(count(len(rest), "other"), GREY, np.sum(rest, axis=0))]
         traces += [Trace(name, "area", colour, sign * values) for name, colour, values in parts]
     return traces
+
+
+def cost_distribution(costs: Floats, chances: Floats, money: str, is_tail: Bools | None = None) -> Chart:
+    order = costs.argsort()
+    below, marked = (
+        100 * chances[order].cumsum(),
+        (np.zeros(len(costs), bool) if is_tail is None else is_tail)[order],
+    )
+    traces = [
+        Trace(
+            name,
+            "points",
+            colour,
+            below[part],
+            None,
+            costs[order[part]],
+            [f"scenario {n + 1}" for n in order[part]],
+        )
+        for name, colour, part in (("at most this cost", colour_of(0), ~marked), ("the tail", _TAIL, marked))
+        if part.any()
+    ]
+    return Chart("Probability of a cost or less", "%", traces, x_title=f"cost [{money}]" if money else "cost")
 
 
 def bars(title: str, amounts: dict[str, float], unit: str, operation: Operation) -> Bars:

@@ -3,19 +3,21 @@
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.reports.html.blocks import Chart, Charts, Figure, Page, Section, Table, Trace
-from mesdsl.reports.html.charts import bars, mean
+from mesdsl.reports.html.blocks import Charts, Figure, Page, Section, Table, Tone
+from mesdsl.reports.html.charts import bars, cost_distribution, mean
 from mesdsl.reports.html.number_formats import amount, left_out, quantity, shown_unit
-from mesdsl.reports.html.operation import PALETTE, Operation
+from mesdsl.reports.html.operation import Operation
 from mesdsl.reports.html.plant_drawing import plant_section
 from mesdsl.reports.html.sections import dispatch, evidence
 from mesdsl.reports.html.sections.action import action_section
 from mesdsl.reports.html.sections.reserves import bid_figures, bid_sections
+from mesdsl.reports.html.sections.risk import risk_figures, risk_section
 from mesdsl.reports.html.sections.trade import price_section, site_section
 from mesdsl.reports.stored.schemas import Solved
 from mesdsl.wording import count
 
 _MOST_EMISSIONS = 12
+_TONES: dict[str, Tone] = {"optimal": "good", "relaxed": "bad"}
 
 
 def solve_page(solved: Solved) -> Page:
@@ -34,7 +36,8 @@ def solve_page(solved: Solved) -> Page:
         site_section(solved, operation),
         price_section(solved, operation),
         _accounts(solved, operation),
-        evidence.audit(solved.audit),
+        risk_section(solved),
+        evidence.audit(solved.audit, solved.status == "relaxed"),
         evidence.convergence(solved),
         dispatch.explorer(operation),
         _timeless(solved, [name for name in solved.values if name not in timed]),
@@ -53,20 +56,24 @@ def _views(solved: Solved) -> dict[str, Floats]:
     if len(rows) == 1 or solved.seeks_capacity:
         return {"expected" if len(rows) > 1 else "": solved.probabilities}
     ends = {"cheapest": solved.scenario_costs.argmin(), "dearest": solved.scenario_costs.argmax()}
-    return {"expected": solved.probabilities} | {
-        f"{word} scenario ({row + 1})": (rows == row) * 1.0 for word, row in ends.items()
-    }
+    tail = {"mean of the tail": solved.risk.tail} if solved.risk else {}
+    return (
+        {"expected": solved.probabilities}
+        | tail
+        | {f"{word} scenario ({row + 1})": (rows == row) * 1.0 for word, row in ends.items()}
+    )
 
 
 def _figures(solved: Solved) -> list[Figure]:
     scenarios, passed = len(solved.probabilities), solved.audit.passed
     rounds = f"{count(solved.iterations, 'iteration')}, " if solved.iterations else ""
-    cost = sum(solved.costs.values()) if solved.seeks_capacity else solved.objective
+    cost = sum(solved.costs.values()) if solved.seeks_capacity or solved.risk else solved.objective
     over = "at signal 0" if solved.reserve else f"over {scenarios:,} scenarios" * (scenarios > 1)
     return [
         *(bid_figures(solved.reserve, solved.currency) if solved.reserve else ()),
         Figure("Expected cost" if scenarios > 1 else "Cost", amount(cost), solved.currency or "", over),
-        Figure("Status", solved.status, "", _proof(solved), "good" if solved.status == "optimal" else ""),
+        *risk_figures(solved),
+        Figure("Status", solved.status, "", _proof(solved), _TONES.get(solved.status, "")),
         Figure("Method", solved.method, "", f"{rounds}{solved.seconds:.1f} s"),
         Figure("Audit", "passed" if passed else "failed", tone="good" if passed else "bad"),
         *(
@@ -90,15 +97,8 @@ def _accounts(solved: Solved, operation: Operation) -> Section:
     blocks: list[object] = [bars("Cost by component", solved.costs, money, operation)] if solved.costs else []
     emissions = list(solved.emissions.items())[:_MOST_EMISSIONS]
     blocks += [bars(f"{name} by component", parts, "kg", operation) for name, parts in emissions]
-    if uncertain and not solved.seeks_capacity:
-        order = solved.scenario_costs.argsort()
-        chances = 100 * solved.probabilities[order].cumsum()
-        notes = [f"scenario {row + 1}" for row in order.tolist()]
-        trace = Trace(
-            "at most this cost", "points", PALETTE[0], chances, None, solved.scenario_costs[order], notes
-        )
-        axis = f"cost [{money}]" if money else "cost"
-        blocks.append(Charts({"": [Chart("Probability of a cost or less", "%", [trace], x_title=axis)]}))
+    if uncertain and not solved.seeks_capacity and not solved.risk:
+        blocks.append(Charts({"": [cost_distribution(solved.scenario_costs, solved.probabilities, money)]}))
     if solved.vss_range and solved.evpi_range:
         rows = [
             ("the stochastic solution", *map(amount, (solved.vss, *solved.vss_range))),

@@ -120,6 +120,12 @@ class Audit(Part):
     buses: dict[str, Residual]
 
 
+class Risk(Part):
+    level: float
+    weight: float
+    tail: Row
+
+
 class Progress(Part):
     seconds: float
     phase: str

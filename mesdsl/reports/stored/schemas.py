@@ -16,6 +16,7 @@ from mesdsl.reports.stored.parts import (
     Progress,
     Remark,
     Reserve,
+    Risk,
     Row,
     Rows,
     check_shapes,
@@ -70,6 +71,9 @@ class Solved(Stored):
     borders: dict[str, Border] = Field(default_factory=dict)
     prices: Prices | None = None
     reserve: Reserve | None = None
+    expected_cost: float | None = None
+    cvar: float | None = None
+    risk: Risk | None = None
     vss: float | None = None
     evpi: float | None = None
     vss_range: tuple[float | None, float | None] | None = None
@@ -89,6 +93,7 @@ class Solved(Stored):
         if not all(1 <= len(values) <= max(steps, 1) for values in self.first_stage.values()):
             raise ValueError("'first_stage' does not fit the steps")
         check_shapes("scenario_costs", [self.scenario_costs], (scenarios,))
+        check_shapes("risk.tail", [self.risk.tail] if self.risk else [], (scenarios,))
         check_shapes("values", self.values.values(), (scenarios, steps), (scenarios, 1))
         check_shapes("borders", (border.flow_kw for border in self.borders.values()), (scenarios, steps))
         check_shapes("prices", self.prices.buses.values() if self.prices else (), (scenarios, steps))

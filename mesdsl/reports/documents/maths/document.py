@@ -56,7 +56,11 @@ def _sets(plant: Plant) -> list[str]:
 
 def _objective(plant: Plant) -> list[str]:
     costs = joined(account(instance) for instance in plant.payers)
-    return equations([Row("minimise", rf"\sum _ {{s}} p _ {{s}} \cdot \Big( {costs} \Big)")])
+    objective = rf"\sum _ {{s}} p _ {{s}} \cdot \Big( {costs} \Big)"
+    if risk := plant.risk:
+        cvar = rf"\mathrm{{CVaR}} _ {{{number(risk.level)}}} \Big( {costs} \Big)"
+        objective = rf"{number(1 - risk.weight)} \cdot {objective} + {number(risk.weight)} \cdot {cvar}"
+    return equations([Row("minimise", objective)])
 
 
 def _symbol(instance: Instance, variable: Variable, scenario: str = "s") -> str:

@@ -22,7 +22,7 @@ def warnings(stored: Stored) -> Section:
     return Section(title, "", remarks, left_out(_MOST_WARNINGS, len(stored.warnings), "warnings"))
 
 
-def audit(found: Audit) -> Section:
+def audit(found: Audit, is_relaxed: bool) -> Section:
     buses = [
         (bus, error(miss.energy_kw), "" if miss.mass_kg_per_s is None else error(miss.mass_kg_per_s))
         for bus, miss in found.buses.items()
@@ -37,7 +37,8 @@ def audit(found: Audit) -> Section:
         Table("Out of balance", ("bus", "energy [kW]", "mass [kg/s]"), buses),
         Table("Violations", ("of", "worst"), violations),
     ]
-    verdict = "The schedule passed." if found.passed else "The schedule FAILED: do not use it as it is."
+    failure = "concedes what the warnings name." if is_relaxed else "FAILED: do not use it as it is."
+    verdict = f"The schedule {'passed.' if found.passed else failure}"
     lead = f"{verdict} Each number is the worst over all steps and scenarios."
     return Section("Audit", lead, [table for table in tables if table.rows])
 

@@ -1,4 +1,4 @@
-"""Tells a plant's program which of its columns make up the reserve bid."""
+"""What a plant asks of its program beyond the least expected cost: a reserve bid, or aversion to risk."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,14 +8,16 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.codegen.function import account_name
 from mesdsl.plant.graph import Plant
+from mesdsl.program.cvar import with_cvar
 from mesdsl.program.linopy_matrices import Account
 from mesdsl.program.program import Program
 from mesdsl.program.regulation import Regulation
 from mesdsl.program.signals import Signals
 
 
-def regulated(plant: Plant, program: Program, accounts: Mapping[str, Account]) -> Program:
-    """The program itself, if the plant bids no reserve."""
+def with_objective(plant: Plant, program: Program, accounts: Mapping[str, Account]) -> Program:
+    if plant.risk:
+        return with_cvar(program, plant.risk.level, plant.risk.solved_weight)
     reserve, labels = plant.reserve, program.columns
     if reserve is None:
         return program

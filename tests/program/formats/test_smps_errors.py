@@ -1,5 +1,5 @@
 import pytest
-from formats.smps_samples import CORE, STOCH, TIME, read, stoch
+from program.formats.smps_samples import CORE, STOCH, TIME, read, stoch
 
 from mesdsl.errors import InputError
 from mesdsl.program.formats import read_smps

@@ -1,7 +1,7 @@
 from math import inf
 
 import pytest
-from formats.smps_samples import CORE, STOCH, TIME, extended, optimum, read, stoch
+from program.formats.smps_samples import CORE, STOCH, TIME, extended, optimum, read, stoch
 
 from mesdsl.program.formats import read_smps
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from formats.smps_samples import optimum, read, read_by_highs
 from methods.dense import INF, dense
+from program.formats.smps_samples import optimum, read, read_by_highs
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from mesdsl.errors import InputError

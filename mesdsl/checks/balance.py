@@ -82,6 +82,8 @@ def _slip_hint(instance: Instance, point: Point) -> str:
     if 15 < given / taken < 101:
         return f"{factor}: an efficiency may lack its % sign"
     carriers = {(port.direction, port.bus.carrier) for port in instance.ports}
+    if 1 < given / taken <= 15 and carriers == {("in", "Electricity"), ("out", "Cooling")}:
+        return f"{factor}: use Chiller, or declare the difference with `exchanges`"
     if 2 < given / taken <= 15 and carriers == {("in", "Electricity"), ("out", "Water")}:
         return (
             f"{factor}: if it is a heat pump or a chiller, use HeatPump, or declare the difference "

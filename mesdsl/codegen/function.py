@@ -208,7 +208,7 @@ class FunctionWriter:
         """In so many steps at the start, these reach a value before step 0 that is not known."""
         for expr in exprs:
             if expr not in self._reaches:
-                unknown = expr.op is Op.EARLIER and expr.variable and expr.variable.initial is None
+                unknown = expr.op is Op.EARLIER and expr.variable and not expr.variable.has_past
                 inner = expr.args if expr.clock and expr.known is None else ()
                 self._reaches[expr] = expr.count if unknown else self._unknown_reach(*inner)
         return max((self._reaches[expr] for expr in exprs), default=0)
@@ -240,6 +240,10 @@ class FunctionWriter:
         self._used.add(variable)
         if expr.op is Op.VARIABLE:
             return local
+        if variable.opening:
+            self._used.add(variable.opening)
+            before = f"(1.0 * (data.step < {expr.count}), {self._locals[variable.opening]})"
+            return f"linear({local}.shift(step={expr.count}), {before})"
         if variable.initial is None:
             return f"{local}.shift(step={expr.count})"  # what holds this is left out of the first steps
         if expr.op is Op.DAY_SUM:

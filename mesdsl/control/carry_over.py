@@ -44,7 +44,9 @@ class _Rewriter:
         self._tallies: dict[Expr, Floats] = {}  # of the constraint being rewritten
         self._spread = 1.0  # over how many horizons its totals count; a bill takes them whole
         self._priced = priced_definitions(instance)
-        self.twins = {variable: self._twin(variable) for variable in instance.variables}
+        self.twins: dict[Variable, Variable] = {}
+        for variable in instance.variables:  # an opening comes before its state
+            self.twins[variable] = self._twin(variable)
 
     def instance(self) -> Instance:
         instance, twins = self._instance, self.twins
@@ -65,7 +67,10 @@ class _Rewriter:
             self._moving(end.value, end) if _moves(end) else end for end in (variable.lower, variable.upper)
         )
         is_known = variable.initial is not None or self._instance.name_of(variable) in self._memory.past
-        return replace(variable, lower=lower, upper=upper, initial=ZERO if is_known else None)
+        opening = self.twins[variable.opening] if variable.opening and not is_known else None
+        return replace(
+            variable, lower=lower, upper=upper, initial=ZERO if is_known else None, opening=opening
+        )
 
     def _amount(self, amount: Amount) -> Amount:
         constant = self._moving(self._constant_of(amount.expr), amount.expr)

@@ -66,10 +66,15 @@ class Evaluator:
             earlier = self.memory.today_of(self.instance, variable, self.timeline)
             return np.add.reduceat(now, first_steps, axis=1) + earlier * (first_steps == 0)[:, None, None]
         back = expr.count - (expr.op is Op.WINDOW)
-        whole = _joined(self.memory.past_of(self.instance, variable, back), now)
+        whole = _joined(self._past(variable, back), now)
         if expr.op is Op.EARLIER:
             return whole[:, :steps]
         return np.lib.stride_tricks.sliding_window_view(whole, expr.count, axis=1).sum(axis=-1)
+
+    def _past(self, variable: Variable, steps: int) -> Floats:
+        if variable.opening and self.instance.name_of(variable) not in self.memory.past:
+            return _stretched(self.values.get(variable.opening, NOTHING), 1, steps)
+        return self.memory.past_of(self.instance, variable, steps)
 
     def _reshaped(self, expr: Expr) -> Floats:
         source = expr.args[-1]

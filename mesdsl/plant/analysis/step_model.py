@@ -66,11 +66,14 @@ class StepModel:
         low, high = (delayed(known(end, term.item), term.lag) for end in (variable.lower, variable.upper))
         if term.lag and variable in self.never_negative:
             low = np.maximum(low, 0.0)
-        if not term.lag or variable.initial is None:
+        if term.lag and variable.opening:
+            least, most = self.range(Term(variable.opening, term.item))
+        elif term.lag and variable.initial:
+            initial = known(variable.initial, term.item)
+            least = initial if self.exact_start else np.minimum(low, initial)
+            most = initial if self.exact_start else np.maximum(high, initial)
+        else:
             return low, high
-        initial = known(variable.initial, term.item)
-        least = initial if self.exact_start else np.minimum(low, initial)
-        most = initial if self.exact_start else np.maximum(high, initial)
         before = np.arange(self.steps)[None] < term.lag
         return compact(np.where(before, least, low)), compact(np.where(before, most, high))
 
@@ -97,7 +100,7 @@ def _rows(instance: Instance, steps: int) -> Iterator[Row]:
                 form = expander.expand(left, item) - expander.expand(right, item)
                 row = Row(form, *map(grid, _SIDES[constraint.relation]))
                 # The model leaves out a row that reaches an unknown value before step 0.
-                reach = max((term.lag for term in form.factors if term.variable.initial is None), default=0)
+                reach = max((term.lag for term in form.factors if not term.variable.has_past), default=0)
                 yield row.only_from(reach, steps) if reach else row
 
 

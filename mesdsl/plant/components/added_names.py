@@ -13,9 +13,19 @@ from mesdsl.syntax import tree
 
 
 @cache
+def _changes() -> dict[str, dict[str, list[str]]]:
+    return tomllib.loads((resource_folder("library") / "added.toml").read_text("utf-8"))
+
+
 def added_names() -> dict[str, list[str]]:
     """By library component or part."""
-    return tomllib.loads((resource_folder("library") / "added.toml").read_text("utf-8"))
+    return _changes()["names"]
+
+
+def is_widened(node: tree.Declaration, clauses: list[Clause]) -> bool:
+    """Whether the library has made a series of what an including component may still take for a constant."""
+    owners = (clause.origin[-1].name.text for clause in clauses if clause.node is node)
+    return in_library(node.span) and node.name.text in _changes()["series"].get(next(owners, ""), ())
 
 
 def with_own_names_first(clauses: list[Clause], plant_lets: Collection[str]) -> list[Clause]:

@@ -18,6 +18,7 @@ CARRIERS: dict[str, dict[str, tuple[float, str]]] = {
         "heat_capacity": (4.19, "kJ/(kg*K)"),
         "density": (1000, "kg/m3"),
     },
+    "Cooling": {},
 }
 ARROWS = {"in": "<-", "out": "->", "inout": "<->"}
 
@@ -29,7 +30,8 @@ def qualified(site: str, name: str) -> str:
 def read_bus(node: tree.Bus, site: str, scope: PlantScope) -> Bus:
     carrier = node.carrier.text
     if carrier not in CARRIERS:
-        hint = suggest(carrier, CARRIERS) or "a bus carries Electricity, Fuel such as gas, or Water for heat"
+        choices = "a bus carries Electricity, Fuel such as gas, Water for heat, or Cooling"
+        hint = suggest(carrier, CARRIERS) or choices
         raise fault(f"unknown carrier '{carrier}'", node.carrier.span, hint)
     given = settings_of(f"a {carrier} bus", node.arguments, CARRIERS[carrier], scope.report)
     properties = {}

@@ -148,6 +148,6 @@ class ComponentScope(InstanceScope):
         self.equations.variables.append(variable)
         if variable.role != "state":
             return use(variable)
-        if variable.initial is None:
+        if not variable.has_past:
             raise Mistake(f"the state '{name}' needs its value before step 0", "end the line with = value")
         return named(name, temporal.earlier(use(variable)), node.span)

@@ -8,6 +8,7 @@ import numpy as np
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.mistakes import Mistake, Once, Skipped, located
 from mesdsl.plant.clauses import Clause, Declaring
+from mesdsl.plant.components.added_names import is_widened
 from mesdsl.plant.components.equations import Equations
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.evaluation.declared_values import (
@@ -115,7 +116,7 @@ class Declarations:
         initial = self._initial(node, unit, axes)
         if initial and node.value and node.role == "state" and not in_library(node.span):
             self._warn_if_outside(node.name.text, initial, low, high, node.value.span)
-        return Variable(
+        variable = Variable(
             node.name.text,
             node.role,
             unit,
@@ -128,6 +129,17 @@ class Declarations:
             bool(node.value),
             initial,
         )
+        if node.role == "state" and node.value and initial is None and self._is_unknown(node.value):
+            return self._scope.equations.with_opening(variable, node.value.span)
+        return variable
+
+    def _is_unknown(self, node: tree.Expression) -> bool:
+        """As opposed to an optional parameter that was merely left out."""
+        try:
+            self._scope.evaluate(node)
+        except Absent as absent:
+            return absent.name == "unknown"
+        return False
 
     def _warn_if_outside(self, name: str, initial: Expr, low: Expr, high: Expr, span: Span) -> None:
         if algebra.compare("<", initial, low).value.all() or algebra.compare(">", initial, high).value.all():
@@ -202,6 +214,8 @@ class Declarations:
         name, window = node.name.text, self._scope.window
         if node.role == "param" and value.clock:
             raise Mistake(f"{name} is a constant, but this is a series", "give one value")
+        if value.is_constant and is_widened(node, self._scope.clauses):
+            return value
         if node.role == "series" and not node.axes:
             return algebra.as_series(value, window)
         if node.role == "series" and not value.clock:

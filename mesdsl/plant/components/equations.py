@@ -72,6 +72,16 @@ class Equations:
             self.constrain(f"{name}_copy", self._records[variable], "==", use(variable), variable.span)
         return self._records[variable]
 
+    def with_opening(self, state: Variable, span: Span) -> Variable:
+        """The state, with a helper for its value before step 0, which is free within its widest range."""
+        low, high = (
+            replace(data(end, widest(end.value, axis=1, keepdims=True)), clock="")
+            for end, widest in ((state.lower, np.min), (state.upper, np.max))
+        )
+        like = replace(use(state), clock="")
+        opening = self._helper(f"opening_{state.name}", like, low, high, span, [], state.integer)
+        return replace(state, opening=opening.variable)
+
     def extreme(self, name: str, operands: list[Expr], curvature: int, span: Span) -> Expr:
         """A helper above (1) or below (-1) every operand, which is exact when it is pushed against them."""
         dimension = algebra.comparable_dimension("compare", *operands)
@@ -175,12 +185,7 @@ class Equations:
     def refuse_unknown_past(self, what: str, *operands: Expr, step: int = 0) -> None:
         """For what cannot simply be left out in a `step` from which it reaches before the horizon."""
         for expr in self.references(*operands):
-            if (
-                expr.op is Op.EARLIER
-                and expr.count > step
-                and expr.variable
-                and expr.variable.initial is None
-            ):
+            if expr.op is Op.EARLIER and expr.count > step and expr.variable and not expr.variable.has_past:
                 raise Mistake(f"{what} needs the value of '{expr.variable.name}' before step 0")
 
     def _helper(

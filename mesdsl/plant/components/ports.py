@@ -24,7 +24,7 @@ from mesdsl.plant.graph import Bus, Port
 from mesdsl.syntax import tree
 from mesdsl.units.unit import ENERGY, MASS, POWER, parse_unit
 
-_FLOWS = {"Electricity": ["energy"], "Fuel": ["energy", "mass"], "Water": ["energy", "hot", "cold"]}
+_FLOWS = {"Fuel": ["mass"], "Water": ["hot", "cold"]}  # beside the energy
 _HEADROOM = ("supply", "room")
 
 
@@ -50,7 +50,8 @@ class Ports:
 
     def _define(self, port: Port, path: str) -> Expr:
         bus, name = port.bus, port.name
-        offered = [*_FLOWS[bus.carrier], *(f"bus.{key}" for key in (*bus.properties, *_HEADROOM))]
+        settings = (f"bus.{key}" for key in (*bus.properties, *_HEADROOM))
+        offered = ["energy", *_FLOWS.get(bus.carrier, ()), *settings]
         if path not in offered:
             hint = suggest(path, offered) or f"it has {', '.join(offered)}"
             raise Mistake(f"a port on {bus.carrier} has no '{path}'", hint)

@@ -56,6 +56,12 @@ class Variable:
     axes: tuple[Axis, ...] = ()
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
+    opening: "Variable | None" = None  # of a state whose value before step 0 the solver chooses
+
+    @property
+    def has_past(self) -> bool:
+        """Whether equations can reach its value before step 0."""
+        return self.initial is not None or self.opening is not None
 
     @property
     def items(self) -> int:

@@ -7,7 +7,7 @@ from mesdsl.codegen.text import comment
 from mesdsl.plant.graph import Plant
 
 SIGNATURE = "Written by mesc export, which replaces this file when it runs again."
-_COLOURS = {"Electricity": "#c98a00", "Fuel": "#7557a8", "Water": "#d1495b"}
+_COLOURS = {"Electricity": "#c98a00", "Fuel": "#7557a8", "Water": "#d1495b", "Cooling": "#2b8cbe"}
 
 
 @dataclass(frozen=True)

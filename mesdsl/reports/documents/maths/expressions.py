@@ -75,7 +75,7 @@ def first_step(*roots: Expr) -> int:
         if (expr := stack.pop()) not in seen and expr.known is None and expr.clock:
             seen.add(expr)
             stack += expr.args
-            if expr.op is Op.EARLIER and expr.variable and expr.variable.initial is None:
+            if expr.op is Op.EARLIER and expr.variable and not expr.variable.has_past:
                 first = max(first, expr.count)
     return first
 

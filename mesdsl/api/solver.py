@@ -17,6 +17,7 @@ from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Program
 from mesdsl.program.slack import Leeway, give_way, widened
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
+from mesdsl.results.market_bids import with_tidy_curves
 
 Listener = Callable[[Progress], None]
 _EXPLAINING_SECONDS = 20.0
@@ -73,6 +74,10 @@ class Solver:
             raise explained(error, plant, program, run.remaining) from None
         if self.breaks_ties and solution.finished:
             break_ties(solution.run)
+        if plant and any(decision.terms.prices is not None for decision in plant.decisions):
+            tidy = with_tidy_curves(plant, program, solution.schedule)
+            if violations(solution.run.program, tidy).acceptable:
+                solution.run.schedule = tidy
         return solution
 
     def _found(self, run: Run, leeway: Callable[[], Leeway] | None) -> Solution:

@@ -12,13 +12,14 @@ from mesdsl.api.pipeline import check_vss, reported
 from mesdsl.api.plant_file import PlantFile
 from mesdsl.api.solver import Listener, Solver
 from mesdsl.control.first_step import FirstStep
+from mesdsl.control.gates import open_today, steps_to_fix
 from mesdsl.control.memory import Memory
 from mesdsl.control.plan import plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
 from mesdsl.control.state.reader import read_state
-from mesdsl.control.state.schema import times_of
+from mesdsl.control.state.schema import cleared_prices, times_of
 from mesdsl.control.windows import Windows
-from mesdsl.errors import Diagnostic, InfeasibleError, InputError, Span, UnboundedError, UsageError, fault
+from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
 from mesdsl.plant.situation import View
@@ -106,23 +107,23 @@ class Opening:
         checked: bool = True,
         steps: int | None = None,
     ) -> "Opening":
-        """Without `steps`, the window has those of the horizon for which there is data."""
+        """By default the window reaches over the horizon and all that a gate fixes, as far as the data do."""
         span = Span(str(state)) if isinstance(state, str | PathLike) else None
         given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
         is_measured = given is not None or bool(measured)
         memory = _blank(windows, at, given, span, is_measured)
         view: View = "scenarios" if checked else "mean"
-        notes: list[Diagnostic] = []
-        try:
-            plant = windows.plant(memory, steps or windows.horizon.steps, view, checked=checked)
-        except InputError as error:
-            if steps:
-                raise
-            steps, notes = windows.covered(memory, error)
-            plant = windows.plant(memory, steps, view, checked=checked)
+        if steps:
+            plant, notes = windows.plant(memory, steps, view, checked=checked), list[Diagnostic]()
+        else:
+            plant, notes = windows.longest(memory, windows.horizon.steps, view, checked)
+        is_cut = bool(steps or notes)
         if is_measured:
             memory, on_state = read_state(given or {"format": FORMAT}, measured or {}, plant, memory, span)
-            notes += on_state
+            notes += [*on_state, *open_today(plant, memory)]
+        if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
+            plant, on_data = windows.longest(memory, due, view, checked)
+            notes += on_data
         return cls(memory, plant.timeline.steps, (*plant.warnings, *notes))
 
 
@@ -139,7 +140,7 @@ def _blank(
     _check_times(times, now, span)
     # Under a measured state, what the file says of its first hours has long passed.
     origin = times.get("origin", min(windows.horizon.start, now) if is_measured else now)
-    return Memory(now, origin, times.get("counted_from", now))
+    return Memory(now, origin, times.get("counted_from", now), cleared=cleared_prices(given or {}, span))
 
 
 def _check_times(times: Mapping[str, int], now: int, span: Span | None) -> None:

@@ -52,6 +52,7 @@ class FirstStep:
             committed=self._committed(before),
             tallies=self._tallies(before),
             emitted=emitted,
+            cleared={k: prices[1:] for k, prices in self.window.plant.cleared.items() if len(prices) > 1},
         )
 
     @cached_property

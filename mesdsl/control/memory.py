@@ -26,6 +26,7 @@ class Memory:
     committed: Series = field(default_factory=dict)  # from the next step on; NaN where nothing is
     tallies: Series = field(default_factory=dict)  # one row: a constraint's total or at_start
     emitted: Mapping[str, float] = field(default_factory=dict)
+    cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from the next step on
     overruled: frozenset[str] = frozenset()  # rules on the first hours, such as engine[1].initial_min_up
 
     def past_of(self, instance: Instance, variable: Variable, steps: int) -> Floats:

@@ -9,6 +9,7 @@ from mesdsl.api.priorities import leeway_of
 from mesdsl.api.solver import Listener, Solution, Solver
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.function import account_name
+from mesdsl.control.gates import steps_fixed
 from mesdsl.control.memory import Memory, Series
 from mesdsl.control.windows import Window, Windows, steps_ahead
 from mesdsl.errors import InfeasibleError, NoScheduleError
@@ -41,13 +42,19 @@ class Plan:
         """The window's, with all that is now decided ahead, and with the design variables."""
         window, plant = self.window, self.window.plant
         ahead, committed = steps_ahead(window, self.applied), {}
+        for decision in (decision for decision in plant.decisions if decision.terms.gate is not None):
+            columns = window.columns[decision.instance.name_of(decision.variable)]
+            own = columns if decision.member is None else columns[:, :, decision.member]
+            ahead[own] = steps_fixed(decision, plant.timeline, self.applied)
         names = [name for name, (_, variable) in plant.variables.items() if variable.role == "design"]
         names += [decision.instance.name_of(decision.variable) for decision in plant.decisions]
         # Each bid is made anew.
         for name in (name for name in names if not (plant.reserve and name.startswith("reserve."))):
             columns = window.columns[name]
-            decided = np.arange(len(columns))[:, None, None] < ahead[columns]
-            committed[name] = np.where(decided, self.schedule[0, columns], np.nan)[: ahead[columns].max()]
+            decided = (np.arange(len(columns))[:, None, None] < ahead[columns]) | np.isin(columns, self.held)
+            fixed = np.where(decided, self.schedule[0, columns], np.nan)[decided.any(axis=(1, 2))]
+            beyond = window.memory.committed.get(name, fixed)[len(columns) :]  # of a window that is cut short
+            committed[name] = np.concatenate([fixed, beyond])
         return replace(window.memory, committed=committed)
 
 

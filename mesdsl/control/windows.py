@@ -68,12 +68,23 @@ class Windows:
         self._stencils: dict[Hashable, Stencil | None] = {}
 
     def plant(self, memory: Memory, steps: int, view: View, known: int = 0, checked: bool = False) -> Plant:
-        return self.file.plant(Situation(memory.time, memory.origin, steps, view, known, True), checked)
+        return self.file.plant(
+            Situation(memory.time, memory.origin, steps, view, known, True, memory.cleared), checked
+        )
 
-    def covered(self, memory: Memory, error: InputError) -> tuple[int, list[Diagnostic]]:
-        """How many steps have data, if `error` says that the horizon's do not all; with a warning on that."""
+    def longest(
+        self, memory: Memory, steps: int, view: View, checked: bool
+    ) -> tuple[Plant, list[Diagnostic]]:
+        """The plant over as many of these steps as have data, with a warning if that is not all."""
+        try:
+            return self.plant(memory, steps, view, checked=checked), []
+        except InputError as error:
+            steps, notes = self._covered(memory, steps, error)
+        return self.plant(memory, steps, view, checked=checked), notes
+
+    def _covered(self, memory: Memory, steps: int, error: InputError) -> tuple[int, list[Diagnostic]]:
         faults = [each for each in error.diagnostics if each.severity == "error"]
-        usable, failing = 0, self.horizon.steps if all(map(_is_about_data, faults)) else 0
+        usable, failing = 0, steps if all(map(_is_about_data, faults)) else 0
         while failing - usable > 1:
             try:
                 usable = self.plant(memory, steps := (usable + failing) // 2, "mean").timeline.steps

@@ -1,10 +1,11 @@
 """The prosumer graph: buses, and the instances wired to them, with their checked equations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.clauses import Clause
 from mesdsl.plant.expressions.expr import Expr, Variable
@@ -67,6 +68,16 @@ class Amount:
 
 
 @dataclass(frozen=True, eq=False)
+class Terms:
+    """How a `decide` statement binds its variable."""
+
+    steps: int  # which all scenarios share
+    gate: int | None = None  # the second of the day, on the clock, by which the next day is fixed
+    blocks: tuple[int, ...] | None = None  # the steps in which it may change
+    prices: Floats | None = None  # of its items, if it is a bid curve
+
+
+@dataclass(frozen=True, eq=False)
 class Instance:
     name: str  # with its site: north.coal
     type: str
@@ -80,6 +91,7 @@ class Instance:
     emissions: tuple[Amount, ...]
     stores: tuple[Amount, ...]
     exchanges: tuple[Amount, ...]
+    decided: tuple[tuple[Variable, Terms, Span], ...] = ()  # by its own decide statements
     clauses: tuple[Clause, ...] = field(default=(), repr=False)  # as written, in all branches
 
     def member_name(self, member: int) -> str:
@@ -98,8 +110,12 @@ class Decision:
     instance: Instance
     variable: Variable
     member: int | None  # one of a fleet, from 0
-    steps: int
+    terms: Terms
     span: Span
+
+    @property
+    def steps(self) -> int:
+        return self.terms.steps
 
 
 @dataclass(frozen=True)
@@ -145,6 +161,8 @@ class Plant:
     warnings: tuple[Diagnostic, ...] = ()
     reserve: Reserve | None = None
     risk: Risk | None = None
+    is_running: bool = False  # whether this is a window of a plant in operation
+    cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from step 0 on
 
     @property
     def payers(self) -> list[Instance]:

@@ -1,7 +1,10 @@
 """For which steps, and with what knowledge of the future, a plant file is read."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal, get_args
+
+from mesdsl.arrays import Floats
 
 View = Literal["scenarios", "mean", "actual", "samples"]
 VIEWS = get_args(View)
@@ -21,6 +24,7 @@ class Situation:
     view: View = "scenarios"
     known: int = 0  # at least so many first steps of every forecast have been measured
     running: bool = False  # the plant is in operation, so its data are readings
+    cleared: Mapping[str, Floats] = field(default_factory=dict, hash=False)  # prices that a state holds
 
     @property
     def has_one_scenario(self) -> bool:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 Rows = Iterable[list[Any]]
 NAMES = ("summary.json", "schedule.csv", "first_stage.csv", "costs.csv", "schedule.nc")
 _KEYS = {"format", "objective", "first_stage"}  # which tell a summary from any other JSON
-PRICES = "prices.csv"  # only for a plant with sites or a limit
+PRICES, BIDS = "prices.csv", "bids.csv"
+_OPTIONAL = {PRICES: "prices", BIDS: "bids"}  # each is written only beside this key of the summary
 
 
 def check_folder(folder: Path) -> None:
@@ -28,10 +29,12 @@ def write_results(
 ) -> list[Path]:
     """`tables` holds the rows of each CSV file, by its name."""
     check_folder(folder)
-    had_prices, has_prices = {*_KEYS, "prices"} <= stored_object(folder / NAMES[0]).keys(), PRICES in tables
-    if has_prices and not had_prices and (folder / PRICES).exists():
-        raise not_from_earlier("result", folder / PRICES)
-    names = [*NAMES, *[PRICES] * has_prices]
+    earlier = stored_object(folder / NAMES[0]).keys()
+    ours = {name for name, key in _OPTIONAL.items() if {*_KEYS, key} <= earlier}
+    names = [*NAMES, *(name for name in _OPTIONAL if name in tables)]
+    for name in (_OPTIONAL.keys() & tables.keys()) - ours:
+        if (folder / name).exists():
+            raise not_from_earlier("result", folder / name)
     paths = [folder / name for name in names]
     with replacing(*paths) as written:
         drafts = dict(zip(names, written, strict=True))
@@ -40,8 +43,8 @@ def write_results(
             write_csv(drafts[name], rows)
         legal = {name: netcdf_name(str(name)) for name in values.data_vars}
         values.rename(legal).to_netcdf(drafts["schedule.nc"])
-    if had_prices and not has_prices:
-        (folder / PRICES).unlink(missing_ok=True)
+    for name in ours - tables.keys():
+        (folder / name).unlink(missing_ok=True)
     return paths
 
 

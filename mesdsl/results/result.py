@@ -20,8 +20,9 @@ from mesdsl.results.audit import Audit
 from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
-from mesdsl.results.files import PRICES, Rows, as_text, header, write_results
+from mesdsl.results.files import BIDS, PRICES, Rows, as_text, header, write_results
 from mesdsl.results.graph import graph_json
+from mesdsl.results.market_bids import MarketBid, bid_rows, market_bids
 from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, known, read_prices
 from mesdsl.series.time.timeline import Timeline
 
@@ -126,6 +127,11 @@ class Result:
         return find_borders(self.plant, self.program, self.schedule) if self.plant else ()
 
     @cached_property
+    def bids(self) -> tuple[MarketBid, ...]:
+        """What to send to a market."""
+        return market_bids(self.plant, self.program, self.schedule) if self.plant else ()
+
+    @cached_property
     def prices(self) -> Prices | None:
         """For a plant with sites or a limit. Where the method gave no duals, this solves a linear program."""
         if not self.plant or self.reserve or not has_prices(self.plant):
@@ -153,6 +159,11 @@ class Result:
             "emissions": self.emissions,
             **self._trade(),
             **self._risk(),
+            **(
+                {"bids": {b.name: b.to_json(self.timeline) for b in self.bids}}
+                if self.bids and self.timeline
+                else {}
+            ),
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
@@ -172,6 +183,8 @@ class Result:
         }
         if self.prices:
             tables[PRICES] = _price_rows(self, self.prices)
+        if self.bids and self.timeline:
+            tables[BIDS] = bid_rows(self.bids, self.timeline, self.currency)
         return write_results(Path(folder), self.to_json(values=False), tables, self.values)
 
     def _risk(self) -> dict[str, Any]:

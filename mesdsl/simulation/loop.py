@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 from mesdsl.api.solver import Solver
 from mesdsl.control.first_step import FirstStep
+from mesdsl.control.gates import steps_to_fix
 from mesdsl.control.memory import Memory
 from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import state_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
+from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import View
 from mesdsl.results.concessions import Concession, concessions
 from mesdsl.results.dissipation import dissipation_warnings
@@ -31,14 +33,19 @@ class Course:
 
     windows: Windows
     solver: Solver
-    timeline: Timeline  # of the whole run
+    plant: Plant  # over the whole run, with what was measured
     window: int  # steps
     replan: int
     reach: int | None  # the instant that no window passes
     is_certain: bool  # then a plan's first step is what happens
 
-    def steps_from(self, instant: int) -> int:
-        return min(self.window, (self.reach - instant) // self.timeline.step) if self.reach else self.window
+    @property
+    def timeline(self) -> Timeline:
+        return self.plant.timeline
+
+    def steps_from(self, instant: int, at_least: int = 0) -> int:
+        steps = max(self.window, at_least)
+        return min(steps, (self.reach - instant) // self.timeline.step) if self.reach else steps
 
 
 class Loop:
@@ -82,7 +89,8 @@ class Loop:
 
     def _plan(self) -> tuple[Plan, float]:
         course, now = self._course, self._memory.time
-        window = course.windows.open(self._memory, course.steps_from(now), self._view, applied=course.replan)
+        steps = course.steps_from(now, at_least=steps_to_fix(course.plant, self._memory, course.replan))
+        window = course.windows.open(self._memory, steps, self._view, applied=course.replan)
         started = time.monotonic()
         planned = plan(course.windows, window, course.solver, started, course.replan)
         self.orders, self._memory = Orders(now, planned.controls), planned.memory

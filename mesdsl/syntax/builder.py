@@ -44,7 +44,10 @@ class Builder(Transformer_NonRecursive):
         return tree.Site(parts[0].span, parts[0], tuple(parts[1:]))
 
     def decide(self, meta: Meta, parts: list[Any]) -> tree.Decide:
-        return tree.Decide(self._span(meta), *parts)
+        target, terms = parts
+        return tree.Decide(
+            self._span(meta), target, *((None, terms) if isinstance(terms, tuple) else (terms,))
+        )
 
     def limit(self, meta: Meta, parts: list[Any]) -> tree.Limit:
         return tree.Limit(self._span(meta), *parts)

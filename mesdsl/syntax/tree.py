@@ -247,7 +247,8 @@ class Use(Node):
 @dataclass(frozen=True)
 class Decide(Node):
     target: Expression
-    duration: Expression
+    duration: Expression | None
+    settings: tuple[Setting | Wire, ...] = ()  # in place of a duration
 
 
 @dataclass(frozen=True)

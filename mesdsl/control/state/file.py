@@ -14,8 +14,10 @@ from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
 from mesdsl.plant.graph import Plant
 from mesdsl.series.time.timeline import stamp
+from mesdsl.units.unit import parse_unit
 
 FORMAT = 1
+PRICE_UNIT = parse_unit("money/MWh")
 State = Mapping[str, Any]
 
 
@@ -85,6 +87,9 @@ def state_of(memory: Memory, plant: Plant) -> dict[str, Any]:
     sections = {
         "today": {name: rows[0] for name, rows in _written(memory.today, slots).items()},
         "committed": _written(memory.committed, slots),
+        "cleared": {
+            name: (prices / PRICE_UNIT.scale).round(10).tolist() for name, prices in memory.cleared.items()
+        },
         "totals": {name: rows[0] for name, rows in _written(memory.tallies, tally_slots(plant)).items()},
         "emitted": dict(memory.emitted),
         "overruled": sorted(memory.overruled),

@@ -60,6 +60,10 @@ class _Reader:
             emitted=self._emissions(state.get("emitted", {})),
             overruled=frozenset(state.get("overruled", ())),
         )
+        for name in memory.cleared.keys() - self._plant.cleared.keys():
+            with self.faults.about(f"{name} in cleared"):
+                hint = suggest(name, self._plant.cleared) or "it takes a forecast with published = ..."
+                raise Mistake("there are no such prices", hint)
         self._check_levels(kept, values, news, {*state.get("values", {}), *measured})
         self.faults.stop()
         memory = completed(self._plant, memory, memory.past, max(map(len, memory.past.values()), default=1))

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
-from mesdsl.control.state.file import FORMAT, State
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.control.state.file import FORMAT, PRICE_UNIT, State
 from mesdsl.errors import Diagnostic, InputError, Span, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.horizon import instant
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.units.quantity import in_base_units
 
 _TIMES = ("time", "origin", "counted_from")
-_SECTIONS = ("values", "since", "today", "committed", "totals", "emitted")
+_SECTIONS = ("values", "since", "today", "committed", "cleared", "totals", "emitted")
 
 
 class Faults:
@@ -58,3 +62,14 @@ def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, in
                 raise Mistake("a state has no such entry", hint)
     faults.stop()
     return times
+
+
+def cleared_prices(state: State, span: Span | None) -> dict[str, Floats]:
+    """They are read before the plant, whose forecasts rest on them."""
+    faults, prices = Faults(span), {}
+    for name, written in state.get("cleared", {}).items():
+        with faults.about(f"{name} in cleared"):
+            entries = written if isinstance(written, list | tuple) else [written]
+            prices[name] = np.array([in_base_units(entry, PRICE_UNIT) for entry in entries])
+    faults.stop()
+    return prices

@@ -12,7 +12,7 @@ from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
 from mesdsl.plant.assembly import emissions
 from mesdsl.plant.assembly.reserve import baseline_decision, read_reserve
 from mesdsl.plant.assembly.risk_block import read_risk
-from mesdsl.plant.assembly.uncertainty import read_decision, read_scenarios
+from mesdsl.plant.assembly.uncertainty import own_decisions, read_decision, read_scenarios
 from mesdsl.plant.assembly.unused import warn_of_unused
 from mesdsl.plant.components.buses import qualified, read_bus
 from mesdsl.plant.components.instances import instantiate
@@ -43,7 +43,7 @@ def assemble(scope: PlantScope) -> Assembly:
         scenarios = read_scenarios(scope)
     buses = _buses(scope)
     instances = _instances(scope, buses)
-    decisions = []
+    decisions = [each for instance in instances.values() if instance for each in own_decisions(instance)]
     for node in definitions.of_type(tree.Decide):
         with report.catching(node.span):
             decisions.append(read_decision(node, instances, scope))
@@ -59,7 +59,10 @@ def assemble(scope: PlantScope) -> Assembly:
     if block := scope.blocks.get("risk"):
         with report.catching(block.span):
             risk = read_risk(block, scope)
+    cleared = {}
     if not report.faults:
+        with report.catching(definitions.top):
+            cleared = scope.forecasts.cleared
         emissions.check_emission_names(sound, scope)
         warn_of_unused(scope)
     if timeline is None:
@@ -77,6 +80,8 @@ def assemble(scope: PlantScope) -> Assembly:
         limits=caps,
         reserve=reserve,
         risk=risk,
+        is_running=scope.situation.running,
+        cleared=cleared,
     )
     _check_size(plant, scope)
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))

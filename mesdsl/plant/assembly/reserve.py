@@ -24,7 +24,7 @@ from mesdsl.plant.expressions.expr import (
     number,
     use,
 )
-from mesdsl.plant.graph import Amount, Constraint, Decision, Instance, Reserve, Target
+from mesdsl.plant.graph import Amount, Constraint, Decision, Instance, Reserve, Target, Terms
 from mesdsl.syntax import tree
 from mesdsl.units.unit import MONEY, POWER, parse_unit
 
@@ -68,7 +68,7 @@ def read_reserve(block: tree.Settings, instances: dict[str, Instance | None], sc
 
 def baseline_decision(reserve: Reserve, steps: int) -> Decision:
     baseline = next(variable for variable in reserve.instance.variables if variable.name == "baseline")
-    return Decision(reserve.instance, baseline, None, steps, reserve.instance.span)
+    return Decision(reserve.instance, baseline, None, Terms(steps), reserve.instance.span)
 
 
 def _meter(

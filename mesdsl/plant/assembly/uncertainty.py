@@ -4,11 +4,12 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
-from mesdsl.mistakes import Skipped, located
+from mesdsl.mistakes import Skipped
 from mesdsl.plant.assembly.targets import read_target
+from mesdsl.plant.components.decisions import read_terms
+from mesdsl.plant.definitions import in_library
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.evaluation.scenario_block import FORECAST_SETTINGS, given_probabilities, is_tree
-from mesdsl.plant.expressions import temporal
 from mesdsl.plant.graph import Decision, Instance
 from mesdsl.series.scenarios.scenario_set import ScenarioSet, infer_tree
 from mesdsl.syntax import tree
@@ -47,9 +48,17 @@ def _of_given_series(count: int, scope: PlantScope) -> Floats:
 
 def read_decision(node: tree.Decide, instances: dict[str, Instance | None], scope: PlantScope) -> Decision:
     """`instances` holds None for one that is faulty."""
-    with located(node.duration.span):
-        steps = min(temporal.steps_in(scope.evaluate(node.duration), scope.timeline), scope.timeline.steps)
-    if not steps:
-        raise fault("decide needs a duration above 0", node.duration.span)
     target = read_target(node.target, instances, scope, _DECIDE)
-    return Decision(target.instance, target.variable, target.member, steps, node.span)
+    terms = read_terms(node, target.variable, scope)
+    if terms.blocks is not None:
+        hint = "write this statement in the component, which may include the library's"
+        raise fault("blocks add an equation, so only a component can decide in them", node.span, hint)
+    return Decision(target.instance, target.variable, target.member, terms, node.span)
+
+
+def own_decisions(instance: Instance) -> list[Decision]:
+    """Those of its component, which are placed at the instance where users cannot see the library's line."""
+    return [
+        Decision(instance, variable, None, terms, instance.span if in_library(span) else span)
+        for variable, terms, span in instance.decided
+    ]

@@ -182,5 +182,6 @@ def _assemble(node: tree.Instance, site: str, count: int | None, statements: Sta
         emissions=tuple(statements.emissions),
         stores=tuple(amount for amount in statements.accounts if amount.name == "stores"),
         exchanges=tuple(amount for amount in statements.accounts if amount.name == "exchanges"),
+        decided=tuple(statements.decided),
         clauses=tuple(statements.scope.clauses),
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -26,9 +25,8 @@ def with_rest_of_day(instance: Instance, timeline: Timeline) -> Instance:
 
 
 def _steps_left_in_each_day(timeline: Timeline) -> Floats:
-    last_day = timeline.local(timeline.steps - 1).date()
     rest = np.zeros((1, len(np.unique(timeline.days)), 1, 1))
-    rest[0, -1] = next(n for n in count() if timeline.local(timeline.steps + n).date() != last_day)
+    rest[0, -1] = timeline.steps_to_midnight(int(timeline.days[-1])) - timeline.steps
     return rest
 
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mesdsl.errors import fault
+from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.clauses import Declaring
 from mesdsl.plant.components.component_scope import ComponentScope
+from mesdsl.plant.components.decisions import hold_within_blocks, read_terms
 from mesdsl.plant.evaluation.declared_values import describe_place
 from mesdsl.plant.expressions import algebra, temporal
-from mesdsl.plant.expressions.expr import Expr, Op, named, number
-from mesdsl.plant.graph import Amount
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, named, number, unnamed
+from mesdsl.plant.graph import Amount, Terms
 from mesdsl.syntax import tree
 from mesdsl.units.unit import ENERGY, MASS, MASS_FLOW, MONEY, POWER, TIME, Dimension
 
@@ -29,6 +30,7 @@ class Statements:
     costs: list[Amount] = field(default_factory=list)
     emissions: list[Amount] = field(default_factory=list)
     accounts: list[Amount] = field(default_factory=list)
+    decided: list[tuple[Variable, Terms, Span]] = field(default_factory=list)
 
     def apply(self, node: tree.Node) -> None:
         match node:
@@ -46,10 +48,21 @@ class Statements:
                 self.emissions.append(Amount(node.name.text, _affine(amount, "an emission"), node.span))
             case tree.Account():
                 self._account(node)
+            case tree.Decide():
+                self._decide(node)
             case _ if isinstance(node, Declaring) and not isinstance(node, tree.Port):
                 self.scope.value_of(node.name.text)
             case tree.Port():
                 self.scope.declaration(node.name.text)
+
+    def _decide(self, node: tree.Decide) -> None:
+        if (
+            variable := unnamed(self.scope.evaluate(node.target)).variable
+        ) is None or variable.role == "helper":
+            raise fault("decide takes a variable, or a port's energy", node.target.span)
+        terms = read_terms(node, variable, self.scope)
+        hold_within_blocks(variable, terms, self.scope.equations, node)
+        self.decided.append((variable, terms, node.span))
 
     def _require(self, condition: tree.Expression, reason: str) -> None:
         outcome = self.scope.evaluate(condition)

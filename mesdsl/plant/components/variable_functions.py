@@ -96,6 +96,8 @@ def _absolute(scope: InstanceScope, call: tree.Call) -> Expr:
 
 def _curve(scope: InstanceScope, call: tree.Call) -> Expr:
     x, xs, ys, *scale = scope.evaluate_all(call.arguments)
+    if x.known is not None and ys.known is None and not scale:
+        return lists.interpolated(x, xs, ys)
     return scope.equations.curve(x, xs, ys, scale[0] if scale else ONE, call.span)
 
 

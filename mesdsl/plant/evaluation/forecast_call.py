@@ -15,14 +15,15 @@ from mesdsl.plant.evaluation.evaluator import Evaluator
 from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
 from mesdsl.plant.expressions import algebra, temperatures, temporal
-from mesdsl.plant.expressions.expr import Expr
+from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
+from mesdsl.units.unit import ENERGY, MONEY, RATIO
 
 USAGE = 'uncertain load = forecast(read("meter.csv"), history = 60 d)'
-_OPTIONS = ("history", "known", "model", "drivers", "point", "min", "max")
+_OPTIONS = ("history", "known", "published", "model", "drivers", "point", "min", "max")
 _DEFAULT_HISTORY = 28 * DAY
 _LEAST_DAYS = 2
 _LEAST_STEPS = 4
@@ -90,7 +91,56 @@ class ForecastCall:
         if node := self.options.get("known"):
             with located(node.span):
                 steps = temporal.steps_in(self._scope.evaluate(node), timeline)
-        return min(max(steps, self._scope.situation.known), timeline.steps)
+        return min(max(steps, self._scope.situation.known, self._published_steps), timeline.steps)
+
+    @cached_property
+    def name(self) -> str:
+        """That of the uncertain definition in which it stands."""
+        lets = self._scope.lets.values()
+        return next(let.name.text for let in lets if any(node is self.call for node in let.walk()))
+
+    @cached_property
+    def _published_steps(self) -> int:
+        """An auction's prices are known for today, and for tomorrow from a time of day on."""
+        if (node := self.options.get("published")) is None:
+            return 0
+        if not 0 <= (hours := constant_of("published", node, "h", self._scope)) <= 24:
+            raise fault("published is a time of day, from 0 to 24 h", node.span)
+        timeline = self._scope.timeline
+        steps = timeline.steps_to_midnight(int(timeline.start >= timeline.on_the_clock(round(3600 * hours))))
+        return max(steps, len(self._scope.situation.cleared.get(self.name, ())))
+
+    def cleared(self) -> Floats | None:
+        """The prices that have been published, from the first step on. None for any other series."""
+        if not (steps := min(self._published_steps, self._scope.timeline.steps)):
+            return None
+        stated = self._scope.situation.cleared.get(self.name, np.zeros(0))
+        return (
+            stated
+            if len(stated) >= steps
+            else self._measured(replace(self._scope.timeline, steps=steps)).value.ravel()
+        )
+
+    def _measured(self, timeline: Timeline) -> Expr:
+        """Over steps that end within the window. Prices that the state holds need not be in the data."""
+        node, window = self.call.arguments[0], self._scope.timeline
+        first = (window.start - timeline.start) // window.step
+        stated = (
+            self._scope.situation.cleared.get(self.name, np.zeros(0))
+            if "published" in self.options
+            else np.zeros(0)
+        )
+        stated = stated[: timeline.steps - first]
+        needed = first if first and first + len(stated) == timeline.steps else timeline.steps
+        scope = self._scope if timeline == window else self._scope.during(replace(timeline, steps=needed))
+        measured = _series(node, scope)
+        if "published" in self.options and (measured.dimension or RATIO).in_money() != MONEY / ENERGY:
+            raise fault(
+                "only a price of energy is published", self.options["published"].span, "use known = ..."
+            )
+        values = np.resize(_finite(node, measured), timeline.steps)
+        values[first : first + len(stated)] = stated
+        return data(measured, values[None, :, None, None])
 
     @cached_property
     def model(self) -> str:
@@ -114,15 +164,12 @@ class ForecastCall:
 
     def actual(self) -> Expr:
         """What was measured in the window."""
-        _ = self.options
-        return _series(self.call.arguments[0], self._scope)
+        return self._measured(self._scope.timeline)
 
     def evidence(self) -> tuple[Expr, Evidence]:
         """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
         window, whole = self._scope.timeline, self._with_history()
-        past = self._scope.during(replace(whole, steps=whole.steps - window.steps + self.known))
-        measured = _series(self.call.arguments[0], past)
-        measured = replace(measured, known=_finite(self.call.arguments[0], measured)[None, :, None, None])
+        measured = self._measured(replace(whole, steps=whole.steps - window.steps + self.known))
         throughout = self._scope.during(whole)
         drivers = tuple(_finite(node, _series(node, throughout)) for node in self._drivers())
         point = self._like("point", measured, throughout)

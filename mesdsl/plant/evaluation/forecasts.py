@@ -40,6 +40,11 @@ class Forecasts:
     def probabilities(self) -> Floats:
         return self._outcome().probabilities
 
+    @property
+    def cleared(self) -> dict[str, Floats]:
+        """By uncertain definition: the prices that have been published."""
+        return {call.name: prices for call in self.calls.values() if (prices := call.cleared()) is not None}
+
     def feed(self, let: tree.Let) -> bool:
         return bool(calls_to("forecast", rests_on([let], self._scope.lets)))
 

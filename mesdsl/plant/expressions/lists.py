@@ -14,6 +14,7 @@ from mesdsl.plant.expressions.algebra import (
     compute,
     multiply,
     refuse_huge,
+    subtract,
 )
 from mesdsl.plant.expressions.expr import Axis, Expr, Op, data
 from mesdsl.units.unit import RATIO
@@ -69,7 +70,9 @@ def differences(expr: Expr, axis: Axis | None = None) -> Expr:
     axis = axis or Axis(along.name and f"{along.name}_gap", along.size - 1)
     known = compute(lambda values: np.diff(values, axis=2), expr)
     if known is None:
-        raise Mistake("diff takes a list of known values")
+        if not axis.size:
+            raise Mistake("diff of variables takes two items or more")
+        return subtract(part(expr, 1, axis), part(expr, 0, axis))
     return replace(data(expr, known), axes=(axis,), scale="")
 
 
@@ -79,6 +82,19 @@ def sum_items(expr: Expr) -> Expr:
         known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
         return replace(data(expr, expr.value), known=known, axes=(), scale="")
     return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
+
+
+def interpolated(x: Expr, xs: Expr, ys: Expr) -> Expr:
+    """A curve through a list of variables, at a known place. Beyond its ends it is flat."""
+    comparable_dimension("compare", x, xs)
+    if xs.known is None or xs.clock or x.axes or axis_of(xs).size != axis_of(ys).size:
+        raise Mistake("a curve through variables takes a known list of points, with one for each variable")
+    if (np.diff(points := xs.value.ravel()) <= 0).any():
+        raise Mistake("the points of a curve must rise")
+    weights = np.concatenate([np.interp(x.value, points, one) for one in np.eye(len(points))], axis=2)
+    return sum_items(
+        multiply(Expr(Op.DATA, known=weights, axes=ys.axes, clock=x.clock, uncertain=x.uncertain), ys)
+    )
 
 
 def matrix_product(matrix: Expr, vector: Expr) -> Expr:

@@ -79,6 +79,15 @@ class Timeline:
             count += 1
         return count
 
+    def steps_to_midnight(self, days: int) -> int:
+        """How many steps begin before the end of the first calendar day, or of so many days after it."""
+        return -((self.start - self.on_the_clock(DAY * (days + 1))) // self.step)
+
+    def on_the_clock(self, seconds: int) -> int:
+        """The instant at which the clocks show so many seconds after the first day's midnight."""
+        midnight = self.local(0).replace(hour=0, minute=0, second=0, fold=0)
+        return int((midnight + timedelta(seconds=seconds)).timestamp())
+
     def repeat_daily(self, profile: Floats) -> Floats:
         """The mean over each step of values that divide the clock's 24 hours evenly."""
         # Clocks change on a quarter hour of UTC, so the offset is constant between these cuts.

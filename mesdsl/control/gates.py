@@ -1,0 +1,52 @@
+"""Gate closure: a variable that is fixed once a day, for the next calendar day."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.control.memory import Memory
+from mesdsl.errors import Diagnostic
+from mesdsl.plant.graph import Decision, Plant
+from mesdsl.series.time.timeline import DAY, Timeline
+
+
+def steps_fixed(decision: Decision, timeline: Timeline, applied: int) -> int:
+    """The rest of today; and tomorrow, unless the next plan, `applied` steps on, is still in time."""
+    assert decision.terms.gate is not None
+    next_plan = timeline.start + applied * timeline.step
+    days = 0
+    while timeline.on_the_clock(decision.terms.gate + days * DAY) < next_plan:
+        days += 1
+    return timeline.steps_to_midnight(days)
+
+
+def steps_to_fix(plant: Plant, memory: Memory, applied: int) -> int:
+    """How far a plan must reach to fix all that is due and not yet fixed; 0 if there is nothing."""
+    timeline = replace(plant.timeline, start=memory.time)
+    due = [(steps_fixed(d, timeline, applied), _steps_committed(d, memory)) for d in _gated(plant)]
+    return max((steps for steps, done in due if steps > done), default=0)
+
+
+def open_today(plant: Plant, memory: Memory) -> list[Diagnostic]:
+    """Warns of each variable whose gate for today has closed, though the state does not say on what."""
+    return [
+        Diagnostic(
+            f"{decision.instance.name_of(decision.variable)} was fixed for today, but is not given, "
+            "so it is chosen anew",
+            decision.span,
+            'give it under "committed", or keep the state that each solve writes',
+            "warning",
+        )
+        for decision in _gated(plant)
+        if not _steps_committed(decision, memory) and plant.timeline.steps_earlier_today
+    ]
+
+
+def _gated(plant: Plant) -> list[Decision]:
+    return [decision for decision in plant.decisions if decision.terms.gate is not None]
+
+
+def _steps_committed(decision: Decision, memory: Memory) -> int:
+    values = memory.committed.get(decision.instance.name_of(decision.variable), np.zeros((0, 1, 1)))
+    own = values if decision.member is None or not len(values) else values[:, :, [decision.member]]
+    return int((~np.isnan(own).any(axis=(1, 2))).sum())

@@ -2,8 +2,8 @@
 
     python -m benchmarks.bidding SITE.mes DATA [--weeks 2016-04-11 ...] [--out DIR]
 
-SITE.mes is a heating plant with two engines, and DATA holds flensburg_2016.csv. Each run begins at the gate on the
-Sunday before its week. Every settlement is checked here, by arithmetic that shares no code with mesdsl.
+SITE.mes is a heating plant with two engines, and DATA holds flensburg_2016.csv. Each run begins at the
+gate on the Sunday before its week. Each settlement is checked by arithmetic that shares no code with mesdsl.
 """
 
 import argparse
@@ -41,7 +41,8 @@ market: Auction {
 }
 """
 HEAT_VALUE = 20 / 0.92  # EUR/MWh: what the boiler would spend on the heat in the tank
-ENGINES = {  # heat at the two load points in MW, their efficiencies of heat and power, and EUR an hour and a start
+# Heat at the two load points in MW, their efficiencies of heat and power, and EUR an hour and a start.
+ENGINES = {
     "engine1": ([0.72, 1.2], [0.50, 0.47], [0.36, 0.40], 4, 8),
     "engine2": ([1.2, 2.0], [0.48, 0.45], [0.39, 0.43], 7, 15),
 }
@@ -133,9 +134,7 @@ def main() -> None:
         print(f"{way}: {', '.join(f'{week.cost.sum():,.1f}' for week in weeks)} EUR", flush=True)
         days[way] = pd.concat(weeks)
     first, *_, perfect = (each["cost"] for each in days.values())
-    print(
-        "way | EUR a day | saved against the first | its standard error | of the distance | imbalance, MWh a day"
-    )
+    print("way | EUR a day | saved | its standard error | of the distance | imbalance, MWh a day")
     for way, each in days.items():
         saved = first - each["cost"]
         share = saved.mean() / (first - perfect).mean()

@@ -75,7 +75,7 @@
       name: plain(trace.name),
       text: trace.notes.map(plain),
       mode: x.length > 60 ? "lines" : "lines+markers",
-      line: { shape: "hv", color: trace.colour, width: 2 },
+      line: { shape: trace.style === "curve" ? "linear" : "hv", color: trace.colour, width: 2 },
       marker: { size: 5 },
       hovertemplate: `%{y:.6~g} at %{x:${NUMBER}}<br>%{text}`,
     };

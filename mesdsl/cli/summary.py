@@ -4,8 +4,10 @@ import math
 
 from mesdsl.cli.tables import table
 from mesdsl.results.bid import Bid
+from mesdsl.results.market_bids import MarketBid
 from mesdsl.results.prices import Prices, expectation
 from mesdsl.results.result import Result
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.wording import amount, count, listing, plural
 
 
@@ -38,6 +40,8 @@ def describe_result(result: Result) -> str:
             for name, values in action.items()
         ]
         lines += ["", f"Apply now{when}", *table(rows, "<><<")]
+    if result.bids and result.timeline:
+        lines += ["", "Bids, which --out writes to bids.csv", *_describe_bids(result.bids, result.timeline)]
     if result.costs:
         lines += [
             "",
@@ -54,6 +58,19 @@ def describe_result(result: Result) -> str:
     return "\n".join(lines)
 
 
+def _describe_bids(bids: tuple[MarketBid, ...], timeline: Timeline) -> list[str]:
+    rows = [
+        (
+            bid.name,
+            count(len(bid.megawatts), "block" if bid.prices is None else "curve"),
+            f"from {timeline.clock(bid.edges[0])} to {timeline.clock(bid.edges[-1])}",
+            f"{bid.megawatts.min():.4g} to {bid.megawatts.max():.4g} MW",
+        )
+        for bid in bids
+    ]
+    return table(rows, "<<<<")
+
+
 def _describe_risk(result: Result, money: str) -> list[str]:
     risk = result.plant.risk if result.plant else None
     assert risk and result.tail is not None and result.cvar is not None
@@ -68,7 +85,8 @@ def _describe_risk(result: Result, money: str) -> list[str]:
 
 def _choices(result: Result) -> dict[str, list[float]]:
     """The first stage without what its range leaves no choice in, such as `on` of a unit that never stops."""
-    fixed = {entry.name for entry in result.entries if entry.fixed}
+    bids = {bid.name for bid in result.bids}  # they are shown apart
+    fixed = {e.name for e in result.entries if e.fixed or {e.name, e.name.rpartition("[")[0]} & bids}
     return {name: values for name, values in result.first_stage.items() if name not in fixed}
 
 

@@ -16,6 +16,7 @@ def graph_json(plant: Plant) -> dict[str, Any]:
 
 
 def _instance(instance: Instance) -> dict[str, Any]:
+    bids = {variable for variable, terms, _ in instance.decided if terms.blocks is not None}
     return {
         "type": instance.type,
         "site": instance.site,
@@ -25,6 +26,7 @@ def _instance(instance: Instance) -> dict[str, Any]:
         "ports": {port.name: {"bus": port.bus.name, "direction": port.direction} for port in instance.ports},
         "variables": {
             variable.name: {"role": variable.role, "binary": variable.is_binary, "fixed": variable.is_fixed}
+            | ({"bid": True} if variable in bids else {})
             for variable in instance.variables
             if variable.role not in ("port", "helper")
         },

@@ -1,11 +1,12 @@
 """Bids and commitments that are made once a day, and the prices at which they clear."""
 
 import csv
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import check_text, row, solve_text, write_plant
+from support import ROOT, check_text, fenced, manual, row, solve_text, write_plant
 
 import mesdsl
 
@@ -90,9 +91,10 @@ def test_changing_the_future_changes_no_bid(live, tmp_path):
 def test_a_simulation_settles_each_hour_by_the_curve_of_the_day_before(live, tmp_path):
     data = history(tmp_path)
     options = {"start": "2024-04-02 12:00", "length": "20h", "replan": "4h", "open_end": True, "method": "ef"}
-    trace = mesdsl.simulate(write_plant(tmp_path, MARKET), controllers=["stochastic"], **options).traces[
-        "stochastic"
-    ]
+    simulation = mesdsl.simulate(write_plant(tmp_path, MARKET), controllers=["stochastic"], **options)
+    trace = simulation.traces["stochastic"]
+    page = mesdsl.report(simulation, tmp_path / "page.html").read_text("utf-8")
+    assert "market.deficit [MWh]" in page
     values, real = trace.values / 1000, data.loc[trace.values.index]
     curves = values[[f"market.bid[{n}]" for n in (1, 2, 3)]].to_numpy()
     assert curves[12:] == pytest.approx(
@@ -154,3 +156,16 @@ def test_mistakes(settings, words):
     market: Auction {{ power <-> power, price = 50 EUR/MWh, max_sale = 0, max_purchase = 1 MW, {settings} }}
     """)
     assert words in str(found[0])
+
+
+def test_the_guide_goes_from_history_to_a_bid_file(tmp_path, monkeypatch, mesc_here):
+    monkeypatch.chdir(ROOT)
+    *command, _ = shlex.split(fenced(manual("markets.md"), "sh")[0])
+    done = mesc_here(*command[1:], tmp_path, "--workers", 1)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "24 curves  from 2025-04-01 00:00 to 2025-04-02 00:00" in done.stdout
+    sales = pd.read_csv(tmp_path / "bids.csv")["sale [MW]"].to_numpy().reshape(24, 4)
+    assert (np.diff(sales) >= -1e-9).all()
+    assert 0 <= sales.min() < sales.max() <= 1.4
+    page = mesdsl.report(tmp_path, tmp_path / "page.html").read_text("utf-8")
+    assert "2025-04-01 23:00 to 00:00" in page

@@ -13,7 +13,7 @@ Tone = Literal["", "good", "bad"]
 @dataclass(frozen=True, eq=False)
 class Trace:
     name: str
-    style: Literal["line", "dash", "thin", "area", "band", "row", "points"]
+    style: Literal["line", "dash", "thin", "area", "band", "row", "points", "curve"]
     colour: str
     y: Floats  # of a band, its upper edge
     low: Floats | None = None

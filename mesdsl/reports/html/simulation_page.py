@@ -8,6 +8,7 @@ from mesdsl.reports.html.number_formats import amount, duration, quantity
 from mesdsl.reports.html.operation import Operation, colour_of, one_each
 from mesdsl.reports.html.plant_drawing import plant_section
 from mesdsl.reports.html.sections import dispatch, evidence
+from mesdsl.reports.html.sections.market import settlement_section
 from mesdsl.reports.stored.schemas import Simulated
 
 
@@ -16,6 +17,7 @@ def simulation_page(simulated: Simulated) -> Page:
     sections = [
         evidence.warnings(simulated),
         _comparison(simulated),
+        settlement_section(simulated, operation),
         plant_section(operation),
         dispatch.dispatch(operation),
         dispatch.levels(operation),

@@ -10,6 +10,7 @@ from mesdsl.reports.html.operation import Operation
 from mesdsl.reports.html.plant_drawing import plant_section
 from mesdsl.reports.html.sections import dispatch, evidence
 from mesdsl.reports.html.sections.action import action_section
+from mesdsl.reports.html.sections.market import bids_section
 from mesdsl.reports.html.sections.reserves import bid_figures, bid_sections
 from mesdsl.reports.html.sections.risk import risk_figures, risk_section
 from mesdsl.reports.html.sections.trade import price_section, site_section
@@ -27,6 +28,7 @@ def solve_page(solved: Solved) -> Page:
         evidence.warnings(solved),
         action_section(solved, operation),
         *(bid_sections(solved.reserve, operation) if solved.reserve else ()),
+        bids_section(solved),
         plant_section(operation),
         dispatch.dispatch(operation),
         *([] if _bid_shows_levels(solved, operation) else [dispatch.levels(operation)]),

@@ -53,6 +53,7 @@ class Variable(Part):
     role: str
     binary: bool
     fixed: bool
+    bid: bool = False
 
 
 class Instance(Part):
@@ -141,6 +142,20 @@ class Border(Part):
     imported_kwh: float
     exported_kwh: float
     flow_kw: Rows
+
+
+class MarketBid(Part):
+    start: list[AwareDatetime] = Field(alias="from", min_length=1)
+    to: list[AwareDatetime]
+    prices_per_mwh: Row | None
+    mw: Rows
+
+    @model_validator(mode="after")
+    def _shaped(self) -> Self:
+        points = 1 if self.prices_per_mwh is None else len(self.prices_per_mwh)
+        for times in (self.start, self.to):
+            check_shapes("bids", [self.mw], (len(times), points))
+        return self
 
 
 class Limit(Part):

@@ -11,6 +11,7 @@ from mesdsl.reports.stored.parts import (
     Controller,
     Graph,
     Instant,
+    MarketBid,
     Part,
     Prices,
     Progress,
@@ -74,6 +75,7 @@ class Solved(Stored):
     expected_cost: float | None = None
     cvar: float | None = None
     risk: Risk | None = None
+    bids: dict[str, MarketBid] = Field(default_factory=dict)
     vss: float | None = None
     evpi: float | None = None
     vss_range: tuple[float | None, float | None] | None = None

@@ -20,7 +20,8 @@ CASES = {
 def test_case(path, arguments, due, mesc_here, monkeypatch):
     monkeypatch.chdir(path.parent)
     within = due.get("within", 1e-4)
-    done = mesc_here(*arguments, "--json", "--gap", within / 2, path.name)
+    options = () if arguments[0] == "check" else ("--json", "--gap", within / 2)
+    done = mesc_here(*arguments, *options, path.name)
     assert done.returncode == due.get("exit", 0), done.stderr
     messages = [line for line in done.stderr.splitlines() if not line.startswith("    ")]
     for words in due.get("says", []):

@@ -42,7 +42,8 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
             ranks[rows] = _rank(instance, constraint, levels, constraint in defining)
             floors[rows] = all(node.variable in levels for node in references(instance, constraint))
         ranges += [_range_give(program, instance, variable, past) for variable in levels]
-    soft = Give.join([_toward_zero(program, floors & (ranks == Rank.CAPACITY)), *ranges])
+    on_levels = floors & (ranks == Rank.CAPACITY)
+    soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
     gives[Rank.COMMITMENT] = Give(columns=held, weights=1 / _widths(program, held))
     gives[Rank.COMFORT] = Give.join([gives[Rank.COMFORT], soft])
@@ -83,6 +84,16 @@ def _toward_zero(program: Program, chosen: Bools) -> Give:
     rows = np.flatnonzero(chosen & (program.row_lower.base != program.row_upper.base))
     lower, upper = (end.take(rows).rows() for end in (program.row_lower, program.row_upper))
     return Give(rows, below=lower.max(axis=0, initial=0), above=-upper.min(axis=0, initial=0))
+
+
+def _toward_full(program: Program, chosen: Bools) -> Give:
+    """A ceiling on a level that has a range of its own is a margin too, as that range says what fits."""
+    rows = np.flatnonzero(chosen & (np.diff(program.row_starts) == 1) & np.isneginf(program.row_lower.base))
+    columns = program.entry_columns[program.row_starts[rows]]
+    rows = rows[
+        np.isfinite(program.upper.base[columns]) & (program.entries.base[program.row_starts[rows]] > 0)
+    ]
+    return Give(rows)
 
 
 def _range_give(program: Program, instance: Instance, variable: Variable, past: Mapping[str, Floats]) -> Give:

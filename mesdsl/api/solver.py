@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from mesdsl.api.peaks import with_true_peaks
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.methods.protocol import Halt, Options, Progress, Run
@@ -78,6 +79,8 @@ class Solver:
             tidy = with_tidy_curves(plant, program, solution.schedule)
             if violations(solution.run.program, tidy).acceptable:
                 solution.run.schedule = tidy
+        if plant and (true := with_true_peaks(plant, program, solution.schedule)) is not solution.schedule:
+            solution.run.schedule, solution.run.cost = true, program.expected_cost(true)
         return solution
 
     def _found(self, run: Run, leeway: Callable[[], Leeway] | None) -> Solution:

@@ -12,7 +12,7 @@ from mesdsl.plant.components.buses import ARROWS, CARRIERS
 from mesdsl.plant.components.variable_functions import VARIABLE_FUNCTIONS
 from mesdsl.plant.evaluation import plant_scope
 from mesdsl.plant.evaluation.declared_values import WHOLE_KINDS
-from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES
+from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, CALENDAR
 from mesdsl.plant.evaluation.functions import FUNCTIONS
 from mesdsl.syntax.parser import grammar
 
@@ -37,7 +37,7 @@ def coloured(scope):
     for rule in TEXTMATE["repository"].values():
         for pattern in rule.get("patterns", [rule]):
             regex = pattern.get("match", "")
-            groups = re.findall(r"(?<!\\)\((?!\?)([A-Za-z|]*)", regex)
+            groups = re.findall(r"(?<!\\)\((?!\?)([A-Za-z_|]*)", regex)
             for number, capture in pattern.get("captures", {}).items():
                 if capture["name"].startswith(scope):
                     words |= set(groups[int(number) - 1].split("|"))
@@ -57,7 +57,7 @@ def test_the_other_words():
     assert (
         names("constants", "component_constants")
         == coloured("constant.language")
-        == {*BUILT_IN_NAMES, "unknown"}
+        == {*BUILT_IN_NAMES, *CALENDAR, "unknown"}
     )
     assert names("kinds_of_number") == {*WHOLE_KINDS, "real"}
     assert names("functions") == set(FUNCTIONS)

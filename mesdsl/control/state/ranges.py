@@ -18,6 +18,12 @@ def declared(variable: Variable) -> tuple[Floats, Floats]:
     return _by_item(lower.min(axis=0), variable), _by_item(upper.max(axis=0), variable)
 
 
+def widest(variable: Variable) -> tuple[Floats, Floats]:
+    """Item x 1: over all steps, as an end that moves holds only after the first."""
+    lower, upper = variable.lower.value.min(axis=(0, 1)), variable.upper.value.max(axis=(0, 1))
+    return _by_item(lower, variable), _by_item(upper, variable)
+
+
 def possible(variable: Variable) -> tuple[Floats, Floats]:
     """Item x 1. Beyond these, a value is physically impossible or a slip of units."""
     low, high = declared(variable)

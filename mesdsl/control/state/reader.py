@@ -11,7 +11,7 @@ from mesdsl.control.history import overruled_by
 from mesdsl.control.memory import Memory, last_steps, reaches
 from mesdsl.control.state.file import State
 from mesdsl.control.state.inference import completed
-from mesdsl.control.state.ranges import declared, possible
+from mesdsl.control.state.ranges import declared, possible, widest
 from mesdsl.control.state.schema import Faults
 from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots
 from mesdsl.errors import Diagnostic, Span, suggest
@@ -163,7 +163,7 @@ class _Reader:
                         raise Mistake(
                             "it is missing", f"a state needs every level; give it in {slot.unit.text}"
                         )
-                low, high = _range(slot)
+                low, high = _ends(slot, widest)
                 for level in news.get(label, values.get(label, []))[-1:]:
                     if max(low - level, level - high) > 1e-6 * max(abs(level), 1):
                         side, end = ("below", low) if level < low else ("above", high)
@@ -203,6 +203,10 @@ class _Reader:
         switches = (s for s in kept.values() if s.variable and s.variable.integer and s.name in self._reaches)
         for name in dict.fromkeys(slot.name for slot in switches if slot.name not in memory.past):
             self.faults.warn(f"{name} is not given, so it is as the plant file starts it")
+        peaks = (slot for slot in kept.values() if slot.variable and slot.variable.floors)
+        for name in dict.fromkeys(slot.name for slot in peaks if slot.name not in memory.past):
+            if not self._plant.timeline.months[0]:
+                self.faults.warn(f"{name} is not given, so this month's peak is charged anew")
         for name in dict.fromkeys(slot.name for slot in daily.values() if slot.name not in memory.today):
             if self._plant.timeline.steps_earlier_today:
                 self.faults.warn(f"today's sum of {name} is not given, so only what the values show counts")

@@ -7,6 +7,7 @@ import numpy as np
 
 from mesdsl.errors import Span
 from mesdsl.mistakes import Mistake
+from mesdsl.plant.evaluation.functions import check_points
 from mesdsl.plant.expressions import algebra, lists
 from mesdsl.plant.expressions.algebra import add, multiply, subtract
 from mesdsl.plant.expressions.bounds import bounds, product_bounds
@@ -61,11 +62,14 @@ class Equations:
         name = _fresh(name, {constraint.name for constraint in self.constraints})
         self.constraints.append(Constraint(name, left, relation, right, span))
 
+    def free_name(self, wanted: str) -> str:
+        """For a variable that the compiler adds."""
+        return _fresh(wanted.replace(".", "_"), {*self._declared, *(each.name for each in self.variables)})
+
     def recorded(self, variable: Variable) -> Expr:
         """A copy that was 0 before step 0. It is no helper, as a state file must carry its past."""
         if variable not in self._records:
-            taken = {*self._declared, *(each.name for each in self.variables)}
-            name = _fresh(f"recorded_{variable.name.replace('.', '_')}", taken)
+            name = self.free_name(f"recorded_{variable.name}")
             zero = replace(data(use(variable), np.zeros((1, 1, variable.items, 1))), clock="")
             self.variables.append(replace(variable, name=name, role="var", has_history=True, initial=zero))
             self._records[variable] = use(self.variables[-1])
@@ -199,7 +203,7 @@ class Equations:
         integer: bool = False,
     ) -> Expr:
         dimension = like.dimension or RATIO
-        name = _fresh(f"_{name}", {*self._declared, *(variable.name for variable in self.variables)})
+        name = self.free_name(f"_{name}")
         unit = Unit(str(dimension), 1.0, dimension)
         self.variables.append(
             Variable(name, "helper", unit, lower, upper, span, integer, like.clock, like.axes)
@@ -211,12 +215,7 @@ class Equations:
 def _check_curve(x: Expr, xs: Expr, ys: Expr, scale: Expr) -> None:
     if x.known is not None or x.axes or x.curvature:
         raise Mistake("a curve is a function of one linear expression of variables")
-    if xs.known is None or ys.known is None or lists.axis_of(xs).size != lists.axis_of(ys).size:
-        raise Mistake("a curve takes two known lists of the same length")
-    algebra.refuse_huge(xs)
-    algebra.refuse_huge(ys)
-    if (np.diff(xs.value, axis=2) < 0).any():
-        raise Mistake("the points of a curve must rise")
+    check_points(xs, ys)
     if scale is not ONE and (not _is_binary(scale) or scale.axes):
         raise Mistake("the fourth argument of curve is a binary variable")
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.components.declarations import Absent, InstanceScope
+from mesdsl.plant.components.peaks import monthly_peaks
 from mesdsl.plant.evaluation.evaluator import Function
-from mesdsl.plant.evaluation.functions import FUNCTIONS, known_extreme, on_value
+from mesdsl.plant.evaluation.functions import FUNCTIONS, known_curve, known_extreme, on_value
 from mesdsl.plant.expressions import algebra, lists, temporal
 from mesdsl.plant.expressions.expr import ONE, Expr, Op, Variable, data, number, unnamed, use
 from mesdsl.syntax import tree
@@ -98,6 +99,8 @@ def _curve(scope: InstanceScope, call: tree.Call) -> Expr:
     x, xs, ys, *scale = scope.evaluate_all(call.arguments)
     if x.known is not None and ys.known is None and not scale:
         return lists.interpolated(x, xs, ys)
+    if x.known is not None and not scale:
+        return known_curve(x, xs, ys)
     return scope.equations.curve(x, xs, ys, scale[0] if scale else ONE, call.span)
 
 
@@ -111,6 +114,7 @@ VARIABLE_FUNCTIONS = {
     "prev": Function("prev(x) or prev(x, steps)", _prev, most=2),
     "sum_last": Function("sum_last(x, duration)", _sum_last, least=2, most=2),
     "sum_day": Function("sum_day(x)", on_value(temporal.day_sum)),
+    "monthly_peaks": Function("monthly_peaks(x) or monthly_peaks(x, price)", monthly_peaks, most=2),
     "total": Function("total(x)", on_value(temporal.total)),
     "at_start": Function("at_start(x)", _at_start),
     "at_end": Function("at_end(x)", _at_end),

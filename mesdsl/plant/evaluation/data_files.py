@@ -15,6 +15,7 @@ from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
 from mesdsl.plant.expressions.expr import Axis, Expr, Op
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT, Window
 from mesdsl.series.formats.options import validate
+from mesdsl.series.measurements.day_profile import read_day
 from mesdsl.series.measurements.file_units import unit_of
 from mesdsl.series.measurements.reader import Measured, ReadOptions, file_version, read_table
 from mesdsl.series.measurements.regulation_signal import Recording, read_recording
@@ -39,10 +40,11 @@ class TableCache:
         self.folder = folder  # where paths start; by default at the file that names them
         self._tables: dict[Hashable, tuple[Hashable, Measured]] = {}
 
-    def table(self, path: Path, options: ReadOptions, zone: tzinfo, scenarios: bool) -> Measured:
-        key, version = (path, options, zone, scenarios), file_version(path)
+    def table(self, path: Path, options: ReadOptions, zone: tzinfo, scenarios: bool, daily: bool) -> Measured:
+        key, version = (path, options, zone, scenarios, daily), file_version(path)
         if key not in self._tables or self._tables[key][0] != version:
-            self._tables[key] = version, read_table(path, options, zone=zone, scenarios=scenarios)
+            read = read_day if daily else read_table
+            self._tables[key] = version, read(path, options, zone=zone, scenarios=scenarios)
         return self._tables[key][1]
 
 
@@ -52,10 +54,10 @@ class DataFiles:
         self._cache, self._folder, self._scope, self._report = cache, cache.folder, scope, scope.report
         self._scenario_names: tuple[str, ...] = ()
 
-    def open(self, call: tree.Call, zone: tzinfo, scenarios: bool) -> Measured:
+    def open(self, call: tree.Call, zone: tzinfo, scenarios: bool, daily: bool) -> Measured:
         path, options = self._locate(call, _OPTIONS, _POSITIONAL)
         with _naming(call):
-            table = self._cache.table(path, options, zone, scenarios)
+            table = self._cache.table(path, options, zone, scenarios, daily)
         self._report.add(*(_read_at(call, warning) for warning in table.warnings))
         return table
 
@@ -89,11 +91,14 @@ class DataFiles:
             )
         return path, ReadOptions(**options)
 
-    def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool) -> Expr:
-        """A series, which is uncertain if the file has a column for each scenario."""
+    def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool, daily: bool) -> Expr:
+        """A series, or the list for `daily`. It is uncertain if the file has a column for each scenario."""
         unit = unit_of(table, lambda message, hint: self._report.warn(message, call.span, hint), is_plain)
         with _naming(call):
-            rows = table.on(window.timeline) if table.timed else window.cut(table.on(window.horizon))
+            if daily:
+                rows = table.intervals.values
+            else:
+                rows = table.on(window.timeline) if table.timed else window.cut(table.on(window.horizon))
         if table.end is not None:
             window.note_end(table.end)
         if len(rows) > 1:
@@ -104,6 +109,8 @@ class DataFiles:
             self._report.warn(STRADDLING, call.span, STRADDLING_HINT)
         peak = float(np.abs(np.nan_to_num(table.intervals.values, posinf=0, neginf=0)).max(initial=0))
         plain = Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1, peak=peak)
+        if daily:
+            plain = replace(plain, known=rows[:, None, :, None], clock="", axes=(Axis("", rows.shape[1]),))
         return with_unit(plain, unit)
 
     def _given(

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import reduce
 from typing import Any
 
@@ -16,10 +17,17 @@ from mesdsl.plant.expressions.window import Window
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.syntax.error_messages import has_commas_in_numbers
-from mesdsl.units.unit import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Unit, parse_unit
+from mesdsl.units.unit import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Dimension, Unit, parse_unit
 
 _CONSTANTS = {"true": ONE, "false": ZERO, "infinity": INFINITY}
 BUILT_IN_NAMES = (*_CONSTANTS, "dt", "elapsed")
+# What the zone's clock and calendar show when a step begins. Plants often have a `let` by such a name.
+CALENDAR: dict[str, tuple[Callable[[datetime], float], Dimension]] = {
+    "hour": (lambda time: time.hour, RATIO),
+    "weekday": (datetime.isoweekday, RATIO),
+    "month": (lambda time: time.month, RATIO),
+    "time_of_day": (lambda time: (3600 * time.hour + 60 * time.minute + time.second) / 3600, TIME),
+}
 
 
 @dataclass(frozen=True)
@@ -101,9 +109,12 @@ class Evaluator(ABC):
             return named("dt", number(self.timeline.hours, TIME))
         if node.text == "elapsed":
             return named("elapsed", series(self.window.elapsed_hours, TIME))
+        if node.text in CALENDAR:
+            reading, dimension = CALENDAR[node.text]
+            return named(node.text, series(list(map(reading, self.timeline.beginnings)), dimension))
         if node.text in _CONSTANTS:
             return _CONSTANTS[node.text]
-        hint = suggest(node.text, [*known, *BUILT_IN_NAMES])
+        hint = suggest(node.text, [*known, *BUILT_IN_NAMES, *CALENDAR])
         if node.text in SYMBOLS or node.text in CURRENCIES:
             hint = "a unit follows a number and holds no spaces: 40 EUR/MWh, 0.5 1/h, x * 1 kW"
         raise Mistake(f"unknown name '{node.text}'", hint)

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.evaluator import Evaluator, Function
 from mesdsl.plant.expressions import algebra, lists, temperatures
-from mesdsl.plant.expressions.expr import Expr, data, number, series
+from mesdsl.plant.expressions.expr import Expr, data, number
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
-from mesdsl.units.unit import RATIO
+from mesdsl.units.unit import RATIO, TIME
 
 MANY = sys.maxsize
 
@@ -69,19 +70,59 @@ def _last(scope: Evaluator, call: tree.Call) -> Expr:
 def _daily(scope: Evaluator, call: tree.Call) -> Expr:
     profile = known_argument(scope, call)
     if len(profile.axes) != 1 or profile.clock or not np.isfinite(profile.value).all():
-        raise Mistake("daily takes one list of finite values", "write daily([0.1, 0.2] EUR/kWh)")
+        hint = 'write daily([0.1, 0.2] EUR/kWh), or daily(read("day.csv")) with the read inside it'
+        raise Mistake("daily takes one list of finite values", hint)
     lists.axis_of(profile)
     temperatures.check_meaningful("a profile", profile)
-    values = scope.timeline.repeat_daily(profile.value.ravel())
-    if scope.window.straddles(_daily_edges(scope.timeline, profile.value.size)):
+    values = np.array([scope.timeline.repeat_daily(row.ravel()) for row in profile.value])
+    if scope.window.straddles(_daily_edges(scope.timeline, profile.axes[0].size)):
         scope.report.warn(STRADDLING, call.span, STRADDLING_HINT)
-    return replace(series(values, profile.dimension), scale=profile.scale)
+    return replace(data(profile, values[:, :, None, None]), axes=(), clock="step")
 
 
 def _daily_edges(timeline: Timeline, count: int) -> Floats:
     start = timeline.local(0)
     midnight = timeline.start - (start.hour * 3600 + start.minute * 60 + start.second)
     return np.arange(midnight, timeline.end + 1, DAY / count)
+
+
+def known_curve(x: Expr, xs: Expr, ys: Expr) -> Expr:
+    """Linear between the points, and level beyond them. Where two points share an x, the later one holds."""
+    algebra.comparable_dimension("compare", x, xs)
+    check_points(xs, ys)
+    temperatures.check_meaningful("the argument of a curve", x)
+    points = [(lists.item(xs, n), lists.item(ys, n)) for n in range(xs.axes[0].size)]
+    _, blank = algebra.align(x, *points[0])
+    values = points[0][1].value + np.zeros_like(x.value)
+    for (left, low), (right, high) in pairwise((a.value, b.value) for a, b in points):
+        share = (np.clip(x.value, left, right) - left) / np.where(right > left, right - left, 1)
+        values = np.where(
+            x.value >= right, high, np.where(x.value > left, low + share * (high - low), values)
+        )
+    return replace(data(blank, values), dimension=ys.dimension, scale=ys.scale, peak=ys.peak)
+
+
+def check_points(xs: Expr, ys: Expr) -> None:
+    if xs.known is None or ys.known is None or lists.axis_of(xs).size != lists.axis_of(ys).size:
+        raise Mistake("a curve takes two known lists of the same length")
+    algebra.refuse_huge(xs)
+    algebra.refuse_huge(ys)
+    if (np.diff(xs.value, axis=2) < 0).any():
+        raise Mistake("the points of a curve must rise")
+
+
+def _curve(scope: Evaluator, call: tree.Call) -> Expr:
+    known_argument(scope, call)
+    return known_curve(*scope.evaluate_all(call.arguments))
+
+
+def _stretch(direction: int, scope: Evaluator, call: tree.Call) -> Expr:
+    """The time in the same run of equal values before (1) or after (-1) each step."""
+    value = algebra.as_series(known_argument(scope, call), scope.window)
+    rows, steps = value.value[:, ::direction, 0, 0], np.arange(scope.timeline.steps)
+    begins = np.maximum.accumulate(steps * (rows != np.roll(rows, 1, axis=1)), axis=1)
+    hours = (steps - begins)[:, ::direction, None, None] * scope.timeline.step / 3600
+    return replace(data(value, hours), dimension=TIME, scale="", peak=0.0)
 
 
 def on_value(function: Callable[[Expr], Expr]) -> Callable[[Evaluator, tree.Call], Expr]:
@@ -106,4 +147,7 @@ FUNCTIONS: dict[str, Function] = {
     "diff": Function("diff(list)", on_value(lists.differences)),
     "mean_expm": Function("mean_expm(matrix)", on_value(lists.mean_exponential)),
     "daily": Function("daily([...])", _daily),
+    "curve": Function("curve(x, xs, ys)", _curve, least=3, most=3),
+    "stretch_before": Function("stretch_before(series)", partial(_stretch, 1)),
+    "stretch_after": Function("stretch_after(series)", partial(_stretch, -1)),
 }

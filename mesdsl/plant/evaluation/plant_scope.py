@@ -59,6 +59,8 @@ class PlantScope(ForecastScope):
         self.forecasts = Forecasts(self)
         given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
         self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
+        profiles = calls_to("daily", (node for each in definitions.statements for node in each.walk()))
+        self._daily_reads = {call.span for daily in profiles for call in calls_to("read", daily.walk())}
 
     def during(self, timeline: Timeline) -> "PlantScope":
         """The same definitions over other steps."""
@@ -128,7 +130,8 @@ class PlantScope(ForecastScope):
     def read(self, call: tree.Call) -> Expr:
         table = self.table(call, self.timeline.zone)
         self.tentative_units.update([call.span] * table.has_tentative_unit)
-        return self._files.values(call, table, self.window, self.ignores_tentative_units)
+        daily = call.span in self._daily_reads
+        return self._files.values(call, table, self.window, self.ignores_tentative_units, daily)
 
     def matrix(self, call: tree.Call) -> Expr:
         return self._files.matrix(call)
@@ -143,8 +146,8 @@ class PlantScope(ForecastScope):
         return number(recording.longest_push(length) / 3600, TIME)
 
     def table(self, call: tree.Call, zone: tzinfo) -> Measured:
-        scenarios = call.span in self._scenario_reads
-        return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios))
+        scenarios, daily = call.span in self._scenario_reads, call.span in self._daily_reads
+        return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios, daily))
 
     def _read_horizon(self) -> Window:
         if "horizon" not in self.blocks:

@@ -57,6 +57,7 @@ class Variable:
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
     opening: "Variable | None" = None  # of a state whose value before step 0 the solver chooses
+    floors: tuple[str, str] | None = None  # of a running peak: its rules on this step and on the one before
 
     @property
     def has_past(self) -> bool:

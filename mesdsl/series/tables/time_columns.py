@@ -125,6 +125,11 @@ def is_called(table: Table, column: int, words: str) -> bool:
     return re.fullmatch(words, name, re.IGNORECASE) is not None
 
 
+def holds_hours(table: Table, column: int) -> bool:
+    """Whether it is headed as the hour of the day, and has no more than whole hours."""
+    return is_called(table, column, _HOUR) and all(map(str.isdecimal, table.sample(column)))
+
+
 def marks_ends(table: Table, column: int) -> bool:
     return _says(table, column, _END)
 

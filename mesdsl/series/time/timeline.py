@@ -66,10 +66,21 @@ class Timeline:
         return self.local(index).strftime("%Y-%m-%d %H:%M" + (":%S" if self.step % 60 else ""))
 
     @cached_property
+    def beginnings(self) -> list[datetime]:
+        """When each step begins, in the zone."""
+        return [self.local(index) for index in range(self.steps)]
+
+    @cached_property
     def days(self) -> Ints:
         """The calendar day in which each step begins, counted from the first."""
-        ordinals = np.array([self.local(index).toordinal() for index in range(self.steps)])
+        ordinals = np.array([time.toordinal() for time in self.beginnings])
         return ordinals - ordinals[0]
+
+    @cached_property
+    def months(self) -> Ints:
+        """The calendar month in which each step begins, counted from that of the step before the first."""
+        ordinals = np.array([12 * time.year + time.month for time in (self.local(-1), *self.beginnings)])
+        return ordinals[1:] - ordinals[0]
 
     @cached_property
     def steps_earlier_today(self) -> int:

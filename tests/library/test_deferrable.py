@@ -1,0 +1,91 @@
+"""Deferrable against a search over each stretch, in one plan and in closed loop."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+from support import solve_text, write_plant
+
+import mesdsl
+
+STEPS = 14
+
+
+def plant(prices, window, hours, interruptible):
+    return f"""
+        horizon {{ length = {len(prices)} h, step = 1 h }}
+        bus power: Electricity
+        grid: Source {{ output -> power, price = {prices} EUR/kWh }}
+        washer: Deferrable {{
+          input <- power, rating = 1 kW, duration = {hours} h, window = {window}
+          interruptible = {str(interruptible).lower()}
+        }}
+    """
+
+
+def cheapest(prices, hours, interruptible):
+    """Of one stretch. The step that is only begun is the last of the run."""
+    steps = int(np.ceil(hours))
+    if len(prices) < steps:
+        return sum(prices)
+    last = hours - (steps - 1)
+    before = (lambda p: sorted(p)[: steps - 1]) if interruptible else (lambda p: p[len(p) - steps + 1 :])
+    return min(sum(before(prices[:end])) + last * prices[end] for end in range(steps - 1, len(prices)))
+
+
+def drawn(seed):
+    random = np.random.default_rng(seed)
+    hours, interruptible = [1, 2, 3, 2.5, 1.25][seed % 5], bool(seed % 2)
+    window = [1] * random.integers(0, 4)
+    while len(window) < STEPS:
+        window += [0] * random.integers(1, 3) + [1] * random.integers(3, 6)
+    prices, window = random.integers(-3, 9, STEPS).tolist(), window[:STEPS]
+    stretches = [[p for p, _ in g] for w, g in groupby(zip(prices, window, strict=True), lambda x: x[1]) if w]
+    cost = sum(cheapest(each, hours, interruptible) for each in stretches)
+    return plant(prices, window, hours, interruptible), cost
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_each_stretch_is_run_at_least_cost(seed):
+    text, cost = drawn(seed)
+    assert solve_text(text).objective == pytest.approx(cost, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_closed_loop_runs_it_no_dearer(tmp_path, seed):
+    text, cost = drawn(seed)
+    run = mesdsl.simulate(write_plant(tmp_path, text), controllers=["perfect"], method="ef", gap=1e-7)
+    assert run.traces["perfect"].cost == pytest.approx(cost, abs=1e-5)
+    assert not run.traces["perfect"].events
+
+
+def test_a_stretch_that_is_too_short_is_named():
+    with pytest.raises(mesdsl.InfeasibleError, match="washer"):
+        solve_text(plant([1, 1, 1, 1], [0, 1, 1, 0], 3, True))
+
+
+@pytest.mark.parametrize(
+    ("done", "on", "due"),
+    [
+        ("1 h", True, [1, 1, 0, 0]),
+        ("1 h", False, [0, 0, 1, 1]),
+        ("3 h", True, [0] * 4),
+        ("130 min", False, [0, 0, 0, 1]),
+    ],
+)
+def test_a_measured_run_goes_on(tmp_path, done, on, due):
+    controller = mesdsl.Controller(write_plant(tmp_path, plant([9, 8, 2, 1], "true", 3, False)))
+    action = controller.act(
+        "2000-01-01 00:00", {"format": 1, "values": {"washer.done": done, "washer.on": on}}
+    )
+    assert action.result.values["washer.on"][0].to_numpy().tolist() == due
+    assert action.result.status == "optimal"
+
+
+def test_a_live_plan_gives_up_the_run_before_the_bus(tmp_path):
+    text = plant([1, 1, 1], "true", 2, True).replace(
+        "output -> power,", "output -> power, max = [0, 1, 0] kW,"
+    )
+    result = mesdsl.Controller(write_plant(tmp_path, text)).act("2000-01-01 00:00").result
+    assert result.values["washer.on"][0].to_numpy().tolist() == [0, 1, 0]
+    assert {each.name for each in result.concessions} == {"washer.duration"}

@@ -64,7 +64,8 @@ class Forecasts:
         for span, call in self.calls.items():
             with report.catching(span):
                 measured, evidence = call.evidence()
-                fitted[span] = measured, fit(evidence)
+                is_price = bool(measured.dimension and measured.dimension.currencies)
+                fitted[span] = measured, fit(replace(evidence, is_price=is_price))
         drawn = self._draw([forecast for _, forecast in fitted.values()])
         values = {
             span: replace(data(measured, rows[:, :, None, None]), uncertain=True)

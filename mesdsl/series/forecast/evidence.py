@@ -18,6 +18,7 @@ class Evidence:
     lower: Floats | None = None  # over the window; None leaves the limit to the history
     upper: Floats | None = None
     model: str = ADAPTIVE
+    is_price: bool = False  # then 0 is no limit to it, and it has no night
 
     @property
     def history(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.series.forecast.model import Forecast
-from mesdsl.series.forecast.reduction import Reduction, reduce_paths
+from mesdsl.series.forecast.reduction import Reduction, decorrelated, reduce_paths
 from mesdsl.series.forecast.sampling import draw_shocks
 from mesdsl.series.time.timeline import Timeline
 
@@ -39,7 +39,7 @@ def generate(forecasts: Sequence[Forecast], timeline: Timeline, recipe: Recipe) 
         # The trunk shows nothing of its own shocks, so they belong to the first branches.
         fresh = (steps >= (first if level else 0)) & (steps < end)
         responses = [tree.forecast.response(drawn * fresh) for tree, drawn in zip(trees, shocks, strict=True)]
-        paths = np.hstack([_comparable(*pair, stage) for pair in zip(forecasts, responses, strict=True)])
+        paths = decorrelated([_comparable(*pair, stage) for pair in zip(forecasts, responses, strict=True)])
         reduction = reduce_paths(paths, children, recipe.reduce, random)
         trees = [tree.branched(each, reduction, stage) for tree, each in zip(trees, responses, strict=True)]
         probabilities = np.outer(probabilities, reduction.probabilities).ravel()

@@ -95,7 +95,7 @@ def _recent_peaks(evidence: Evidence, seasons: Seasons) -> Floats:
 
 def _has_night(evidence: Evidence, seasons: Seasons) -> bool:
     dark: Bools = _recent_peaks(evidence, seasons) <= _DARK * evidence.measured.max()
-    return bool(_LEAST_NIGHT <= dark.mean() < 1)
+    return not evidence.is_price and bool(_LEAST_NIGHT <= dark.mean() < 1)
 
 
 def _ceiling(evidence: Evidence, seasons: Seasons, expected: Floats) -> Floats:
@@ -116,6 +116,8 @@ def _limits(evidence: Evidence, ceiling: Floats) -> tuple[Floats, Floats]:
     floor = min(seen.min(), 0.0) if seen.min() >= -_METER_NOISE * seen.max() else -np.inf
     lower = np.where(np.isfinite(ceiling) & np.isfinite(floor), 0.0, floor)
     upper = np.minimum(ceiling, 0 if seen.max() <= 0 else np.inf)
+    if evidence.is_price:
+        lower, upper = -ceiling, ceiling.copy()  # infinite, as it has no night
     if evidence.upper is not None:
         upper = np.where(ceiling > 0, evidence.upper, np.minimum(evidence.upper, 0))
     lower = np.minimum(lower, upper) if evidence.lower is None else evidence.lower.copy()

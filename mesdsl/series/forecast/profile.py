@@ -37,14 +37,33 @@ def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
         np.mean([_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES], axis=0)
         for blur in _BLURS
     ]
-    daily = min(choices, key=lambda choice: squared_error(measured, choice, weights))
+    daily, blur = min(zip(choices, _BLURS, strict=True), key=lambda c: squared_error(measured, c[0], weights))
     rest = measured - daily[: len(measured)]
     weekdays, first = seasons.weekdays, int(np.argmax(weights > 0))
     weekly = [
         np.nan_to_num(seasons.earlier_days(rest, _WEEKLY_HALF_LIFE, _WEEKLY_BLUR, kinds, first))
         for kinds in (weekdays // 5, weekdays)
     ]
-    return daily + _explained(rest, np.array(weekly), weights, signed=False)
+    features = np.array(weekly) + _days_between(measured, seasons, weights, blur)
+    return daily + _explained(rest, features, weights, signed=False)
+
+
+def _days_between(measured: Floats, seasons: Seasons, weights: Floats, blur: float) -> Floats:
+    """How the daily profile will have moved by each step, if the days until then follow the usual week.
+
+    The weekly profile is learnt against the daily one of the evening before. Seen from a Monday, that of
+    Friday evening still lacks five working days, and the Saturday would come out too low.
+    """
+    count, cells = len(measured), seasons.weekdays[seasons.day] * seasons.slots + seasons.slot
+    sums, totals = (np.bincount(cells[:count], w, 7 * seasons.slots) for w in (measured * weights, weights))
+    if not totals[cells].all():
+        return np.zeros(len(cells))
+    week = sums[cells] / totals[cells]
+    moves = [
+        seasons.earlier_days(week, life, blur) - seasons.earlier_days(week[:count], life, blur)
+        for life in _HALF_LIVES
+    ]
+    return np.where(np.arange(len(cells)) < count, 0, np.nan_to_num(np.mean(moves, axis=0)))
 
 
 def squared_error(measured: Floats, expected: Floats, weights: Floats) -> float:

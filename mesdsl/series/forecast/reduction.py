@@ -1,5 +1,6 @@
 """Reduces many equally likely paths to a few weighted ones, by k-means or k-medoids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from mesdsl.arrays import Floats, Ints
 
 METHODS = ("k-means", "k-medoids")
 _MOST_ROUNDS = 20
+_CERTAIN = 1e-6  # in usual errors: a series that varies less has no correlation
+_LEAST_SHARE = 0.02  # of a series' variance; what tells two series apart by less is not magnified further
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,25 @@ def reduce_paths(paths: Floats, count: int, method: str, random: np.random.Gener
     sizes = np.bincount(labels)
     order = np.argsort(-sizes, kind="stable")
     return Reduction(mixtures[order], sizes[order] / len(paths))
+
+
+def decorrelated(series: Sequence[Floats]) -> Floats:
+    """The paths of several series (each path x step) side by side, as `reduce_paths` should see them.
+
+    Clusters line up along the direction in which the paths vary most, so a few of them would make related
+    series move in lockstep. With the correlation taken out first, the clusters of the true paths keep it.
+    """
+    stacked = np.array(series)
+    stacked -= stacked.mean(axis=1, keepdims=True)
+    totals = stacked.sum(axis=2)  # clusters tell slow swings apart, and average the quick ones out
+    varies = totals.std(axis=1) > _CERTAIN
+    if varies.sum() < 2:
+        return np.hstack(series)
+    shares, directions = np.linalg.eigh(np.corrcoef(totals[varies]))
+    mixing = directions / np.sqrt(shares.clip(_LEAST_SHARE)) @ directions.T
+    scale = np.linalg.norm(stacked[varies], axis=(1, 2))[:, None, None]
+    stacked[varies] = scale * np.tensordot(mixing, stacked[varies] / scale, 1)
+    return np.hstack(list(stacked))
 
 
 def _spread_out(paths: Floats, count: int, random: np.random.Generator) -> Floats:

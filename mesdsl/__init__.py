@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from mesdsl.results.result import Result
     from mesdsl.simulation.bid_replay import Replay, replay
     from mesdsl.simulation.comparison import simulate
+    from mesdsl.simulation.differences import Difference
     from mesdsl.simulation.record import Simulation, Trace
     from mesdsl.syntax.file_formatter import format_file
     from mesdsl.syntax.formatter import format_text
@@ -45,6 +46,7 @@ __all__ = [
     "Controller",
     "DataSummary",
     "Diagnostic",
+    "Difference",
     "InfeasibleError",
     "InputError",
     "MesError",
@@ -90,6 +92,7 @@ _HOMES = {
     "results.result": "Result",
     "simulation.bid_replay": "Replay replay",
     "simulation.comparison": "simulate",
+    "simulation.differences": "Difference",
     "simulation.record": "Simulation Trace",
     "syntax.file_formatter": "format_file",
     "syntax.formatter": "format_text",

@@ -11,8 +11,10 @@ import mesdsl
 from mesdsl.cli import common
 from mesdsl.cli.tables import table
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
+from mesdsl.wording import count
 
 _HEADINGS = ("a day", "shortfall [kWh]", "failed plans", "solving [s]", "longest")
+_MOST_LEVELS = 3
 
 
 def simulate(
@@ -130,4 +132,29 @@ def _describe(simulation: "mesdsl.Simulation") -> str:
     span = f"{timeline.clock(0)} to {timeline.clock(timeline.steps)} {timeline.zone}"
     hours, minutes = simulation.window * timeline.hours, simulation.replan * timeline.step / 60
     plans = f"a plan over {hours:g} h every {minutes:g} min"
-    return "\n".join([f"{simulation.name}: {span}, {plans}", "", *table(rows, "<>>>>>>")])
+    return "\n".join(
+        [f"{simulation.name}: {span}, {plans}", "", *table(rows, "<>>>>>>"), *_compare(simulation)]
+    )
+
+
+def _compare(simulation: "mesdsl.Simulation") -> list[str]:
+    pairs, money = simulation.differences, simulation.currency or "money"
+    if not pairs:
+        return []
+    digits = 4 if all(abs(trace.cost) < 100 for trace in simulation.traces.values()) else 2
+    rows: list[tuple[str, ...]] = [
+        (f"difference [{money}]", "as paid", "end levels", "total", "std. error", "solver's gap", "")
+    ]
+    for pair in pairs:
+        amounts = (pair.cost, pair.levels, pair.total, pair.standard_error, pair.solver_gap)
+        shown = ("-" if each is None else f"{round(each, digits) + 0.0:,.{digits}f}" for each in amounts)
+        rows.append((f"{pair.controller} - {pair.baseline}", *shown, pair.verdict))
+    worth = [
+        f"{name} at {level.value:.4g} {money}/{simulation.units[name]}"
+        for name, level in simulation.level_values.items()
+        if level.at_end
+    ]
+    more = f" and {len(worth) - _MOST_LEVELS} more" * (len(worth) > _MOST_LEVELS)
+    valued = f" End levels count: {', '.join(worth[:_MOST_LEVELS])}{more}." * bool(worth)
+    days = count(len(pairs[0].daily), "day")
+    return ["", *table(rows, "<>>>>><"), "", f"Paired over {days}; noise is judged at 95 %.{valued}"]

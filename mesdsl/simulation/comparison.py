@@ -17,7 +17,7 @@ from mesdsl.checks import check_plant
 from mesdsl.control.controller import Opening, Time
 from mesdsl.control.state.file import State, load_state
 from mesdsl.control.windows import Windows
-from mesdsl.errors import Diagnostic, UsageError, suggest
+from mesdsl.errors import Diagnostic, MesError, UsageError, suggest
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
 from mesdsl.mistakes import Mistake
@@ -29,6 +29,7 @@ from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.checkpoint import Checkpoint
 from mesdsl.simulation.fingerprint import could_have_happened, fingerprint
 from mesdsl.simulation.folder import check_folder, locked
+from mesdsl.simulation.level_values import LevelValue, level_values
 from mesdsl.simulation.loop import Course, Loop, gist
 from mesdsl.simulation.record import Event, Simulation, Step, Trace
 from mesdsl.units.quantity import in_seconds
@@ -88,9 +89,10 @@ def simulate(
         saved = {} if out is None else _checkpoints(Path(out), names, course, opening, state, resume)
         traces = {name: _run(name, course, opening, saved.get(name), resume, progress) for name in names}
         units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
-        notes, graph = (*opening.notes, *_event_warnings(traces)), graph_json(first.plant)
+        values, doubts = _valued(course, opening, traces)
+        notes, graph = (*opening.notes, *_event_warnings(traces), *doubts), graph_json(first.plant)
         simulation = Simulation(
-            whole.name, whole.timeline, ahead, every, whole.currency, units, traces, notes, graph
+            whole.name, whole.timeline, ahead, every, whole.currency, units, traces, notes, graph, values
         )
         if out is not None:
             simulation.write(out)
@@ -134,6 +136,20 @@ def _run(
         if tell:
             tell(name, len(steps), course.timeline.steps, steps[-1])
     return Trace(tuple(steps))
+
+
+def _valued(
+    course: Course, opening: Opening, traces: dict[str, Trace]
+) -> tuple[dict[str, LevelValue], list[Diagnostic]]:
+    """What the states are worth, if there are controllers to compare; or why that is not known."""
+    variables = course.windows.plant(opening.memory, 1, "actual").variables.values()
+    if len(traces) < 2 or all(variable.role != "state" for _, variable in variables):
+        return {}, []
+    try:
+        return level_values(course.windows.open(opening.memory, course.timeline.steps, "actual")), []
+    except MesError as error:
+        cause = f"the run has no plan as a whole: {error.diagnostics[0].message}"
+        return {}, [Diagnostic(f"end levels are not valued, since {cause}", severity="warning")]
 
 
 def _check_names(controllers: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """One controller in closed loop: plan, apply the action, settle it against what happened, and move on."""
 
+import math
 import re
 import time
 from collections.abc import Iterable, Iterator
@@ -77,6 +78,7 @@ class Loop:
             seconds=seconds,
             events=tuple(Event(stamp(now), kind, words) for kind, words in dict.fromkeys(events)),
             state=state_of(self._memory, real.window.plant),
+            gap=_gap(planned) if planned else None,
         )
 
     @property
@@ -149,6 +151,12 @@ class Loop:
 def gist(message: str) -> str:
     """Window after window gives the same warning, but for its times and values."""
     return re.sub(r"\b\d[\d.,]*", "", message)
+
+
+def _gap(planned: Plan) -> float | None:
+    run, steps = planned.solution.run, planned.window.plant.timeline.steps
+    gap = max(float(run.cost - run.bound), 0.0) * min(planned.applied / steps, 1)
+    return gap if math.isfinite(gap) else None
 
 
 def _shortfall(real: Plan, missed: list[Concession]) -> float:

@@ -13,7 +13,9 @@ from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText, replacing
 from mesdsl.results.files import write_csv
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.simulation.differences import Difference, differences
 from mesdsl.simulation.folder import SUMMARY, check_folder
+from mesdsl.simulation.level_values import LevelValue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +51,7 @@ class Step:
     seconds: float | None  # spent on a plan, if one was due
     events: tuple[Event, ...]
     state: dict[str, Any]  # after the step
+    gap: float | None = None  # in money, if a plan with a bound was made: see `Trace.solver_gap`
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,19 @@ class Trace:
     @property
     def costs(self) -> dict[str, float]:
         return _summed(step.costs for step in self.steps)
+
+    @property
+    def step_costs(self) -> list[float]:
+        return [sum(step.costs.values()) for step in self.steps]
+
+    @property
+    def solver_gap(self) -> float:
+        """Each plan's cost less its bound, for the share of its window in which it was followed."""
+        return sum((step.gap or 0.0 for step in self.steps), 0.0)
+
+    @property
+    def plans_without_bound(self) -> int:
+        return sum(step.seconds is not None and step.gap is None for step in self.steps)
 
     @property
     def emissions(self) -> dict[str, float]:
@@ -94,17 +110,22 @@ class Trace:
         times = pd.to_datetime([step.time for step in self.steps]).rename("time")
         return pd.DataFrame([step.values for step in self.steps], times)
 
+    def series(self, name: str) -> list[float | None]:
+        return [step.values.get(name) for step in self.steps]
+
     def to_json(self, values: bool = True) -> dict[str, Any]:
-        columns = {name: [step.values.get(name) for step in self.steps] for name in self.steps[0].values}
+        columns = {name: self.series(name) for name in self.steps[0].values}
         return {
             "cost": self.cost,
             "costs": self.costs,
-            "step_costs": [sum(step.costs.values()) for step in self.steps],
+            "step_costs": self.step_costs,
             "emissions": self.emissions,
             "shortfall_kwh": self.shortfall,
             "plans": len(self.plan_seconds),
             "solve_seconds": sum(self.plan_seconds),
             "longest_solve_seconds": max(self.plan_seconds, default=0.0),
+            "solver_gap": self.solver_gap,
+            "plans_without_bound": self.plans_without_bound,
             "events": [asdict(event) for event in self.events],
             "final_state": self.final_state,
             **({"values": columns} if values else {}),
@@ -122,6 +143,12 @@ class Simulation:
     traces: dict[str, Trace]  # by controller
     warnings: tuple[Diagnostic, ...] = ()
     graph: dict[str, Any] | None = field(default=None, repr=False)  # as results store it
+    level_values: dict[str, LevelValue] = field(default_factory=dict)  # by state
+
+    @property
+    def differences(self) -> tuple[Difference, ...]:
+        """Between each pair of controllers, in their order."""
+        return differences(self.traces, self.timeline, self.level_values)
 
     def to_json(self, values: bool = True) -> dict[str, Any]:
         """The object that `mesc simulate --json` prints."""
@@ -137,6 +164,8 @@ class Simulation:
             "units": self.units,
             "graph": self.graph,
             "controllers": {name: trace.to_json(values) for name, trace in self.traces.items()},
+            "level_values": {name: asdict(value) for name, value in self.level_values.items()},
+            "differences": [difference.to_json() for difference in self.differences],
             "warnings": [warning.to_json() for warning in self.warnings],
         }
 

@@ -8,6 +8,7 @@ from mesdsl.reports.html.number_formats import amount, duration, quantity
 from mesdsl.reports.html.operation import Operation, colour_of, one_each
 from mesdsl.reports.html.plant_drawing import plant_section
 from mesdsl.reports.html.sections import dispatch, evidence
+from mesdsl.reports.html.sections.differences import difference_section
 from mesdsl.reports.html.sections.market import settlement_section
 from mesdsl.reports.stored.schemas import Simulated
 
@@ -17,6 +18,7 @@ def simulation_page(simulated: Simulated) -> Page:
     sections = [
         evidence.warnings(simulated),
         _comparison(simulated),
+        difference_section(simulated),
         settlement_section(simulated, operation),
         plant_section(operation),
         dispatch.dispatch(operation),
@@ -49,8 +51,12 @@ def _figures(simulated: Simulated) -> list[Figure]:
 
     def detail(name: str) -> str:
         if name == cheapest:
-            return "the cheapest" * (len(runs) > 1)
-        return f"{amount(runs[name].cost - runs[cheapest].cost)} more than {cheapest}"
+            return "the cheapest as paid" * (len(runs) > 1)
+        pairs = (
+            pair for pair in simulated.differences if {pair.controller, pair.baseline} == {name, cheapest}
+        )
+        verdict = "".join(f"; {pair.verdict}" for pair in pairs)
+        return f"{amount(runs[name].cost - runs[cheapest].cost)} more than {cheapest}{verdict}"
 
     every = f"a plan every {duration(simulated.replan_steps * step)}"
     return [

@@ -176,6 +176,24 @@ class Event(Part):
     message: str
 
 
+class LevelValue(Part):
+    value: float
+
+
+class Difference(Part):
+    controller: str
+    baseline: str
+    cost: float
+    levels: float
+    total: float
+    daily: Row
+    standard_error: float | None
+    margin: float | None
+    solver_gap: float
+    plans_without_bound: int
+    verdict: str
+
+
 class Controller(Part):
     cost: float
     costs: dict[str, float]

@@ -9,8 +9,10 @@ from mesdsl.reports.stored.parts import (
     Audit,
     Border,
     Controller,
+    Difference,
     Graph,
     Instant,
+    LevelValue,
     MarketBid,
     Part,
     Prices,
@@ -109,9 +111,13 @@ class Simulated(Stored):
     window_steps: int
     replan_steps: int
     controllers: Annotated[dict[str, Controller], Field(min_length=1)]
+    level_values: dict[str, LevelValue] = Field(default_factory=dict)
+    differences: list[Difference] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _shaped(self) -> Self:
+        daily = [pair.daily for pair in self.differences]
+        check_shapes("differences", daily, *(days.shape for days in daily[:1]))
         for name, run in self.controllers.items():
             costs = [] if run.step_costs is None else [run.step_costs]
             check_shapes(f"controllers.{name}", [*costs, *run.values.values()], (len(self.time),))

@@ -23,7 +23,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and
 Method = Annotated[
     str,
     typer.Option(
-        help="auto, ef, ph-l1|linf|pwa|l2, adal, admm, admm-async, robust-lp, bundle, or a plug-in."
+        help="auto, ef, windows, ph-l1|linf|pwa|l2, adal, admm, admm-async, robust-lp, bundle, or a plug-in."
     ),
 ]
 Gap = Annotated[float, typer.Option(help="Stop once this relative gap is proven.")]

@@ -16,6 +16,7 @@ BUILT_IN = {
     "ph-linf": "mesdsl.methods.ph:linf",
     "ph-pwa": "mesdsl.methods.ph:pwa",
     "ph-l2": "mesdsl.methods.ph:l2",
+    "windows": "mesdsl.methods.windows:solve",
     "adal": "mesdsl.methods.adal:solve",
     "admm": "mesdsl.methods.admm:solve",
     "admm-async": "mesdsl.methods.admm:solve_async",

@@ -1,0 +1,199 @@
+"""The relaxation, a first schedule, and then ever longer windows for the schedule and for the bound."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from types import NoneType
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.errors import InfeasibleError
+from mesdsl.methods.ef import solve_whole
+from mesdsl.methods.parameters import read_parameters
+from mesdsl.methods.pools.choice import open_pool
+from mesdsl.methods.protocol import Run, relative_gap
+from mesdsl.methods.windows.bound import Bound
+from mesdsl.methods.windows.dispatcher import Dispatcher, Job
+from mesdsl.methods.windows.horizon import Horizon
+from mesdsl.methods.windows.relaxation import Relaxation, relax
+from mesdsl.methods.windows.rolling import Rolling
+from mesdsl.methods.windows.seams import Seams
+from mesdsl.methods.windows.settings import Settings, steps_of
+from mesdsl.program import highs
+from mesdsl.program.highs import Status
+from mesdsl.program.presolve import presolve
+from mesdsl.program.program import Program
+
+_LIGHT_ENTRIES = 5_000
+_WHOLE_INTEGERS = 500  # up to this many, the last window is the whole horizon even without a time limit
+_PASSES = 3  # of rolling, each from the designs that the last one ended with
+_OFFSETS = (0.0, 0.5, 0.25, 0.75)  # where successive sweeps put their seams, in windows
+_WORTHWHILE = 0.1  # of the gap that was asked for
+_LONGEST_SEARCH = 30.0  # seconds
+
+
+def solve(program: Program, run: Run) -> None:
+    length = read_parameters(Settings, run).length(program)
+    if steps_of(program) > length:
+        light = program.scenarios * len(program.entry_columns) < _LIGHT_ENTRIES
+        with closing(open_pool(NoneType, run, run.options.processes, light)) as pool:
+            _Decomposition(program, run, Dispatcher(pool), length).solve()
+        small = program.scenarios * program.integer.sum() <= _WHOLE_INTEGERS
+        goes_on = (small or run.options.time_limit) and not run.options.iterations
+        if run.closed or (run.schedule is not None and not goes_on):
+            return
+    solve_whole(program, run)
+
+
+class _Decomposition:
+    def __init__(self, program: Program, run: Run, dispatcher: Dispatcher, length: int) -> None:
+        self._run, self._dispatcher, self._length = run, dispatcher, length
+        self._presolved = presolve(program)
+        self._horizon = Horizon(self._presolved.program)
+        self._proved = -math.inf  # the bound, without the lifts that happen to have come in early
+        self._next_offer = 0.0
+
+    def solve(self) -> None:
+        """Leaves the run without a schedule if only the whole program can tell what is wrong."""
+        run, horizon = self._run, self._horizon
+        run.report("relaxation")
+        relaxation = self._dispatcher.call(relax, horizon.block)
+        if relaxation is Status.INFEASIBLE:
+            raise InfeasibleError
+        if not isinstance(relaxation, Relaxation):
+            return
+        self._prove(relaxation.cost)
+        if not horizon.block.integer.any():
+            self._offer(relaxation.solution, "relaxation")
+            return
+        bound, guide = Bound(horizon, relaxation), self._with_whole_designs(relaxation)
+        self._lift(bound, 2 * self._length, 0.0)
+        if (start := self._first_schedule(guide)) is not None:
+            seams = Seams(horizon, relaxation, self._dispatcher, start)
+            try:
+                self._improve(seams, bound)
+            finally:
+                self._offer(seams.solution, "seams")
+
+    def _with_whole_designs(self, relaxation: Relaxation) -> Relaxation:
+        """No window can judge whether to build, so that is searched over the whole relaxed horizon."""
+        block = self._horizon.block
+        designs = replace(block, integer=block.integer & self._horizon.design)
+        if not designs.integer.any():
+            return relaxation
+        run = self._run
+        found = self._dispatcher.call(highs.solve_block, designs, run.options.gap / 4, run.remaining / 3)
+        if found.status is Status.INFEASIBLE:
+            raise InfeasibleError
+        self._prove(found.bound)
+        if found.solution is None:
+            return relaxation
+        guide = self._dispatcher.call(relax, highs.with_integers_fixed(designs, found.solution))
+        return guide if isinstance(guide, Relaxation) else relaxation
+
+    def _first_schedule(self, guide: Relaxation) -> Floats | None:
+        """The better of a bold pass and a cautious one."""
+        found = []
+        for cautious in (False, True):
+            rolling = Rolling(self._horizon, guide, self._dispatcher, partial(self._seconds, 1), cautious)
+            if (solution := self._rolled(rolling)) is not None:
+                found.append(solution)
+            if found and self._within(1):
+                break
+        return min(found, key=lambda solution: float(self._horizon.block.cost @ solution), default=None)
+
+    def _rolled(self, rolling: Rolling) -> Floats | None:
+        for _ in range(_PASSES):
+            if not rolling.run(self._length):
+                return None
+            feasible = self._offer(rolling.solution, "windows")
+            if (settled := self._settled(rolling.solution)) is not None and self._offer(settled, "windows"):
+                return settled
+            if feasible:
+                return rolling.solution
+        return None
+
+    def _settled(self, solution: Floats) -> Floats | None:
+        """The best real columns for these integers. That moves designs, and shares out caps and stores."""
+        block = highs.with_integers_fixed(self._horizon.block, solution)
+        settled: Floats | None = self._dispatcher.call(highs.solve_block, block).solution
+        return None if settled is None else np.where(self._horizon.block.integer, solution, settled)
+
+    def _improve(self, seams: Seams, bound: Bound) -> None:
+        """Windows double when they stop paying. Without a time limit, it ends once that fails to pay."""
+        run, length = self._run, self._length
+        while length < self._horizon.steps:
+            before = run.cost, self._proved
+            if not self._sweep_while_paying(seams, length):
+                return
+            if length > self._length:
+                self._dispatcher.finish()
+                self._prove(bound.value)
+                gain = before[0] - run.cost + self._proved - before[1]
+                if self._within(1) or (gain <= 2 * self._worthwhile and run.options.time_limit is None):
+                    return
+                self._lift(bound, 2 * length, 0.0)
+            length *= 2
+
+    def _sweep_while_paying(self, seams: Seams, length: int) -> bool:
+        """Returns whether to go on."""
+        run, costs = self._run, [math.inf, self._run.cost]
+        while costs[-2] - costs[-1] > self._worthwhile or len(costs) <= 3:
+            if self._within(_WORTHWHILE) or run.iterations == run.options.iterations:
+                return False
+            offset = _OFFSETS[(len(costs) - 1) % len(_OFFSETS)]
+            windows = self._horizon.cut(length, int(offset * length))
+            slack = self._slack(len(windows))
+            promising = seams.promising(windows, slack)
+            for _ in seams.improve(promising, slack, partial(self._seconds, len(promising))):
+                if time.monotonic() > self._next_offer:
+                    self._offer(seams.solution, "seams")
+            if promising and (settled := self._settled(seams.solution)) is not None:
+                seams.solution = settled
+            run.iterations += 1
+            self._offer(seams.solution, "seams")
+            costs.append(run.cost)
+        return not self._within(1)
+
+    def _lift(self, bound: Bound, length: int, offset: float) -> None:
+        def take(job: Job) -> None:
+            bound.take(job)
+            if time.monotonic() > self._next_offer:
+                self._run.raise_bound(bound.value)
+
+        windows = self._horizon.cut(length, int(offset * length))
+        apart = self._horizon.apart(windows)
+        jobs = bound.jobs(apart, self._slack(len(windows)), partial(self._seconds, len(apart)))
+        self._dispatcher.meanwhile(jobs, take)
+
+    @property
+    def _worthwhile(self) -> float:
+        return max(_WORTHWHILE * self._run.options.gap, 1e-6) * abs(self._proved)
+
+    def _slack(self, windows: int) -> float:
+        """What one scenario's window may leave undone."""
+        return self._worthwhile / (windows * self._horizon.scenarios)
+
+    def _within(self, share: float) -> bool:
+        return relative_gap(self._run.cost, self._proved) <= share * self._run.options.gap
+
+    def _seconds(self, jobs: int) -> float:
+        """For each of so many jobs. Most take far less."""
+        share = min(self._dispatcher.size / max(jobs, 1), 0.5)
+        return min(max(share * self._run.remaining, 0.5), _LONGEST_SEARCH)
+
+    def _prove(self, bound: float) -> None:
+        self._proved = max(self._proved, bound)
+        self._run.raise_bound(bound)
+        self._run.report("bound")
+
+    def _offer(self, solution: Floats, phase: str) -> bool:
+        """An offer checks the whole horizon, so offers are spaced to take a twentieth of the time."""
+        started = time.monotonic()
+        feasible = self._run.offer(self._presolved.restore(self._horizon.form.schedule(solution)))
+        self._next_offer = started + 20 * (time.monotonic() - started)
+        self._run.report(phase)
+        return feasible

@@ -24,29 +24,35 @@ class Rank(IntEnum):
     GOAL = 0  # final levels, caps and quotas
     COMMITMENT = 1  # what earlier plans decided ahead
     COMFORT = 2  # temperature bands, and reserve levels down to zero
-    BALANCE = 3
-    OPERATION = 4  # minimum times, ramps and counts of starts
-    CAPACITY = 5  # what a store can hold
-    EQUATION = 6
+    SHEDDING = 3  # a bus lacks some of its fixed loads, or has a surplus
+    BALANCE = 4  # it lacks more, which only a unit that must run can ask of it
+    OPERATION = 5  # minimum times, ramps and counts of starts
+    CAPACITY = 6  # what a store can hold
+    EQUATION = 7
 
 
 def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Floats]) -> Leeway:
     """One give for each rank. `held` columns will be pinned; `past` has the levels that were measured."""
     ranks = np.where(program.rows.with_role("balance"), Rank.BALANCE, Rank.EQUATION)
     ranks[program.rows.with_role("limit")] = Rank.GOAL
-    floors, ranges = np.zeros(len(ranks), dtype=bool), []
+    floors, ages, ranges = np.zeros(len(ranks), dtype=bool), np.ones(len(ranks)), []
     for instance in plant.instances:
         levels, defining = _levels(instance), set(definitions(instance))
         for constraint in instance.constraints:
             rows = program.rows.named(instance.name_of(constraint))
             ranks[rows] = _rank(instance, constraint, levels, constraint in defining)
-            floors[rows] = all(node.variable in levels for node in references(instance, constraint))
+            nodes = list(references(instance, constraint))
+            floors[rows] = all(node.variable in levels for node in nodes)
+            ages[rows] = max([1, *(node.count for node in nodes)])
         ranges += [_range_give(program, instance, variable, past) for variable in levels]
     on_levels = floors & (ranks == Rank.CAPACITY)
     soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
     gives[Rank.COMMITMENT] = Give(columns=held, weights=1 / _widths(program, held))
     gives[Rank.COMFORT] = Give.join([gives[Rank.COMFORT], soft])
+    gives[Rank.SHEDDING] = _shedding(program, gives[Rank.BALANCE].rows)
+    # Where a broken past sets two rules against each other, the older event has been overtaken.
+    gives[Rank.OPERATION] = Give(rules := gives[Rank.OPERATION].rows, weights=1 + 1 / ages[rules])
     gives[Rank.CAPACITY] = Give(gives[Rank.CAPACITY].rows, soft.columns)
     return Leeway(gives, unbounded(program, soft.columns))
 
@@ -77,6 +83,22 @@ def _rank(instance: Instance, constraint: Constraint, levels: list[Variable], de
     if any(node.variable in levels for node in nodes):
         return Rank.COMFORT if dimension == TEMPERATURE else Rank.CAPACITY
     return Rank.OPERATION if any(node.op in (Op.EARLIER, Op.WINDOW) for node in nodes) else Rank.EQUATION
+
+
+def _shedding(program: Program, balances: Ints) -> Give:
+    """What a bus lacked beyond its loads would feed a converter or a store out of nothing."""
+    loads = np.zeros((program.scenarios, len(balances)))
+    single = np.flatnonzero(np.diff(program.row_starts) == 1)
+    for scenario in range(program.scenarios):
+        block = program.block(scenario)
+        own, most = block.matrix[single], block.upper.copy()
+        ends = np.where(own.data > 0, block.row_upper[single], block.row_lower[single])
+        np.minimum.at(
+            most, own.indices, np.divide(ends, own.data, out=np.full(len(ends), np.inf), where=own.data != 0)
+        )
+        loads[scenario] = block.matrix[balances] @ (-most).clip(0)
+    is_energy = [program.rows.families[n].name.endswith(":balance") for n in program.rows.family[balances]]
+    return Give(balances, below=np.where(is_energy, loads.max(axis=0), np.inf))
 
 
 def _toward_zero(program: Program, chosen: Bools) -> Give:

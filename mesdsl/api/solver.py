@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mesdsl.api.peaks import with_true_peaks
-from mesdsl.arrays import Floats
+from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
 from mesdsl.methods.protocol import Halt, Options, Progress, Run
 from mesdsl.methods.registry import check_suits, find_method
@@ -16,7 +16,7 @@ from mesdsl.methods.tie_break import break_ties
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Program
-from mesdsl.program.slack import Leeway, give_way, widened
+from mesdsl.program.slack import Leeway, give_way, pinned, unbounded, widened
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
 from mesdsl.results.market_bids import with_tidy_curves
 
@@ -37,6 +37,12 @@ class Solution:
         assert self.run.schedule is not None
         return self.run.schedule
 
+    def held_to(self, columns: Ints, values: Floats) -> "Solution":
+        """Judged by the values that were wanted of these columns, if their bounds did not allow them."""
+        if (self.program.lower.take(columns).rows() == values).all():
+            return self
+        return replace(self, program=pinned(unbounded(self.program, columns), columns, values))
+
     @cached_property
     def is_relaxed(self) -> bool:
         return self.run.program is not self.program and not violations(self.program, self.schedule).acceptable
@@ -46,7 +52,7 @@ class Solution:
 class Solver:
     method: str = "auto"
     options: Options = field(default_factory=Options)
-    breaks_ties: bool = False  # as a controller must, which acts on the first step alone
+    applied: int = 0  # the first steps on which a controller acts, and in which ties are broken
     interruptible: bool = True  # Ctrl-C keeps the best schedule so far
 
     def __post_init__(self) -> None:
@@ -73,8 +79,8 @@ class Solver:
             solution = self._found(run, leeway)
         except (InfeasibleError, UnboundedError) as error:
             raise explained(error, plant, program, run.remaining) from None
-        if self.breaks_ties and solution.finished:
-            break_ties(solution.run)
+        if self.applied and solution.finished:
+            break_ties(solution.run, self.applied)
         if plant and any(decision.terms.prices is not None for decision in plant.decisions):
             tidy = with_tidy_curves(plant, program, solution.schedule)
             if violations(solution.run.program, tidy).acceptable:

@@ -53,7 +53,7 @@ class Controller:
     def __init__(
         self, path: PathText, data: PathText | None = None, method: str = "auto", **options: Any
     ) -> None:
-        self._solver = Solver(method, Options(**options), breaks_ties=True)
+        self._solver = Solver(method, Options(**options), applied=1)
         self._windows = Windows(PlantFile(path, data))
         self._is_checked = False
 
@@ -111,7 +111,7 @@ class Opening:
         span = Span(str(state)) if isinstance(state, str | PathLike) else None
         given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
         is_measured = given is not None or bool(measured)
-        memory = _blank(windows, at, given, span, is_measured)
+        memory, missed = _blank(windows, at, given, span, bool(measured))
         view: View = "scenarios" if checked else "mean"
         if steps:
             plant, notes = windows.plant(memory, steps, view, checked=checked), list[Diagnostic]()
@@ -119,7 +119,9 @@ class Opening:
             plant, notes = windows.longest(memory, windows.horizon.steps, view, checked)
         is_cut = bool(steps or notes)
         if is_measured:
-            memory, on_state = read_state(given or {"format": FORMAT}, measured or {}, plant, memory, span)
+            memory, on_state = read_state(
+                given or {"format": FORMAT}, measured or {}, plant, memory, span, missed
+            )
             notes += [*on_state, *open_today(plant, memory)]
         if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             plant, on_data = windows.longest(memory, due, view, checked)
@@ -128,25 +130,27 @@ class Opening:
 
 
 def _blank(
-    windows: Windows, at: Time | None, given: State | None, span: Span | None, is_measured: bool
-) -> Memory:
-    """A memory of the times alone."""
+    windows: Windows, at: Time | None, given: State | None, span: Span | None, has_readings: bool
+) -> tuple[Memory, int]:
+    """A memory of the times and the prices alone, and how many steps have passed since the state."""
     times = {} if given is None else times_of(given, windows.horizon, span)
     now = windows.file.instant(at) if at is not None else times.get("time", windows.horizon.start)
     if at is None and given is not None and "time" not in times:
         raise UsageError(
             Diagnostic("the state has no time", span, 'give the time, or add "time" to the state')
         )
-    _check_times(times, now, span)
-    # Under a measured state, what the file says of its first hours has long passed.
-    origin = times.get("origin", min(windows.horizon.start, now) if is_measured else now)
-    return Memory(now, origin, times.get("counted_from", now), cleared=cleared_prices(given or {}, span))
-
-
-def _check_times(times: Mapping[str, int], now: int, span: Span | None) -> None:
-    if times.get("time", now) != now:
-        hint = 'bring its values and its "time" up to date, or leave "time" out'
+    missed, rest = divmod(now - times.get("time", now), windows.horizon.step)
+    if rest or missed < 0 or (missed and not has_readings):
+        hint = 'give what is measured now, or bring its values and its "time" up to date'
         raise fault(f"this state is for {stamp(times['time'])}, not for {stamp(now)}", span, hint)
     for key, when in times.items():
         if when > now:
             raise fault(f"{key}: {stamp(when)} lies after the time of the state, {stamp(now)}", span)
+    # Under a measured state, what the file says of its first hours has long passed.
+    origin = times.get(
+        "origin", min(windows.horizon.start, now) if has_readings or given is not None else now
+    )
+    cleared = {
+        name: rows[missed:] for name, rows in cleared_prices(given or {}, span).items() if len(rows) > missed
+    }
+    return Memory(now, origin, times.get("counted_from", now), cleared=cleared), missed

@@ -93,7 +93,7 @@ def _solved(
     leeway = partial(leeway_of, window.plant, window.program, held, window.memory.past)
     leeway_if_any = None if program.regulation else leeway  # a bid is a promise, and gives way nowhere
     solution = solver.solve(program, window.plant, leeway_if_any, listener=listener, started=started)
-    return Plan(window, solution, held, applied)
+    return Plan(window, solution.held_to(held, values), held, applied)
 
 
 def _in_haste(windows: Windows, window: Window, solver: Solver, applied: int, failure: str) -> Plan:

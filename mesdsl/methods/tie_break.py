@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mesdsl.arrays import Floats
+from mesdsl.arrays import Bools, Floats
 from mesdsl.methods.protocol import Run
 from mesdsl.program import highs
 from mesdsl.program.extensive import extensive_form
@@ -15,22 +15,22 @@ from mesdsl.program.program import Block, Program
 _DELAY = 1e-3  # how much dearer a cost counts now than later
 _KEEPING = 1e-4  # what a unit of a state is worth, over the smallest price
 _ZOOM = 1024.0  # lifts these nudges over the solver's absolute gap
-_FEW_INTEGERS = 100  # up to this many are all chosen again; of more, only those of the first step
+_FEW_INTEGERS = 100  # up to this many are all chosen again; of more, only those of the first steps
 _NODES = 50
 _LEAST_SECONDS = 3.0
 _ALIKE = 1e-4  # of the cost, where no bound proves the gap
 
 
-def break_ties(run: Run) -> None:
-    """Replaces the run's schedule, unless that would lose the gap that it has proved."""
+def break_ties(run: Run, steps: int) -> None:
+    """Looks at the first `steps`, and replaces the run's schedule unless that would lose its proven gap."""
     program = run.program
     if run.schedule is None or program.regulation or run.remaining <= 0:
         return
-    form = extensive_form(program)
+    form, now = extensive_form(program), np.isin(program.columns.step, np.arange(steps))
     block, solution = form.block, form.solution(run.schedule)
-    nudges = np.bincount(form.place.ravel(), _nudges(program).ravel(), len(solution))
+    nudges = np.bincount(form.place.ravel(), _nudges(program, now).ravel(), len(solution))
     is_open = np.full(len(solution), block.integer.sum() <= _FEW_INTEGERS)
-    is_open[form.place[:, program.columns.step == 0]] = True
+    is_open[form.place[:, now]] = True
     kept = block.integer & ~is_open
     nudged = replace(
         block,
@@ -58,8 +58,8 @@ def _best(block: Block, start: Floats, seconds: float) -> Floats | None:
     return highs.solve_block(block, 0.0, deadline - time.monotonic(), start, _NODES).solution
 
 
-def _nudges(program: Program) -> Floats:
-    now, cost = program.columns.step == 0, program.cost.rows()
+def _nudges(program: Program, now: Bools) -> Floats:
+    cost = program.cost.rows()
     prices = np.abs(cost[cost != 0])
     kept = program.columns.with_role("state") * _KEEPING * (prices.min() if len(prices) else 1.0)
     return program.probabilities[:, None] * now * (_DELAY * cost - kept)

@@ -54,6 +54,7 @@ class Leeway:
 
 
 def pinned(program: Program, columns: Ints, values: Floats) -> Program:
+    """At these values, or the nearest that their bounds allow."""
     lower, upper = program.lower.rows(), program.upper.rows()
     lower[:, columns] = upper[:, columns] = np.clip(values, lower[:, columns], upper[:, columns])
     return program.within(lower, upper)

@@ -68,7 +68,7 @@ def simulate(
         raise UsageError(
             Diagnostic("there is nothing to resume from", hint="give the run's folder with --out")
         )
-    solver = Solver(method, Options(**options), breaks_ties=True, interruptible=False)
+    solver = Solver(method, Options(**options), interruptible=False)
     windows = Windows(PlantFile(path, data))
     if windows.file.bids_reserve:
         hint = "solve the plant, and pass the result to mesdsl.replay"
@@ -81,7 +81,9 @@ def simulate(
     # Reading the whole run now finds a gap in the data before any time is spent.
     whole = windows.plant(memory, steps, "actual")
     reach = windows.file.data_end("actual", memory.time) if open_end else whole.timeline.end
-    course = Course(windows, solver, whole, ahead, every, reach, not windows.file.has_forecasts)
+    course = Course(
+        windows, replace(solver, applied=every), whole, ahead, every, reach, not windows.file.has_forecasts
+    )
     opening = replace(opening, notes=(*opening.notes, *_run_notes(whole, windows.horizon, opening.notes)))
     first = windows.open(memory, course.steps_from(memory.time), "scenarios")
     names = list(dict.fromkeys(controllers or list(CONTROLLERS)[first.program.scenarios == 1 :]))

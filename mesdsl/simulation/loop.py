@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from mesdsl.api.solver import Solver
+from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import steps_to_fix
 from mesdsl.control.memory import Memory
@@ -14,6 +15,7 @@ from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import state_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
+from mesdsl.plant.expressions.expr import walk
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import View
 from mesdsl.results.concessions import Concession, concessions
@@ -65,7 +67,8 @@ class Loop:
         except (InfeasibleError, UnboundedError) as error:
             when = Diagnostic(f"at {stamp(now)} there is no plan")
             raise type(error)(when, *error.diagnostics) from None
-        first, missed = self._first_step(real), self._missed(real, real is planned)
+        first = self._first_step(real)
+        missed = [*self._missed(real, real is planned), *(self._goals(real, first) if self._is_last else ())]
         events = [*(self._of_plan(planned) if planned else ()), *self._of_step(real, missed)]
         self._memory = first.memory_after(self._memory)
         entries = plant_entries(real.window.plant, real.window.program)
@@ -121,8 +124,20 @@ class Loop:
         if not real.solution.is_relaxed:
             return []
         found = concessions(real.window.plant, real.solution.program, real.schedule, real.held, steps=1)
-        untold = {"goal": not self._is_last, "commitment": is_as_planned}
-        return [each for each in found if not untold.get(each.kind)]
+        return [each for each in found if each.kind not in ("goal", *["commitment"] * is_as_planned)]
+
+    def _goals(self, real: Plan, last: FirstStep) -> list[Concession]:
+        """Those that the whole run missed. Final values do not count where the plans look further."""
+        plant, is_open = last.window.plant, real.window.plant.timeline.steps > 1
+        finals = {
+            f"{instance.member_name(member)}.{rule.name}"
+            for instance in plant.instances
+            for rule in instance.constraints
+            if is_open and any(node.name == "at_end" for node in walk(rule.left, rule.right))
+            for member in range(instance.count or 1)
+        }
+        found = concessions(plant, last.window.program, last.schedule, NO_INTS, steps=1)
+        return [each for each in found if each.kind == "goal" and each.name not in finals]
 
     def _of_plan(self, planned: Plan) -> Events:
         solution, plant = planned.solution, planned.window.plant

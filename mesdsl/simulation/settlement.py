@@ -20,7 +20,7 @@ from mesdsl.plant.analysis.linearisation import definitions
 from mesdsl.program import highs
 from mesdsl.program.slack import Give, Leeway, pinned
 
-_EXACT = Solver("ef", Options(gap=1e-6, workers=1), breaks_ties=True, interruptible=False)
+_EXACT = Solver("ef", Options(gap=1e-6, workers=1), applied=1, interruptible=False)
 
 
 def settle(window: Window, action: Series) -> Plan:
@@ -28,7 +28,7 @@ def settle(window: Window, action: Series) -> Plan:
     held, values = window.placed({**action, **window.memory.committed})
     program = replace(window.program, integer=window.program.integer & (window.program.columns.step <= 0))
     solution = _EXACT.solve(pinned(program, held, values), window.plant, partial(_leeway, window, held))
-    return Plan(window, solution, held, applied=1)
+    return Plan(window, solution.held_to(held, values), held, applied=1)
 
 
 def _leeway(window: Window, held: Ints) -> Leeway:

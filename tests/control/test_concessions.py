@@ -178,3 +178,44 @@ def test_a_relaxed_result_is_stored_and_reported(tmp_path):
     page = mesdsl.report(tmp_path / "out", tmp_path / "page.html").read_text("utf-8")
     assert "relaxed" in page
     assert "lacks up to 1 kW" in page
+
+
+def test_a_bus_lacks_only_what_its_loads_ask(tmp_path):
+    text = """
+    bus heating: Water
+    pump: HeatPump { power <- power, heat -> heating, heat_max = 90 kW, cop = [4, 3, 3] }
+    tank: ThermalStorage { heat <-> heating, volume = 10 m3 }
+    home: Demand { input <- heating, load = [0, 0, 50] kW }
+    """
+    assert conceded(act(tmp_path, WEAK_GRID + text)) == [("balance", "heating", 2 * 10 - 50, 2, 2)]
+
+
+def test_a_commitment_outside_the_range_is_conceded(tmp_path):
+    text = """
+    grid: Grid { power <-> power, import_price = 1 EUR/kWh, max_import = 2 kW }
+    decide grid.imports ahead 1 h
+    spill: Sink { input <- power }
+    """
+    state = {"format": 1, "values": {}, "committed": {"grid.imports": 5}}
+    assert conceded(act(tmp_path, text, at="2024-01-01", state=state)) == [
+        ("commitment", "grid.imports", -3, 0, 0)
+    ]
+
+
+def test_of_two_rules_that_a_trip_sets_at_odds_the_older_gives_way(tmp_path):
+    text = """
+    component Unit {
+      port power: out Electricity
+      control on: binary = 0
+      power.energy == 1 kW * on
+      exchanges power.energy
+      runs_on: on >= prev(on, 2) - prev(on, 3)
+      rests: on <= 1 - prev(on, 2) + prev(on)
+    }
+    unit: Unit { power -> power }
+    home: Demand { input <- power, load = 1 kW }
+    """
+    result = act(
+        tmp_path, WEAK_GRID + text, at="2024-01-01", state={"format": 1, "values": {"unit.on": [0, 1, 0]}}
+    )
+    assert (row(result, "unit.on"), result.concessions[0].name) == ([0, 1, 1], "unit.runs_on")

@@ -168,3 +168,68 @@ def test_a_plan_ends_where_a_column_turns_blank(tmp_path):
 def test_only_steps_that_straddle_an_interval_are_warned_of(tmp_path, price, warns):
     result = controller(tmp_path, TOWN.replace("1 EUR/kWh", price)).act("2024-01-01 10:30").result
     assert any("straddle" in warning.message for warning in result.warnings) == warns
+
+
+def test_a_state_is_accepted_where_its_range_moves_with_a_series(tmp_path):
+    text = """
+    component Tie {
+      port power: inout Electricity
+      series limit: kW
+      control flow: kW in [-limit, 0] = 0
+      power.energy == flow
+      exchanges flow
+      cost 2 EUR/kWh * flow
+      cost 0.1 EUR/kW * abs(flow - prev(flow))
+    }
+    tie: Tie { power <-> power, limit = [8, 0, 0, 0] kW }
+    """
+    live = controller(tmp_path, TOWN + text)
+    state = live.act().next_state
+    assert state["values"]["tie.flow"][-1] == -8
+    assert live.act(state=state).result.objective == pytest.approx(150.8)
+
+
+def test_readings_bring_an_old_state_up_to_date(tmp_path):
+    rules = engine(CHEAP, "min_up = 3 h, max_starts_per_day = 1") + "\ndecide backup.output ahead 4 h"
+    live = controller(tmp_path, TOWN + rules)
+    state = live.act("2024-01-01 22:00").next_state
+    action = live.act(
+        "2024-01-02 01:00", state | {"committed": {"backup.output": [1, 2, 3]}}, {"engine.on": True}
+    )
+    assert "2 steps old" in action.result.warnings[0].message
+    assert (action.first_stage["backup.output"][0], action.next_state["today"]) == (3, {"engine.start": 0})
+
+
+def test_one_unit_of_a_fleet_may_be_measured_alone(tmp_path):
+    live = controller(
+        tmp_path, TOWN + engine(DEAR, "min_up = 2 h, initially_on = true").replace("engine", "e[2]")
+    )
+    result = live.act(measured={"e[2].on": False, "e[2].setpoint": 0, "e[1].power": 3}).result
+    assert result.status == "optimal"
+    assert "its reading is not needed" in result.warnings[0].message
+
+
+def test_a_unit_that_is_warming_up_is_not_stopped(tmp_path):
+    live = controller(tmp_path, TOWN + engine(CHEAP, "ramp_up = 5 %/h"))
+    assert row(live.act(measured={"engine.on": True, "engine.setpoint": 0.2}).result, "engine.power") == [
+        45,
+        50,
+        50,
+        50,
+    ]
+
+
+def test_kelvin_are_not_taken_for_degrees_where_no_range_tells(tmp_path):
+    live = controller(tmp_path, TOWN + GAUGES.replace(" in [20 degC, 22 degC]", ""))
+    with pytest.raises(mesdsl.InputError, match="looks like a temperature in kelvin"):
+        live.act(measured=CALM | {"g.air": 285})
+    assert live.act(measured=CALM | {"g.air": "285 degC"}).next_state["values"]["g.air"] == pytest.approx(285)
+
+
+def test_a_late_logger_costs_no_action(tmp_path):
+    rows = (f"2024-01-0{1 + n // 24} {n % 24:02}:00,{2 if n < 70 else ''}\n" for n in range(80))
+    (tmp_path / "meter.csv").write_text("time,load [kW]\n" + "".join(rows))
+    text = TOWN.replace("50 kW", "use") + 'uncertain use = forecast(read("meter.csv"), history = 2 d)'
+    result = controller(tmp_path, text).act("2024-01-04 00:00").result
+    assert result.objective == pytest.approx(8)
+    assert "the measurements end at 2024-01-03 22:00" in result.warnings[0].message

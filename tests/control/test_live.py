@@ -159,5 +159,5 @@ def test_the_manuals_service_survives_a_trip_and_missed_steps(tmp_path):
         service["step"](
             controller, f"2024-05-01T0{hour}:00Z", tmp_path / "s.json", measured.copy, orders.append
         )
-    # It trips in its second hour, rests for two, and fails to come on when it is started again.
-    assert [order["unit.on"] for order in orders] == [[1], [1], [0], [1], [1]]
+    # It trips in its second hour, rests for two, and is started again. Then it has no start left.
+    assert [order["unit.on"] for order in orders] == [[1], [1], [0], [1], [0]]

@@ -126,3 +126,39 @@ def test_what_a_plan_concedes_now_is_an_event_and_a_shortfall(tmp_path):
     assert (trace.cost, trace.shortfall) == pytest.approx((4, 3))
     assert [event.kind for event in trace.events] == ["concession", "imbalance"]
     assert "peak demand" in simulation.warnings[0].message
+
+
+def test_the_rest_of_a_day_is_judged_by_the_components_equations_and_series(tmp_path):
+    mill = PUMP.replace("control on: binary = 0", "var on: ratio = 0").replace("18 h", "6 h")
+    limited = mill.replace("RULE", "power.energy >= -1 kW\nsum_day(on) >= 2")
+    assert row(solve_text(limited), "pump.on") == [1]
+    later = mill.replace("ratio = 0", "ratio in [0, daily([0, 0, 0, 5])] = 0").replace(
+        "RULE", "sum_day(on) >= 2"
+    )
+    assert solve_text(later).objective == 0
+
+
+def test_free_energy_is_stored_in_every_step_that_is_applied(tmp_path):
+    text = """
+    horizon { length = 4 h, step = 1 h }
+    bus power: Electricity
+    grid: Source { output -> power, price = 1 EUR/kWh }
+    roof: PV { output -> power, available = [3, 3, 0, 0] kW }
+    store: Battery { power <-> power, capacity = 10 kWh, max_power = 6 kW, exclusive = true }
+    home: Demand { input <- power, load = [0, 0, 0, 6] kW }
+    """
+    assert run(tmp_path, text, window="2h", replan="2h").cost == pytest.approx(0)
+
+
+def test_an_open_run_that_ends_over_its_cap_says_so(tmp_path):
+    text = """
+    horizon { length = 4 h, step = 1 h }
+    limit co2 <= 4 kg
+    bus power: Electricity
+    coal: Source { output -> power, co2 = 1 kg/kWh, max = 2 kW }
+    grid: Source { output -> power, price = daily([9, 1, 1, 1, 1, 1, 1, 1] EUR/kWh) }
+    store: Battery { power <-> power, capacity = 1 kWh, max_power = 1 kW, final = 100 % }
+    home: Demand { input <- power, load = 2 kW }
+    """
+    (event,) = run(tmp_path, text, start="2024-01-01 02:00", length="1h", open_end=True).events
+    assert (event.kind, event.message) == ("goal", "co2 is over its limit by 1 kg")

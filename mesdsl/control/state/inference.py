@@ -12,7 +12,7 @@ from scipy import sparse
 
 from mesdsl.arrays import Floats
 from mesdsl.control.evaluator import Evaluator
-from mesdsl.control.memory import Memory
+from mesdsl.control.memory import Memory, last_steps
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
@@ -73,6 +73,26 @@ def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) 
         if known and (rules := _rules(instance, known, plant.timeline, memory)):
             past |= _histories(instance, rules, memory, steps)
     return replace(memory, past=past)
+
+
+def caught_up(plant: Plant, memory: Memory, missed: int, depth: int) -> Memory:
+    """After steps without a plan, in which every control stayed as it was. No rule looks past `depth`."""
+    steps, earlier_today = min(missed, depth), plant.timeline.steps_earlier_today
+    past = {
+        name: np.concatenate([rows, rows[-1:].repeat(steps, axis=0)]) for name, rows in memory.past.items()
+    }
+    controls = {name for name in past if plant.variables[name][1].role in ("control", "state")}
+    held = completed(plant, replace(memory, past=past), controls, steps)
+    today = {
+        name: (missed <= earlier_today) * sums
+        + last_steps(held.past[name], min(missed, earlier_today)).sum(axis=0)
+        for name, sums in memory.today.items()
+        if name in held.past
+    }
+    committed = {
+        k: rows[missed * bool(plant.variables[k][1].clock) :] for k, rows in memory.committed.items()
+    }
+    return replace(held, today=today, committed={name: rows for name, rows in committed.items() if len(rows)})
 
 
 def _histories(instance: Instance, rules: _Rules, memory: Memory, steps: int) -> dict[str, Floats]:

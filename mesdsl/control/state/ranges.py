@@ -10,6 +10,7 @@ _CONTENTS = (ENERGY, MASS, LENGTH**3)  # a store holds no less than nothing, and
 _METER_ERROR = 0.1  # of a range that is physical
 _SLIP = 9.0  # of any other range; a slip of units is a factor of 10 at least
 _KELVIN = 100.0
+_FREEZING = 273.15
 
 
 def declared(variable: Variable) -> tuple[Floats, Floats]:
@@ -29,25 +30,31 @@ def possible(variable: Variable) -> tuple[Floats, Floats]:
     low, high = declared(variable)
     if variable.unit.dimension == TEMPERATURE and variable.unit.offset:
         return (low - _KELVIN).clip(0), high + _KELVIN
-    low, high = np.minimum(low, 0), np.maximum(_by_item(_full(variable.upper), variable), 0)
-    # An end that moves with a series says little of the step before.
-    low, high = (
-        np.where((low < 0) & bool(variable.lower.clock), -np.inf, low),
-        high + (np.inf if variable.upper.clock else 0),
-    )
-    is_physical = variable.role != "state" or variable.unit.dimension in _CONTENTS
+    full = _full(variable.upper)
+    low, high = np.minimum(low, 0), np.maximum(_by_item(full.value[:, 0].max(axis=0), variable), 0)
+    is_share = variable.unit.dimension == RATIO and not variable.integer and bool((high <= 1).all())
+    high = np.ones_like(high) if is_share and variable.role == "state" else high
+    is_physical = variable.role != "state" or variable.unit.dimension in _CONTENTS or is_share
     margin = (_METER_ERROR if is_physical else _SLIP) * (high - low)
-    return low - margin, high + margin
+    # An end that moves with a series says little of the step before.
+    return low - (np.inf if _full(variable.lower).clock else margin), high + (
+        np.inf if full.clock else margin
+    )
 
 
-def _full(upper: Expr) -> Floats:
+def _full(end: Expr) -> Expr:
     """Of `80 % * capacity`, the capacity."""
-    if (inner := unnamed(upper)).op is Op.MULTIPLY:
+    if (inner := unnamed(end)).op is Op.MULTIPLY:
         for share, whole in (inner.args, inner.args[::-1]):
-            if share.dimension == RATIO and (share.value > 0).all() and (share.value < 1).all():
+            if share.dimension == RATIO and (share.value >= 0).all() and (share.value <= 1).all():
                 return _full(whole)
-    return upper.value[:, 0].max(axis=0)
+    return end
 
 
 def _by_item(values: Floats, variable: Variable) -> Floats:
     return np.broadcast_to(values, (variable.items, 1))
+
+
+def is_kelvin_for_celsius(value: float, expected: float) -> bool:
+    """Whether a temperature lies where the expected one would if its kelvin were taken for degC."""
+    return abs(value - _FREEZING - expected) < _KELVIN

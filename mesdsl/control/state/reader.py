@@ -1,6 +1,6 @@
 """Turns a state, as a person or an earlier solve wrote it, into a memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.control.history import overruled_by
-from mesdsl.control.memory import Memory, last_steps, reaches
+from mesdsl.control.memory import Memory, reaches
 from mesdsl.control.state.file import State
-from mesdsl.control.state.inference import completed
-from mesdsl.control.state.ranges import declared, possible, widest
+from mesdsl.control.state.inference import caught_up, completed
+from mesdsl.control.state.ranges import declared, is_kelvin_for_celsius, possible, widest
 from mesdsl.control.state.schema import Faults
 from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots
 from mesdsl.errors import Diagnostic, Span, suggest
@@ -21,17 +21,21 @@ from mesdsl.plant.graph import Plant
 from mesdsl.syntax import tree
 from mesdsl.units.quantity import as_share, in_base_units, is_bare
 from mesdsl.units.unit import RATIO, parse_unit, show
+from mesdsl.wording import count
 
 _NO_SHARES = (RATIO, parse_unit("K").dimension)
 Entries = dict[str, list[float]]  # by label
 
 
 def read_state(
-    state: State, measured: State, plant: Plant, blank: Memory, span: Span | None
+    state: State, measured: State, plant: Plant, blank: Memory, span: Span | None, missed: int = 0
 ) -> tuple[Memory, list[Diagnostic]]:
-    """`measured` holds values of the last step, which replace the state's. Returns warnings too."""
+    """`measured` holds values of the last step, which replace the state's. Returns warnings too.
+
+    The state is `missed` steps older than the plant's first step.
+    """
     reader = _Reader(plant, blank, Faults(span))
-    return reader.read(state, measured), reader.faults.warnings
+    return reader.read(state, measured, missed), reader.faults.warnings
 
 
 class _Reader:
@@ -42,7 +46,7 @@ class _Reader:
         longest = max((reach.steps for reach in self._reaches.values()), default=0)
         self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
 
-    def read(self, state: State, measured: State) -> Memory:
+    def read(self, state: State, measured: State, missed: int) -> Memory:
         kept = {label: s for label, s in self._slots.items() if s.variable and s.variable.has_history}
         daily = {
             label: s for label, s in kept.items() if s.name in self._reaches and self._reaches[s.name].daily
@@ -50,7 +54,9 @@ class _Reader:
         tallies = tally_slots(self._plant)
         stated = self._section(state.get("values", {}), "values", kept, self._history)
         news = self._section(measured, "measured", kept, self._history)
-        values = self._with_durations(news | stated, state.get("since", {}), kept)
+        self._check_scales(news, measured, stated)
+        self._check_scales({} if "origin" in state else stated, state.get("values", {}), {})
+        values = self._with_durations(self._whole_fleets(news, stated) | stated, state.get("since", {}), kept)
         memory = replace(
             self._blank,
             past=self._pasts(values),
@@ -64,10 +70,16 @@ class _Reader:
             with self.faults.about(f"{name} in cleared"):
                 hint = suggest(name, self._plant.cleared) or "it takes a forecast with published = ..."
                 raise Mistake("there are no such prices", hint)
-        self._check_levels(kept, values, news, {*state.get("values", {}), *measured})
+        self._check_levels(kept, values, news, {*measured, *(() if missed else state.get("values", {}))})
         self.faults.stop()
         memory = completed(self._plant, memory, memory.past, max(map(len, memory.past.values()), default=1))
-        memory = self._corrected(self._switched(memory, stated), news)
+        memory = self._switched(memory, stated)
+        if missed:
+            memory = caught_up(self._plant, memory, missed, self._depth)
+            self.faults.warn(
+                f"the state is {count(missed, 'step')} old; its controls are taken to have been held"
+            )
+        memory = self._corrected(memory, news)
         self._tell_assumptions(memory, kept, daily)
         # A state that an earlier step wrote goes on from the plant file's start; any other replaces it.
         goes_on = state.get("origin") is not None and memory.origin < memory.time
@@ -85,6 +97,9 @@ class _Reader:
         for label, written in entries.items():
             with self.faults.about(f"{label} in {title}"):
                 if label not in slots and self._is_idle(label, title):
+                    continue
+                if label not in slots and label in self._slots and title == "measured":
+                    self.faults.warn(f"no rule looks back at {label}, so its reading is not needed")
                     continue
                 if label not in slots:
                     message = "it does not belong here" if label in self._slots else "there is no such name"
@@ -106,8 +121,26 @@ class _Reader:
         return any(argument.source == slot.variable.name for call in sums for argument in call.arguments)
 
     def _history(self, written: Any, slot: Slot) -> list[float]:
-        entries = written if isinstance(written, list | tuple) and written else [written]
-        return [_checked(entry, slot) for entry in entries]
+        return [_checked(entry, slot) for entry in _listed(written)]
+
+    def _whole_fleets(self, news: Entries, stated: Entries) -> Entries:
+        """Without the readings of only some units or items, which can but correct what else is known."""
+        lacking = {slot.name for label, slot in self._slots.items() if label not in news | stated}
+        return {label: rows for label, rows in news.items() if self._slots[label].name not in lacking}
+
+    def _check_scales(self, values: Entries, written: State, expected: Entries) -> None:
+        for label, rows in values.items():
+            variable = self._slots[label].variable
+            if variable and variable.initial and variable.unit.offset:
+                usual = expected.get(label, variable.initial.value.ravel())[-1]
+                with self.faults.about(label):
+                    if is_bare(_listed(written[label])[-1]) and is_kelvin_for_celsius(rows[-1], usual):
+                        message = (
+                            f"{show(rows[-1], self._slots[label].unit)} looks like a temperature in kelvin"
+                        )
+                        raise Mistake(
+                            message, f"a bare number is in {self._slots[label].unit.text}; give its unit"
+                        )
 
     def _with_durations(self, values: Entries, since: State, kept: Mapping[str, Slot]) -> Entries:
         def steps(written: Any, _: Slot) -> list[float]:
@@ -118,11 +151,11 @@ class _Reader:
         switches = {
             k: s for k, s in kept.items() if s.variable and s.variable.integer and _range(s) == (0, 1)
         }
-        for label, (count,) in self._section(since, "since", switches, steps).items():
+        for label, (held,) in self._section(since, "since", switches, steps).items():
             with self.faults.about(f"{label} in since"):
                 if len(values.get(label, ())) != 1:
                     raise Mistake("this needs one value of it", 'give it under "values" as true or false')
-                values[label] = [1 - values[label][0], *values[label] * int(count)]
+                values[label] = [1 - values[label][0], *values[label] * int(held)]
         return values
 
     def _pasts(self, values: Entries) -> dict[str, Floats]:
@@ -142,7 +175,7 @@ class _Reader:
             for label, slot in self._slots.items()
             if slot.name in decided or (slot.variable and slot.variable.role == "design")
         }
-        return _arrays(self._section(entries, "committed", slots, self._history), slots, np.nan)
+        return _arrays(self._section(entries, "committed", slots, _promise), slots, np.nan)
 
     def _emissions(self, entries: State) -> dict[str, float]:
         names, masses = {e.name for i in self._plant.instances for e in i.emissions}, {}
@@ -161,7 +194,8 @@ class _Reader:
                 with self.faults.about(f"{label} in values"):
                     if label not in named:
                         raise Mistake(
-                            "it is missing", f"a state needs every level; give it in {slot.unit.text}"
+                            "it is missing",
+                            f"a state needs every level as it is now; give it in {slot.unit.text}",
                         )
                 low, high = _ends(slot, widest)
                 for level in news.get(label, values.get(label, []))[-1:]:
@@ -187,10 +221,17 @@ class _Reader:
         """With other values for the last step, and all that follows from them."""
         past, names = dict(memory.past), {self._slots[label].name for label in news}
         for name in names:
-            past[name] = last_steps(past[name], len(past[name]) + 1)
+            instance, variable = self._plant.variables[name]
+            steps = len(past.get(name, [0])) + 1
+            shape = (steps, variable.items, instance.count or 1)
+            past[name] = np.array(np.broadcast_to(memory.past_of(instance, variable, steps)[0], shape))
         for label, rows in news.items():
-            past[self._slots[label].name][-1, *self._slots[label].place] = rows[-1]
+            history = past[self._slots[label].name]
+            history[np.isnan(history)] = history[-1, *self._slots[label].place] = rows[-1]
         after = completed(self._plant, replace(memory, past=past), names, 1)
+        # A unit that is on counts as at its minimum load at least, or no ramp could take it there.
+        switches = {name for name in after.past if self._plant.variables[name][1].integer}
+        after = completed(self._plant, after, switches, 1)
         today = dict(memory.today)
         if self._plant.timeline.steps_earlier_today:
             for name in today.keys() & memory.past.keys():
@@ -242,14 +283,24 @@ def _checked(written: Any, slot: Slot) -> float:
     return min(max(value, least if variable.lower.clock else low), most if variable.upper.clock else high)
 
 
+def _promise(written: Any, slot: Slot) -> list[float]:
+    """It stands even if the plant's range has shrunk since; a plan then says that it departs from it."""
+    is_whole = slot.variable and slot.variable.integer
+    return [(_checked if is_whole else _value)(entry, slot) for entry in _listed(written)]
+
+
+def _listed(written: Any) -> Sequence[Any]:
+    return written if isinstance(written, list | tuple) and written else [written]
+
+
 def _one(written: Any, slot: Slot) -> list[float]:
     return [in_base_units(written, slot.unit)]
 
 
 def _count(written: Any, slot: Slot) -> list[float]:
-    if (count := _one(written, slot))[0] < -1e-9 and _range(slot)[0] >= 0:
+    if (total := _one(written, slot))[0] < -1e-9 and _range(slot)[0] >= 0:
         raise Mistake("this sum cannot be negative")
-    return count
+    return total
 
 
 def _value(written: Any, slot: Slot) -> float:

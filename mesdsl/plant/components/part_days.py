@@ -1,17 +1,21 @@
 """Daily rules on a last day that the horizon only begins: the rest of that day may still meet them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.plant.analysis.affine import Term
+from mesdsl.plant.analysis.implied_ranges import tightened
 from mesdsl.plant.analysis.linearisation import priced_definitions
+from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.expressions import algebra
 from mesdsl.plant.expressions.bounds import Interval, interval
-from mesdsl.plant.expressions.expr import ZERO, Expr, Op, named, walk
+from mesdsl.plant.expressions.expr import ZERO, Expr, Op, Variable, named, walk
 from mesdsl.plant.graph import Constraint, Instance
-from mesdsl.series.time.timeline import Timeline
+from mesdsl.series.time.timeline import DAY, Timeline
 
 
 def with_rest_of_day(instance: Instance, timeline: Timeline) -> Instance:
@@ -20,7 +24,8 @@ def with_rest_of_day(instance: Instance, timeline: Timeline) -> Instance:
     if not daily or not (rest := _steps_left_in_each_day(timeline)).any():
         return instance
     daily -= priced_definitions(instance)
-    eased = (new for c in instance.constraints for new in (_eased(c, rest) if c in daily else [c]))
+    later = partial(_later_sum, instance, timeline, rest)
+    eased = (new for c in instance.constraints for new in (_eased(c, later) if c in daily else [c]))
     return replace(instance, constraints=tuple(eased))
 
 
@@ -30,9 +35,9 @@ def _steps_left_in_each_day(timeline: Timeline) -> Floats:
     return rest
 
 
-def _eased(rule: Constraint, rest: Floats) -> Iterator[Constraint]:
+def _eased(rule: Constraint, later_sum: Callable[[Expr], Interval]) -> Iterator[Constraint]:
     whole = algebra.subtract(rule.left, rule.right)
-    fall, rise = _change(whole, rest)
+    fall, rise = _change(whole, later_sum)
     sides = {
         relation: gain for relation, gain in ((">=", rise), ("<=", fall)) if rule.relation in (relation, "==")
     }
@@ -46,20 +51,41 @@ def _eased(rule: Constraint, rest: Floats) -> Iterator[Constraint]:
         yield Constraint(name, whole, relation, named("rest_of_day", end), rule.span)
 
 
-def _change(whole: Expr, rest: Floats) -> Interval:
+def _change(whole: Expr, later_sum: Callable[[Expr], Interval]) -> Interval:
     """How far the steps after the horizon can lower and raise an expression."""
     opaque = (node for node in walk(whole) if node.known is None and (node.variable or not node.clock))
     nothing = dict.fromkeys(opaque, (ZERO.value, ZERO.value))
-    later = {node: _later_sum(node, rest) for node in nothing if node.op is Op.DAY_SUM}
+    later = {node: later_sum(node) for node in nothing if node.op is Op.DAY_SUM}
     with np.errstate(invalid="ignore"):
         (low, high), (without, _) = interval(whole, nothing | later), interval(whole, dict(nothing))
         fall = np.nan_to_num(low - without, nan=-np.inf, neginf=-np.inf)
         rise = np.nan_to_num(high - without, nan=np.inf, posinf=np.inf)
-    return np.where(rest > 0, fall.clip(max=0), 0.0), np.where(rest > 0, rise.clip(min=0), 0.0)
+    is_last = np.arange(fall.shape[1])[:, None, None] == fall.shape[1] - 1
+    return np.where(is_last, fall.clip(max=0), 0.0), np.where(is_last, rise.clip(min=0), 0.0)
 
 
-def _later_sum(day_sum: Expr, rest: Floats) -> Interval:
-    assert day_sum.variable
-    low = day_sum.variable.lower.value.min(axis=(0, 1), keepdims=True)
-    high = day_sum.variable.upper.value.max(axis=(0, 1), keepdims=True)
-    return np.where(rest > 0, low, 0.0) * rest, np.where(rest > 0, high, 0.0) * rest
+def _later_sum(instance: Instance, timeline: Timeline, rest: Floats, day_sum: Expr) -> Interval:
+    variable = day_sum.variable
+    assert variable
+    low, high = (end.copy() for end in _declared_later(variable, timeline))
+    # The limit may be written as an equation.
+    if np.isinf([low, high]).any() and not (variable.lower.clock or variable.upper.clock):
+        implied = tightened(StepModel.of(instance, timeline.steps), {})
+        for item in range(variable.items):
+            for end, found, tighter in zip(
+                (low, high), implied.get(Term(variable, item), ()), (max, min), strict=False
+            ):
+                end[item] = tighter(end[item], found.item()) if found.size == 1 else end[item]
+    return np.where(rest > 0, low[:, None], 0.0) * rest, np.where(rest > 0, high[:, None], 0.0) * rest
+
+
+def _declared_later(variable: Variable, timeline: Timeline) -> Interval:
+    """By item. Less than a day of a series does not tell how far it will go, unless it is steady."""
+    lower, upper = variable.lower.value, variable.upper.value
+    low, high = lower.min(axis=(0, 1, 3)), upper.max(axis=(0, 1, 3))
+    if timeline.end - timeline.start < DAY:
+        if variable.upper.clock and high.min() >= 0 and (np.ptp(upper, axis=1).any() or (low == high).all()):
+            high = high + np.inf
+        if variable.lower.clock and low.max() < 0 and np.ptp(lower, axis=1).any():
+            low = low - np.inf
+    return np.broadcast_to(low, variable.items), np.broadcast_to(high, variable.items)

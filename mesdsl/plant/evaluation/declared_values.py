@@ -9,10 +9,11 @@ from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import algebra, temperatures
 from mesdsl.plant.expressions.expr import Expr, Op, data
 from mesdsl.series.time.timeline import Timeline
-from mesdsl.units.unit import RATIO, TEMPERATURE, TIME, Dimension, Unit, show
+from mesdsl.units.unit import POWER, RATIO, TEMPERATURE, TIME, Dimension, Unit, show
 
 WHOLE_KINDS = ("binary", "bool", "integer")
 _NOISE = 0.05
+_STANDBY = 0.05  # kW, for a file that holds nothing but night
 
 
 class Currency:
@@ -73,7 +74,7 @@ def without_noise(value: Expr, low: Expr, high: Expr) -> Expr:
     nearest = np.clip(value.value, low.value, high.value)
     with np.errstate(invalid="ignore"):
         miss = np.abs(value.value - nearest)
-    is_noise = (miss > 0) & (miss <= _NOISE * value.peak)
+    is_noise = (miss > 0) & (miss <= max(_NOISE * value.peak, _STANDBY * (value.dimension == POWER)))
     if is_noise.shape != value.value.shape or not is_noise.any():
         return value
     return data(value, np.where(is_noise, nearest, value.value))

@@ -18,6 +18,7 @@ from mesdsl.plant.expressions import algebra, temperatures, temporal
 from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
+from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import ENERGY, MONEY, RATIO
@@ -41,6 +42,9 @@ class ForecastScope(Evaluator):
 
     @abstractmethod
     def during(self, timeline: Timeline) -> "ForecastScope": ...
+
+    @abstractmethod
+    def table(self, call: tree.Call, zone: tzinfo) -> Measured: ...
 
     @abstractmethod
     def first_instants(self, reads: list[tree.Call], zone: tzinfo) -> dict[tree.Call, int]: ...
@@ -121,6 +125,24 @@ class ForecastCall:
             else self._measured(replace(self._scope.timeline, steps=steps)).value.ravel()
         )
 
+    def _steps_late(self, timeline: Timeline) -> int:
+        """How many last steps of a history the logger of a running plant still owes, up to a day's."""
+        scope = self._scope
+        if (
+            not scope.situation.running
+            or timeline.start == scope.timeline.start
+            or "published" in self.options
+        ):
+            return 0
+        reads = calls_to("read", rests_on(self.call.arguments, scope.lets))
+        ends = (scope.table(read, timeline.zone).last_value for read in reads)
+        end = min((end for end in ends if end is not None), default=timeline.end)
+        if not 0 < (late := -((end - timeline.end) // timeline.step)) <= DAY // timeline.step:
+            return 0
+        last = timeline.clock(timeline.steps - late)
+        scope.report.warn(f"the measurements end at {last}; the day before stands in", self.call.span)
+        return late
+
     def _measured(self, timeline: Timeline) -> Expr:
         """Over steps that end within the window. Prices that the state holds need not be in the data."""
         node, window = self.call.arguments[0], self._scope.timeline
@@ -132,6 +154,8 @@ class ForecastCall:
         )
         stated = stated[: timeline.steps - first]
         needed = first if first and first + len(stated) == timeline.steps else timeline.steps
+        late = self._steps_late(timeline)
+        needed -= late
         scope = self._scope if timeline == window else self._scope.during(replace(timeline, steps=needed))
         measured = _series(node, scope)
         if "published" in self.options and (measured.dimension or RATIO).in_money() != MONEY / ENERGY:
@@ -140,6 +164,8 @@ class ForecastCall:
             )
         values = np.resize(_finite(node, measured), timeline.steps)
         values[first : first + len(stated)] = stated
+        if late:
+            values[needed:] = values[needed - DAY // window.step :][:late]
         return data(measured, values[None, :, None, None])
 
     @cached_property

@@ -49,6 +49,12 @@ class Measured:
     def end(self) -> int | None:
         return floor(self.intervals.edges[-1]) if self.timed and not self.typical else None
 
+    @property
+    def last_value(self) -> int | None:
+        """The instant at which its last value ends, though empty rows may follow."""
+        filled = np.flatnonzero(np.isfinite(self.intervals.values).all(axis=0))
+        return floor(self.intervals.edges[filled[-1] + 1]) if self.end is not None and len(filled) else None
+
     def on(self, timeline: Timeline) -> Floats:
         """The mean of each column over each step, with the shape (columns, steps)."""
         if not self.timed:

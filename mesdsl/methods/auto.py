@@ -11,12 +11,12 @@ from mesdsl.methods.protocol import Run
 from mesdsl.methods.scenarios.recourse_search import wants_tight_gap
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
 from mesdsl.methods.scenarios.scenario_solver import suits_rounding
+from mesdsl.methods.stall import Stall
 from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program
 
 _WHOLE_INTEGERS = 2_000  # up to this many in all scenarios, branch and bound copes with the extensive form
 _WHOLE_INTEGERS_WITHOUT_TIME = 10_000
-_PATIENCE, _BRIEF_PATIENCE = 10.0, 3.0  # seconds
 _LARGE_ENTRIES = 200_000
 
 
@@ -31,11 +31,11 @@ def solve(program: Program, run: Run) -> None:
     if suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
         with_pool(run, _hedge_briefly)
         if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
-            solve_whole(program, run, _Stall(run, brief=not wants_tight_gap(run)))
+            solve_whole(program, run, Stall(run, brief=not wants_tight_gap(run)))
     elif not integers and program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES:
         _solve_presolved(program, run)
     else:
-        solve_whole(program, run, _Stall(run, brief=False))
+        solve_whole(program, run, Stall(run, brief=False))
 
 
 def _solve_presolved(program: Program, run: Run) -> None:
@@ -52,17 +52,3 @@ def _solve_presolved(program: Program, run: Run) -> None:
 def _hedge_briefly(pool: ScenarioPool) -> None:
     settings = Settings()
     hedge(pool, L1(settings.smoothing), settings, BRIEF)
-
-
-class _Stall:
-    """Whether the gap has gone too long without shrinking by a tenth."""
-
-    def __init__(self, run: Run, brief: bool) -> None:
-        self._run, self._brief = run, brief
-        self._gap, self._since = run.gap, run.seconds
-
-    def __call__(self) -> bool:
-        run = self._run
-        if run.schedule is None or run.gap < 0.9 * self._gap:
-            self._gap, self._since = run.gap, run.seconds
-        return run.seconds - self._since > (_BRIEF_PATIENCE if self._brief else max(self._since, _PATIENCE))

@@ -17,6 +17,7 @@ BUILT_IN = {
     "ph-pwa": "mesdsl.methods.ph:pwa",
     "ph-l2": "mesdsl.methods.ph:l2",
     "windows": "mesdsl.methods.windows:solve",
+    "benders": "mesdsl.methods.benders:solve",
     "adal": "mesdsl.methods.adal:solve",
     "admm": "mesdsl.methods.admm:solve",
     "admm-async": "mesdsl.methods.admm:solve_async",

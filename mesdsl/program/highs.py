@@ -10,6 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, NoScheduleError
@@ -149,6 +150,17 @@ class Solver:
         value *= self.scaling.columns[column] / self.scaling.rows[row]
         _checked(self.highs.changeCoeff(row, column, value), "an entry")
 
+    def addRows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        """The new rows keep their own units."""
+        values = rows.data * self.scaling.columns[rows.indices]
+        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        _checked(self.highs.addRows(len(lower), lower, upper, rows.nnz, starts, columns, values), "a row")
+        self.scaling = replace(self.scaling, rows=np.append(self.scaling.rows, np.ones(len(lower))))
+
+    def deleteRows(self, rows: Ints) -> None:
+        _checked(self.highs.deleteRows(len(rows), rows.astype(np.int32)), "to drop a row")
+        self.scaling = replace(self.scaling, rows=np.delete(self.scaling.rows, rows))
+
     def setSolution(self, count: int, columns: Ints, values: Floats) -> None:
         """HiGHS refuses a start that is outside its bounds, and then searches without one."""
         self.highs.setSolution(count, columns.astype(np.int32), values / self.scaling.columns[columns])
@@ -184,6 +196,12 @@ class Solver:
 
     def duals(self) -> Floats:
         return np.array(self.highs.getSolution().row_dual) * self.scaling.money / self.scaling.rows
+
+    def dual_ray(self) -> Floats | None:
+        """Weights on the rows that prove the block infeasible, if the last solve has left them."""
+        if not self.highs.getDualRayExist()[1]:
+            return None
+        return np.array(self.highs.getDualRay()[2]) / self.scaling.rows
 
 
 load = Solver

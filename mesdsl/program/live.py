@@ -100,6 +100,25 @@ class LiveSolver:
     def solution(self) -> Floats:
         return self._highs.solution()
 
+    def reduced_costs(self) -> Floats:
+        return self._highs.reduced_costs()
+
+    def duals(self) -> Floats:
+        return self._highs.duals()
+
+    def infeasibility(self) -> Floats | None:
+        """After an infeasible solve: a slope along which the fixed columns must move by -1 or further."""
+        ray = None if self.in_doubt else self._highs.dual_ray()
+        if ray is None:
+            return None
+        ray[np.abs(ray) < 1e-10 * np.abs(ray).max()] = 0
+        block, slope = self.block, -(ray @ self.block.matrix)
+        slope[np.abs(slope) < 1e-10 * np.abs(slope).max(initial=0)] = 0
+        rows, columns = np.flatnonzero(ray), np.flatnonzero(slope)
+        miss = ray[rows] @ np.where(ray > 0, block.row_lower, block.row_upper)[rows]
+        miss += slope[columns] @ np.where(slope > 0, self.lower, self.upper)[columns]
+        return slope / miss if 0 < miss < math.inf else None
+
     def current_block(self) -> Block:
         """The scenario with its integers, and with the bounds and costs as they are now."""
         return replace(self.block, cost=self.cost.copy(), lower=self.lower.copy(), upper=self.upper.copy())

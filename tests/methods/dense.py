@@ -10,7 +10,7 @@ from mesdsl.program.program import Family, Labels, Program, Varying
 
 INF = np.inf
 HEDGING = ("ph-l1", "ph-linf", "ph-pwa", "ph-l2")
-METHODS = ("auto", "ef", "windows", *HEDGING)
+METHODS = ("auto", "ef", "benders", "windows", *HEDGING)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from mesdsl.methods.scenarios.recourse_search import polish, worthwhile
 from mesdsl.methods.scenarios.sample_average import ensure_schedule, improve_by_sampling
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer
-from mesdsl.program.highs import Status
 
 _BOUND_EVERY = 5
 _EARLY_RECOMBINATIONS = (5, 15)  # so that a run which is cut short has a good schedule too
@@ -54,11 +53,8 @@ class _Driver:
         answers = bounds.wait_and_see(self._pool, whole=self._recombines)
         run.iterations += 1
         if any(answer.shared is None for answer in answers):
-            # One scenario alone can be unbounded where the shared columns bound the whole.
             run.check()
-            unbounded = any(answer.status is Status.UNBOUNDED for answer in answers)
-            cause = "has no least cost by itself" if unbounded else "was not solved within its limits"
-            run.warn(f"a scenario {cause}, so the extensive form is solved instead")
+            run.warn(f"{bounds.why_unsolved(answers)}, so the extensive form is solved instead")
             solve_whole(run.program, run)
             return
         self._alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)

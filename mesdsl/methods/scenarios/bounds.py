@@ -10,14 +10,20 @@ from mesdsl.program.highs import Status
 from mesdsl.program.nodes import node_means
 
 
-def wait_and_see(pool: ScenarioPool, whole: bool = False) -> list[Answer]:
+def wait_and_see(pool: ScenarioPool, whole: bool = False, depth: Depth | None = None) -> list[Answer]:
     """Each scenario with perfect foresight. For rounded subproblems, the bound is their relaxation's."""
-    answers = pool.solve_all(pool.quick_depth, whole=whole)
+    answers = pool.solve_all(depth or pool.quick_depth, whole=whole)
     if any(answer.status is Status.INFEASIBLE for answer in answers):
         raise InfeasibleError
     raise_to_mean(pool, np.array([answer.bound for answer in answers]))
     pool.run.report("scenarios apart")
     return answers
+
+
+def why_unsolved(answers: list[Answer]) -> str:
+    """One scenario alone can be unbounded where the shared columns bound the whole."""
+    unbounded = any(answer.status is Status.UNBOUNDED for answer in answers)
+    return f"a scenario {'has no least cost by itself' if unbounded else 'was not solved within its limits'}"
 
 
 def lagrangian(pool: ScenarioPool, prices: Floats) -> None:

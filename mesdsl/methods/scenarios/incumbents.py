@@ -8,6 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats, Ints
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer
+from mesdsl.program.highs import Status
 from mesdsl.program.nodes import stages, weights
 
 
@@ -18,6 +19,7 @@ class Candidate:
     values: Floats  # scenario x shared column
     costs: Floats  # infinite where infeasible; only an estimate where subproblems are rounded
     expected: float
+    bounds: Floats  # under each scenario's cost; infinite where it is proven infeasible
 
 
 def _key(values: Floats) -> bytes:
@@ -116,7 +118,8 @@ class Incumbents:
     def _candidate(self, values: Floats, answers: list[Answer]) -> Candidate:
         costs = np.array([answer.cost for answer in answers])
         expected = float(self.program.probabilities @ costs) if np.isfinite(costs).all() else math.inf
-        return Candidate(values, costs, expected)
+        bounds = [math.inf if answer.status is Status.INFEASIBLE else answer.bound for answer in answers]
+        return Candidate(values, costs, expected, np.array(bounds))
 
     def _majority(self, proposals: Floats, stage: Ints) -> Floats:
         """In each node, the likeliest pattern of integers, and the mean of the scenarios that propose it."""

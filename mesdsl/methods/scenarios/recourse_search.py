@@ -6,8 +6,10 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.protocol import Run
+from mesdsl.methods.scenarios.alternation import Alternation
 from mesdsl.methods.scenarios.bounds import raise_to_mean
 from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.local_search import suits_local_search
 from mesdsl.methods.scenarios.rounding import Style
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Depth
@@ -16,7 +18,7 @@ _OTHER_STYLES = (Style(5e-4, sparing=True), Style(2.5e-3))
 _BATCHES = 8
 _SMALL_INTEGERS = 1500  # over all scenarios
 _TIGHT_GAP = 0.002
-_POOR_GAP = 0.05
+_WIDE_GAP, _POOR_GAP = 0.015, 0.05
 _SEARCH_NODES = 300
 _BRIEF_SECONDS = 2.0
 
@@ -40,14 +42,18 @@ def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
     pool, run = incumbents.pool, incumbents.pool.run
     if not pool.rounds:
         return
-    for style in _OTHER_STYLES:
-        _revisit(incumbents, Depth.ROUNDED, style=style)
+    moves_runs = run.gap > _WIDE_GAP and suits_local_search(pool.program) and not _is_small(pool)
+    if moves_runs:
+        Alternation(incumbents).improve()
+    else:
+        for style in _OTHER_STYLES:
+            _revisit(incumbents, Depth.ROUNDED, style=style)
     if timed and pool.program.scenarios == 1:
         return  # the extensive form, which follows, is the same search
     if wants_tight_gap(run) or (_is_small(pool) and not timed):
         _revisit(incumbents, Depth.EXACT, nodes=_SEARCH_NODES)
         _raise_floors(incumbents, floors.copy())
-    elif timed and (_is_small(pool) or run.gap > _POOR_GAP):
+    elif timed and (_is_small(pool) or (run.gap > _POOR_GAP and not moves_runs)):
         _revisit(incumbents, Depth.EXACT, seconds=min(_BRIEF_SECONDS, run.remaining))
 
 

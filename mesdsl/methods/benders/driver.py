@@ -1,0 +1,204 @@
+"""Runs the iteration, then the integer master, and beside them the finders of schedules."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.methods.benders import integer_cuts
+from mesdsl.methods.benders.iteration import LShaped, Trial
+from mesdsl.methods.benders.settings import Settings
+from mesdsl.methods.ef import solve_whole
+from mesdsl.methods.protocol import relative_gap
+from mesdsl.methods.scenarios import bounds, crossover
+from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
+from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.recourse_search import wants_tight_gap
+from mesdsl.methods.scenarios.sample_average import ensure_schedule
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
+from mesdsl.methods.stall import Stall
+from mesdsl.program.nodes import is_two_stage
+from mesdsl.program.program import Program
+
+_EXACT = 1e-7  # the gap at which a linear program counts as solved
+_ROUGH, _FINE = 5e-3, 2e-4  # of a relaxation: to take a first schedule from, and at the end
+_GUESSES, _GUESS_SOLVES, _FRUITLESS_GUESSES = 25, 150, 4
+_FRUITLESS_MASTERS = 5
+
+
+def decompose(pool: ScenarioPool, settings: Settings, thrifty: bool = False) -> None:
+    """If `thrifty`, it stops when more work gains little."""
+    run, program = pool.run, pool.program
+    exact = not pool.rounds and np.delete(program.integer, program.shared).any()
+    answers = bounds.wait_and_see(pool, whole=True, depth=Depth.EXACT if exact else Depth.RELAXED)
+    if all(answer.solution is not None and math.isfinite(answer.bound) for answer in answers):
+        _Driver(pool, settings, answers, thrifty).solve()
+    else:
+        run.check()
+        run.warn(f"{bounds.why_unsolved(answers)}, so the extensive form is solved instead")
+        solve_whole(run.program, run)
+
+
+def bound_by_relaxation(pool: ScenarioPool) -> None:
+    """Raises the run's bound to that of the two-stage linear relaxation."""
+    answers = bounds.wait_and_see(pool, whole=True, depth=Depth.RELAXED)
+    if all(answer.solution is not None for answer in answers):
+        _begun(Incumbents(pool), answers, Settings()).relax(_FINE, lambda: pool.run.closed)
+
+
+def _begun(incumbents: Incumbents, answers: list[Answer], settings: Settings) -> LShaped:
+    iteration = LShaped(incumbents, np.array([answer.bound for answer in answers]), settings.step)
+    iteration.begin(np.array([answer.solution for answer in answers]))
+    return iteration
+
+
+class _Driver:
+    def __init__(self, pool: ScenarioPool, settings: Settings, answers: list[Answer], thrifty: bool) -> None:
+        self._pool, self._run, self._settings, self._thrifty = pool, pool.run, settings, thrifty
+        self._answers, self._floors = answers, np.array([answer.bound for answer in answers])
+        self._incumbents = Incumbents(pool)
+        self._alternation = Alternation(self._incumbents)
+        self._iteration = _begun(self._incumbents, answers, settings)
+        self._parts, self._master = self._iteration.parts, self._iteration.master
+        self._best: Trial | None = None  # with a whole first stage
+        self._scheduled = math.inf  # the relaxed cost of the last first stage that was rounded to a schedule
+        self._seen: set[bytes] = set()
+
+    def solve(self) -> None:
+        if not self._pool.program.integer.any():
+            self._iteration.relax(min(self._run.options.gap, _EXACT), lambda: False)
+            self._ensure_schedule()
+        elif self._pool.rounds and self._parts.has_integer_recourse:
+            self._solve_by_rounding()
+        else:
+            self._solve_exactly()
+
+    def _solve_by_rounding(self) -> None:
+        run, iteration = self._run, self._iteration
+        iteration.relax(_ROUGH, self._share_of_time(1 / 3))
+        self._guess(1)
+        self._schedule_best()
+        short = self._share_of_time(1 / 3)
+        iteration.relax(_FINE, lambda: run.closed or short())
+        self._guess(_GUESSES)
+        self._schedule_best()
+        self._ensure_schedule()
+        self._polish()
+        if not run.closed:
+            iteration.relax(_FINE, lambda: run.closed)
+            self._branch()
+        if self._schedule_best():
+            self._polish()
+
+    def _solve_exactly(self) -> None:
+        incumbents, iteration = self._incumbents, self._iteration
+        if self._parts.has_integer_recourse:
+            incumbents.witness(np.array([answer.solution for answer in self._answers]))
+            incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
+        iteration.relax(_ROUGH, self._share_of_time(1 / 3))
+        self._guess(1)
+        iteration.relax(min(_FINE, max(self._run.options.gap / 4, _EXACT)), lambda: self._run.closed)
+        self._branch()
+        self._ensure_schedule()
+        if self._settings.polish and incumbents.schedule is not None and not self._run.closed:
+            self._alternation.refitted(incumbents.schedule)
+            if not self._pool.rounds and crossover.affordable(self._pool.program):
+                crossover.recombine(incumbents)
+
+    def _share_of_time(self, share: float) -> Callable[[], bool]:
+        run = self._run
+        until = run.seconds + share * run.remaining
+        return lambda: run.seconds > until
+
+    def _polish(self) -> None:
+        if self._settings.polish:
+            self._alternation.improve()
+
+    def _ensure_schedule(self) -> None:
+        if self._run.schedule is None:
+            self._incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
+            ensure_schedule(self._incumbents, self._floors)
+
+    def _guess(self, most: int) -> None:
+        """Whole first stages from rounding and searching the master, which is far quicker than its proof."""
+        iteration, width = self._iteration, len(self._parts.master.cost)
+        if not self._parts.master.integer.any():
+            if iteration.best and iteration.best is not self._best:
+                self._best = iteration.best
+                self._price(self._best)
+            return
+        if not is_two_stage(self._pool.program) or iteration.best is None:
+            return
+        fruitless = 0
+        for number in range(most if suits_rounding(self._parts.leading) else 1):
+            if self._run.closed or iteration.exhausted or fruitless >= _FRUITLESS_GUESSES:
+                return
+            before, model = self._best, self._master.model()
+            starts = np.zeros((0, width)) if before is None else before.point[None]
+            search = Search(patterns_of(model, starts), _GUESS_SOLVES, 0.0 if number % 2 == 0 else math.inf)
+            request = Request(Depth.ROUNDED, whole=True, seconds=self._run.remaining)
+            [(_, found)] = self._pool.each(_search_master, {0: (model, request, search)})
+            tried = found.solution is not None and self._try(found.solution[:width])
+            fruitless = 0 if self._best is not before else fruitless + (1 if tried else 2)
+
+    def _branch(self) -> None:
+        """Solves the integer master again and again. The workers cut at each solution as it is found."""
+        run, iteration = self._run, self._iteration
+        gap, fruitless = max(run.options.gap / 4, _EXACT), 0
+        exact = not self._pool.rounds or not self._parts.has_integer_recourse
+        stall = Stall(run, brief=not wants_tight_gap(run)) if self._thrifty else lambda: False
+        while not (run.closed or iteration.exhausted or stall()) and fruitless < _FRUITLESS_MASTERS:
+            if not exact and self._best and relative_gap(self._best.cost, iteration.bound) <= 2 * gap:
+                return
+            before, fresh = (run.cost, iteration.bound), False
+            for outcome in self._master.whole(run, gap, self._best.point if self._best else None):
+                if (point := iteration.noted(outcome).solution) is not None:
+                    fresh |= self._try(point)
+                if run.closed or stall():
+                    return
+            if not fresh:
+                return
+            gain = max(before[0] - run.cost, iteration.bound - before[1]) if run.schedule is not None else 0
+            converges = not self._parts.has_integer_recourse or self._has_corners
+            fruitless = 0 if converges or gain > gap / 10 * abs(iteration.bound) else fruitless + 1
+
+    @property
+    def _has_corners(self) -> bool:
+        return not self._pool.rounds and integer_cuts.is_binary(self._pool.program)
+
+    def _try(self, point: Floats) -> bool:
+        """Cut at a whole first stage. Returns whether it is new."""
+        point = np.where(self._parts.master.integer, point.round(), point)
+        if (key := (point[self._parts.links].round(9) + 0.0).tobytes()) in self._seen:
+            return False
+        self._seen.add(key)
+        trial = self._iteration.evaluate(point)
+        if trial.cost < (self._best.cost if self._best else math.inf):
+            self._best = trial
+        self._price(trial)
+        return True
+
+    def _price(self, trial: Trial) -> None:
+        """Where scenarios are small enough, by branch and bound, which gives stronger cuts too."""
+        pool = self._pool
+        if pool.rounds or not self._parts.has_integer_recourse or trial.cost >= self._run.cost:
+            return
+        candidate = self._incumbents.consider(trial.point[self._parts.links])
+        if self._has_corners:
+            self._master.add(integer_cuts.at_corner(candidate, self._floors))
+        if not self._run.closed:
+            self._master.add(integer_cuts.lifted(pool, trial.cuts))
+
+    def _schedule_best(self) -> bool:
+        """Returns whether there was a first stage that promised enough more than the last."""
+        best, run = self._best, self._run
+        if best is None or run.closed or best.cost >= self._scheduled - run.options.gap / 10 * abs(best.cost):
+            return False
+        self._scheduled = best.cost
+        return self._alternation.schedule(best.point[self._parts.links]) is not None
+
+
+def _search_master(_worker: WorkerState, _key: int, model: Program, request: Request, search: Search) -> Answer:
+    return search_scenario(WorkerState(model), 0, request, search)

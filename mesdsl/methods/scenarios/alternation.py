@@ -1,0 +1,153 @@
+"""Improves the integers of each scenario under the first stage, and the first stage under those, in turn."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.methods.scenarios.incumbents import Incumbents
+from mesdsl.methods.scenarios.local_search import LocalSearch, moved_columns, suits_local_search
+from mesdsl.methods.scenarios.rounding import Rounding, Style
+from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, ScenarioSolver, WorkerState
+from mesdsl.methods.scenarios.sweeps import sweeps
+from mesdsl.program import highs
+from mesdsl.program.extensive import extensive_form
+from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.program import Program
+
+_SEEDS = 6  # scenarios that are rounded before the others borrow their patterns
+_FIRST_SOLVES, _SOLVES, _LAST_SOLVES = 12, 50, 200  # LPs for a scenario in one pass
+_MOST_PATTERNS = 64
+_MOST_ENTRIES = 3_000_000  # of an extensive form that is solved with its integers fixed
+
+
+@dataclass(frozen=True)
+class Search:
+    patterns: Floats  # to start from, the likeliest first
+    solves: int
+    margin: float = math.inf  # a cost this far above the relaxation's is rounded afresh too
+
+
+def patterns_of(program: Program, solutions: Floats) -> Floats:
+    """None, if the program is too large for a local search."""
+    return solutions[: len(solutions) if suits_local_search(program) else 0, moved_columns(program)].round()
+
+
+def search_scenario(worker: WorkerState, scenario: int, request: Request, search: Search) -> Answer:
+    plain = worker.keep("plain", lambda: ScenarioSolver(worker.program))
+    found = Outcome(Status.STOPPED)
+    if len(search.patterns):
+        found = _searched(worker, plain, scenario, request, search)
+    if found.solution is not None and search.margin < math.inf:
+        plain.enter(scenario, request)
+        found = replace(found, bound=plain.solve(scenario, replace(request, depth=Depth.RELAXED)).bound)
+    if found.solution is None or found.objective > found.bound + search.margin > -math.inf:
+        plain.enter(scenario, request)
+        rounded = best = plain.solve(scenario, request)
+        if rounded.solution is not None and suits_local_search(worker.program):
+            own = patterns_of(worker.program, rounded.solution[None])
+            moved = _searched(worker, plain, scenario, request, replace(search, patterns=own))
+            best = min(rounded, replace(moved, bound=rounded.bound), key=lambda outcome: outcome.objective)
+        found = best if best.objective <= found.objective else found
+    return plain.answer(found, request, len(worker.program.columns))
+
+
+def _searched(
+    worker: WorkerState, plain: ScenarioSolver, scenario: int, request: Request, search: Search
+) -> Outcome:
+    program, solver = worker.program, plain.solver
+    local = worker.keep("local search", lambda: LocalSearch(program))
+    plain.enter(scenario, request)
+    pattern = local.improved(scenario, solver.current_block(), search.patterns, search.solves)
+    if pattern is None:
+        return Outcome(Status.STOPPED)
+    solver.fix(local.sweep.columns, pattern)
+    if (cost := solver.solve()) == math.inf:
+        return Outcome(Status.STOPPED)
+    rounding = Rounding(solver, cost, Style(patience=0.0))
+    helpers = program.integer & program.columns.with_role("helper")
+    if not rounding.run(worker.keep("helpers", lambda: sweeps(program.columns, helpers))):
+        return Outcome(Status.STOPPED)
+    return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
+
+
+def _refit(worker: WorkerState, _key: int, schedule: Floats, seconds: float) -> Floats | None:
+    form = worker.keep("extensive form", lambda: extensive_form(worker.program))
+    outcome = highs.solve_block(highs.with_integers_fixed(form.block, form.solution(schedule)), seconds=seconds)
+    return None if outcome.solution is None else form.schedule(outcome.solution)
+
+
+class Alternation:
+    """Scenarios are alike, so each search also starts from the patterns that have served the others."""
+
+    def __init__(self, incumbents: Incumbents) -> None:
+        self._incumbents, self._pool, self._program = incumbents, incumbents.pool, incumbents.program
+
+    def schedule(self, values: Floats) -> Floats | None:
+        """Quickly, under these values of scenario x shared column. None if some scenario finds none."""
+        count, known = self._program.scenarios, self._incumbents.schedule
+        seeds = np.unique(np.linspace(0, count - 1, _SEEDS).astype(int)).tolist()
+        none = Search(np.zeros((0, 0)), _SOLVES)
+        answers = self._search(values, dict.fromkeys(seeds, none))
+        if any(answer.solution is None for answer in answers.values()):
+            return None
+        lent = np.array([answer.solution for answer in answers.values()])
+        margin = 2 * float(np.mean([answer.cost - answer.bound for answer in answers.values()]))
+        searches = {
+            s: Search(patterns_of(self._program, lent if known is None else np.vstack([known[s], lent])), _FIRST_SOLVES, margin)
+            for s in range(count)
+            if s not in answers
+        }
+        answers |= self._search(values, searches)
+        if any(answer.solution is None for answer in answers.values()):
+            return None
+        schedule = np.array([answers[s].solution for s in range(count)])
+        self._incumbents.adopt(schedule)
+        return schedule
+
+    def improve(self, schedule: Floats | None = None) -> None:
+        """From this schedule or the best, while a round gains a tenth of the gap that was asked for."""
+        run, program = self._pool.run, self._program
+        schedule = self._incumbents.schedule if schedule is None else schedule
+        solves = _SOLVES
+        while schedule is not None and not run.closed:
+            before = program.expected_cost(schedule)
+            schedule = self._moved(self.refitted(schedule), solves)
+            gain = (before - program.expected_cost(schedule)) / max(abs(before), 1e-9)
+            if gain < max(run.options.gap / 10, 1e-5):
+                if solves == _LAST_SOLVES or program.expected_cost(schedule) > self._incumbents.cost + 1e-9:
+                    return
+                solves = _LAST_SOLVES
+
+    def refitted(self, schedule: Floats) -> Floats:
+        """With the best real first stage for its integers."""
+        program, run = self._program, self._pool.run
+        if program.integer[program.shared].all() or program.scenarios * len(program.entry_columns) > _MOST_ENTRIES:
+            return schedule
+        [(_, refitted)] = self._pool.each(_refit, {0: (schedule, run.remaining)})
+        if refitted is None:
+            return schedule
+        self._incumbents.adopt(refitted)
+        return refitted
+
+    def _moved(self, schedule: Floats, solves: int) -> Floats:
+        program, schedule = self._program, schedule.copy()
+        if self._pool.run.closed:
+            return schedule
+        patterns = patterns_of(program, schedule)
+        searches = {
+            s: Search(np.roll(patterns, -s, axis=0)[:_MOST_PATTERNS], solves)
+            for s in range(program.scenarios)
+        }
+        costs = program.costs(schedule)
+        for scenario, answer in self._search(schedule[:, program.shared], searches).items():
+            if answer.cost < costs[scenario] - 1e-9:
+                schedule[scenario] = answer.solution
+        self._incumbents.adopt(schedule)
+        return schedule
+
+    def _search(self, values: Floats, searches: dict[int, Search]) -> dict[int, Answer]:
+        pool = self._pool
+        jobs = {s: (pool.request(Depth.ROUNDED, fixed=values[s], whole=True), searches[s]) for s in searches}
+        return dict(sorted(pool.each(search_scenario, jobs), key=lambda pair: pair[0]))

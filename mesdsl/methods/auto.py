@@ -1,23 +1,30 @@
 """`auto`: a schedule first, then a better one and a better bound, for as long as that pays."""
 
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
+
+from mesdsl.methods.benders import settings as benders
+from mesdsl.methods.benders.driver import bound_by_relaxation, decompose
 from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.ph.driver import BRIEF, hedge
 from mesdsl.methods.ph.penalties import L1
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.recourse_search import wants_tight_gap
+from mesdsl.methods.scenarios.recourse_search import wants_tight_gap, worthwhile
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
 from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.methods.stall import Stall
+from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program
 
 _WHOLE_INTEGERS = 2_000  # up to this many in all scenarios, branch and bound copes with the extensive form
 _WHOLE_INTEGERS_WITHOUT_TIME = 10_000
 _LARGE_ENTRIES = 200_000
+_LINKS_A_SCENARIO = 5  # with more shared columns, the cuts need too many passes to beat one linear program
 
 
 def solve(program: Program, run: Run) -> None:
@@ -28,14 +35,33 @@ def solve(program: Program, run: Run) -> None:
         quicker(program, run)
         return
     integers = program.scenarios * int(program.integer.sum())
-    if suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
+    large = program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES
+    if _decides_ahead(program) and _suits_cuts(program, integers, large):
+        with_pool(run, partial(decompose, settings=benders.Settings(), thrifty=True))
+        if not run.closed and not suits_rounding(program):
+            solve_whole(program, run, Stall(run, brief=False))
+    elif suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
         with_pool(run, _hedge_briefly)
         if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
             solve_whole(program, run, Stall(run, brief=not wants_tight_gap(run)))
-    elif not integers and program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES:
+    elif not integers and large:
         _solve_presolved(program, run)
     else:
         solve_whole(program, run, Stall(run, brief=False))
+
+
+def _decides_ahead(program: Program) -> bool:
+    """Whether two stages share more than the first step, so that the scenarios apart say little."""
+    return (
+        program.scenarios > 1 and is_two_stage(program) and bool(program.columns.step[program.shared].any())
+    )
+
+
+def _suits_cuts(program: Program, integers: int, large: bool) -> bool:
+    if suits_rounding(program):
+        return integers > _WHOLE_INTEGERS
+    linear_recourse = not np.delete(program.integer, program.shared).any()
+    return large and linear_recourse and len(program.shared) <= _LINKS_A_SCENARIO * program.scenarios
 
 
 def _solve_presolved(program: Program, run: Run) -> None:
@@ -51,4 +77,8 @@ def _solve_presolved(program: Program, run: Run) -> None:
 
 def _hedge_briefly(pool: ScenarioPool) -> None:
     settings = Settings()
-    hedge(pool, L1(settings.smoothing), settings, BRIEF)
+    ceiling = hedge(pool, L1(settings.smoothing), settings, BRIEF)  # over the two-stage relaxation
+    run, program = pool.run, pool.program
+    whole_follows = run.program.scenarios * int(run.program.integer.sum()) <= _WHOLE_INTEGERS
+    if is_two_stage(program) and not (run.closed or whole_follows) and ceiling - run.bound > worthwhile(pool):
+        bound_by_relaxation(pool)

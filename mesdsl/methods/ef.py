@@ -19,6 +19,7 @@ from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.pools.pool import InProcess, Pool
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
+from mesdsl.methods.scenarios.first_schedule import find_first_schedule
 from mesdsl.program import highs
 from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import ExtensiveForm, extensive_form
@@ -35,7 +36,9 @@ def solve(program: Program, run: Run) -> None:
     read_parameters(NoParameters, run)
     solvers.check_solver(run.options.solver, "ef")
     if run.options.solver.lower() == solvers.DEFAULT:
-        solve_whole(program, run)
+        find_first_schedule(run)
+        if not run.closed:
+            solve_whole(program, run)
     else:
         form = extensive_form(program)
         _follow([solvers.solve_elsewhere(form.block, run)], form, run, lambda: False)

@@ -14,7 +14,7 @@ from mesdsl.methods.protocol import relative_gap
 from mesdsl.methods.scenarios import bounds, crossover
 from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
 from mesdsl.methods.scenarios.incumbents import Incumbents
-from mesdsl.methods.scenarios.recourse_search import wants_tight_gap
+from mesdsl.methods.scenarios.recourse_search import branch_each, wants_tight_gap
 from mesdsl.methods.scenarios.sample_average import ensure_schedule
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
@@ -23,7 +23,7 @@ from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.program import Program
 
 _EXACT = 1e-7  # the gap at which a linear program counts as solved
-_ROUGH, _FINE = 5e-3, 2e-4  # of a relaxation: to take a first schedule from, and at the end
+_ROUGH, _FINE = 2e-2, 2e-4  # of a relaxation: to take a first schedule from, and at the end
 _GUESSES, _GUESS_SOLVES, _FRUITLESS_GUESSES = 25, 150, 4
 _FRUITLESS_MASTERS = 5
 
@@ -91,6 +91,8 @@ class _Driver:
             self._branch()
         if self._schedule_best():
             self._polish()
+        if self._settings.polish and wants_tight_gap(run) and not run.closed:
+            branch_each(self._incumbents)
 
     def _solve_exactly(self) -> None:
         incumbents, iteration = self._incumbents, self._iteration
@@ -148,7 +150,8 @@ class _Driver:
         run, iteration = self._run, self._iteration
         gap, fruitless = max(run.options.gap / 4, _EXACT), 0
         exact = not self._pool.rounds or not self._parts.has_integer_recourse
-        stall = Stall(run, brief=not wants_tight_gap(run)) if self._thrifty else lambda: False
+        brief = self._thrifty and not wants_tight_gap(run) and run.options.time_limit is None
+        stall = Stall(run, brief) if self._thrifty or self._pool.rounds else lambda: False
         while not (run.closed or iteration.exhausted or stall()) and fruitless < _FRUITLESS_MASTERS:
             if not exact and self._best and relative_gap(self._best.cost, iteration.bound) <= 2 * gap:
                 return
@@ -194,11 +197,17 @@ class _Driver:
     def _schedule_best(self) -> bool:
         """Returns whether there was a first stage that promised enough more than the last."""
         best, run = self._best, self._run
-        if best is None or run.closed or best.cost >= self._scheduled - run.options.gap / 10 * abs(best.cost):
+        if best is None or run.closed:
+            return False
+        # A gain in the relaxation says little if rounding adds many times as much.
+        least = max(run.options.gap / 10 * abs(best.cost), (run.cost - self._scheduled) / 20)
+        if best.cost >= self._scheduled - (least if run.schedule is not None else 0.0):
             return False
         self._scheduled = best.cost
         return self._alternation.schedule(best.point[self._parts.links]) is not None
 
 
-def _search_master(_worker: WorkerState, _key: int, model: Program, request: Request, search: Search) -> Answer:
+def _search_master(
+    _worker: WorkerState, _key: int, model: Program, request: Request, search: Search
+) -> Answer:
     return search_scenario(WorkerState(model), 0, request, search)

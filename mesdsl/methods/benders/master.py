@@ -56,7 +56,9 @@ class Master:
     def relaxed(self, seconds: float) -> Outcome:
         """The solution has the partition's columns alone."""
         solver, self._relaxed_with = self._solver, len(self._sides)
-        self._load(np.ones(len(self._sides), dtype=bool) if self._last is None else self._violated(self._last))
+        self._load(
+            np.ones(len(self._sides), dtype=bool) if self._last is None else self._violated(self._last)
+        )
         while True:
             solver.setOptionValue("time_limit", solver.highs.getRunTime() + max(seconds, 1e-3))
             solver.run()
@@ -103,7 +105,9 @@ class Master:
 
     def _with_costs(self, point: Floats) -> Floats:
         """The point with the least estimates that the cuts allow."""
-        full = np.concatenate([point, [self._parts.master.cost @ point / self._money], self._base.lower[len(point) + 1 :]])
+        full = np.concatenate(
+            [point, [self._parts.master.cost @ point / self._money], self._base.lower[len(point) + 1 :]]
+        )
         priced = self._cuts[:, len(point) + 1 :].tocoo()
         misses = np.zeros(len(full) - len(point) - 1)
         np.maximum.at(misses, priced.col, (self._sides - self._cuts @ full)[priced.row])

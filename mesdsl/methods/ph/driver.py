@@ -34,10 +34,13 @@ THOROUGH = Effort(iterations=40, stall=10)
 BRIEF = Effort(iterations=8, stall=2, thrifty=True)
 
 
-def hedge(pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> None:
+def hedge(pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> float:
+    """Returns what the best first stage costs, with the recourse relaxed if it is rounded."""
     if iterations := pool.run.options.iterations:
         effort = Effort(iterations, iterations, effort.thrifty)
-    _Driver(pool, penalty, settings, effort).solve()
+    driver = _Driver(pool, penalty, settings, effort)
+    driver.solve()
+    return driver.best_cost
 
 
 class _Driver:
@@ -76,11 +79,13 @@ class _Driver:
         if self._settings.polish:
             polish(incumbents, floors, timed=self._effort.thrifty)
 
+    @property
+    def best_cost(self) -> float:
+        return best.expected if (best := self._incumbents.best) else self._run.cost
+
     def _regret(self) -> float:
         """What the best first stage so far costs beyond perfect foresight."""
-        best = self._incumbents.best
-        cost = best.expected if best else self._run.cost
-        return cost - float(self._pool.program.probabilities @ self._alone)
+        return self.best_cost - float(self._pool.program.probabilities @ self._alone)
 
     def _has_room(self) -> bool:
         """Whether another first stage could save enough to be worth looking for."""

@@ -34,6 +34,11 @@ def patterns_of(program: Program, solutions: Floats) -> Floats:
     return solutions[: len(solutions) if suits_local_search(program) else 0, moved_columns(program)].round()
 
 
+def _lent_to(scenario: int, patterns: Floats) -> Floats:
+    """Its own first, if each scenario has one."""
+    return np.roll(patterns, -scenario, axis=0)[:_MOST_PATTERNS]
+
+
 def search_scenario(worker: WorkerState, scenario: int, request: Request, search: Search) -> Answer:
     plain = worker.keep("plain", lambda: ScenarioSolver(worker.program))
     found = Outcome(Status.STOPPED)
@@ -74,7 +79,9 @@ def _searched(
 
 def _refit(worker: WorkerState, _key: int, schedule: Floats, seconds: float) -> Floats | None:
     form = worker.keep("extensive form", lambda: extensive_form(worker.program))
-    outcome = highs.solve_block(highs.with_integers_fixed(form.block, form.solution(schedule)), seconds=seconds)
+    outcome = highs.solve_block(
+        highs.with_integers_fixed(form.block, form.solution(schedule)), seconds=seconds
+    )
     return None if outcome.solution is None else form.schedule(outcome.solution)
 
 
@@ -83,23 +90,21 @@ class Alternation:
 
     def __init__(self, incumbents: Incumbents) -> None:
         self._incumbents, self._pool, self._program = incumbents, incumbents.pool, incumbents.program
+        self._margin = 0.0
 
     def schedule(self, values: Floats) -> Floats | None:
         """Quickly, under these values of scenario x shared column. None if some scenario finds none."""
-        count, known = self._program.scenarios, self._incumbents.schedule
-        seeds = np.unique(np.linspace(0, count - 1, _SEEDS).astype(int)).tolist()
-        none = Search(np.zeros((0, 0)), _SOLVES)
-        answers = self._search(values, dict.fromkeys(seeds, none))
-        if any(answer.solution is None for answer in answers.values()):
-            return None
-        lent = np.array([answer.solution for answer in answers.values()])
-        margin = 2 * float(np.mean([answer.cost - answer.bound for answer in answers.values()]))
-        searches = {
-            s: Search(patterns_of(self._program, lent if known is None else np.vstack([known[s], lent])), _FIRST_SOLVES, margin)
-            for s in range(count)
-            if s not in answers
-        }
-        answers |= self._search(values, searches)
+        count, lent, answers = self._program.scenarios, self._incumbents.schedule, {}
+        if lent is None:
+            seeds = np.unique(np.linspace(0, count - 1, _SEEDS).astype(int)).tolist()
+            answers = self._search(values, dict.fromkeys(seeds, Search(np.zeros((0, 0)), _SOLVES)))
+            if any(answer.solution is None for answer in answers.values()):
+                return None
+            lent = np.array([answer.solution for answer in answers.values()])
+            self._margin = 2 * float(np.mean([answer.cost - answer.bound for answer in answers.values()]))
+        patterns = patterns_of(self._program, lent)
+        searches = {s: Search(_lent_to(s, patterns), _FIRST_SOLVES, self._margin) for s in range(count)}
+        answers |= self._search(values, {s: searches[s] for s in searches if s not in answers})
         if any(answer.solution is None for answer in answers.values()):
             return None
         schedule = np.array([answers[s].solution for s in range(count)])
@@ -110,10 +115,11 @@ class Alternation:
         """From this schedule or the best, while a round gains a tenth of the gap that was asked for."""
         run, program = self._pool.run, self._program
         schedule = self._incumbents.schedule if schedule is None else schedule
-        solves = _SOLVES
+        solves, real = _SOLVES, program.shared[~program.integer[program.shared]]
+        refits = program.columns.step[real].any()  # the first step alone is not worth the extensive form
         while schedule is not None and not run.closed:
             before = program.expected_cost(schedule)
-            schedule = self._moved(self.refitted(schedule), solves)
+            schedule = self._moved(self.refitted(schedule) if refits else schedule, solves)
             gain = (before - program.expected_cost(schedule)) / max(abs(before), 1e-9)
             if gain < max(run.options.gap / 10, 1e-5):
                 if solves == _LAST_SOLVES or program.expected_cost(schedule) > self._incumbents.cost + 1e-9:
@@ -123,7 +129,10 @@ class Alternation:
     def refitted(self, schedule: Floats) -> Floats:
         """With the best real first stage for its integers."""
         program, run = self._program, self._pool.run
-        if program.integer[program.shared].all() or program.scenarios * len(program.entry_columns) > _MOST_ENTRIES:
+        if (
+            program.integer[program.shared].all()
+            or program.scenarios * len(program.entry_columns) > _MOST_ENTRIES
+        ):
             return schedule
         [(_, refitted)] = self._pool.each(_refit, {0: (schedule, run.remaining)})
         if refitted is None:
@@ -136,10 +145,7 @@ class Alternation:
         if self._pool.run.closed:
             return schedule
         patterns = patterns_of(program, schedule)
-        searches = {
-            s: Search(np.roll(patterns, -s, axis=0)[:_MOST_PATTERNS], solves)
-            for s in range(program.scenarios)
-        }
+        searches = {s: Search(_lent_to(s, patterns), solves) for s in range(program.scenarios)}
         costs = program.costs(schedule)
         for scenario, answer in self._search(schedule[:, program.shared], searches).items():
             if answer.cost < costs[scenario] - 1e-9:

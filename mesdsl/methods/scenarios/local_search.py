@@ -112,7 +112,9 @@ class _Descent:
 
         def lift(plane: _Plane) -> None:
             rises = changes @ plane.slope + logic
-            np.maximum(floors, (plane.at(start) - logic[0] + rises[firsts])[:, None] + rises[seconds], out=floors)
+            np.maximum(
+                floors, (plane.at(start) - logic[0] + rises[firsts])[:, None] + rises[seconds], out=floors
+            )
 
         for known in sorted(self._planes, key=lambda plane: float(plane.at(start)))[-_PLANES:]:
             lift(known)

@@ -57,6 +57,13 @@ def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
         _revisit(incumbents, Depth.EXACT, seconds=min(_BRIEF_SECONDS, run.remaining))
 
 
+def branch_each(incumbents: Incumbents) -> None:
+    """Branch and bound on each scenario of the best schedule, however that was found."""
+    if incumbents.schedule is not None:
+        incumbents.basis = incumbents.consider(incumbents.schedule[:, incumbents.program.shared])
+        _revisit(incumbents, Depth.EXACT, nodes=_SEARCH_NODES)
+
+
 def _is_small(pool: ScenarioPool) -> bool:
     return pool.program.scenarios * int(pool.program.integer.sum()) <= _SMALL_INTEGERS
 

@@ -35,7 +35,7 @@ class _Unsplittable(Exception):
 
 
 def with_pool(
-    run: Run, work: Callable[["ScenarioPool"], None], merge: bool = True, seconds: float = 60.0
+    run: Run, work: Callable[["ScenarioPool"], object], merge: bool = True, seconds: float = 60.0
 ) -> None:
     """Does the work with twins merged, and over again with them apart if a schedule cannot be split."""
     program = run.program

@@ -7,7 +7,6 @@ import numpy as np
 
 from mesdsl.methods.benders import settings as benders
 from mesdsl.methods.benders.driver import bound_by_relaxation, decompose
-from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.ph.driver import BRIEF, hedge
 from mesdsl.methods.ph.penalties import L1
@@ -17,6 +16,7 @@ from mesdsl.methods.scenarios.recourse_search import wants_tight_gap, worthwhile
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
 from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.methods.stall import Stall
+from mesdsl.methods.whole import solve_whole
 from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program

@@ -229,9 +229,10 @@ def test_a_cluster_keeps_nothing_afterwards(loopback, tasks):
     until(lambda: not any(loopback.client.has_what().values()))
 
 
-def test_hedging_gives_the_same_answer_on_a_cluster(loopback):
+@pytest.mark.parametrize("method", ["ph-l1", "benders"])
+def test_scenarios_give_the_same_answer_on_a_cluster(loopback, method):
     model = mesdsl.compile(load_text(HEDGED))
-    solve = partial(mesdsl.solve, model, "ph-l1", gap=0, iterations=5)
+    solve = partial(mesdsl.solve, model, method, gap=0, iterations=5)
     local, remote = solve(workers=2), solve(scheduler=loopback.staff(2).address)
     assert local.iterations == remote.iterations > 1
     assert (remote.objective, remote.bound) == (local.objective, local.bound)

@@ -9,7 +9,6 @@ from mesdsl.arrays import Floats
 from mesdsl.methods.benders import integer_cuts
 from mesdsl.methods.benders.iteration import LShaped, Trial
 from mesdsl.methods.benders.settings import Settings
-from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.protocol import relative_gap
 from mesdsl.methods.scenarios import bounds, crossover
 from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
@@ -19,6 +18,7 @@ from mesdsl.methods.scenarios.sample_average import ensure_schedule
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
 from mesdsl.methods.stall import Stall
+from mesdsl.methods.whole import solve_whole
 from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.program import Program
 

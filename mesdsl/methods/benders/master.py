@@ -10,8 +10,8 @@ from scipy import sparse
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.methods.benders.partition import Partition
 from mesdsl.methods.benders.subproblem import Cut, Kind
-from mesdsl.methods.ef import search
 from mesdsl.methods.protocol import Run
+from mesdsl.methods.whole import search
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome
 from mesdsl.program.program import Block, Program

@@ -39,7 +39,7 @@ class Partition:
         leaders = np.zeros((program.scenarios, len(columns)), dtype=np.int64)
         leaders[:, leading.shared] = leading.leaders
         leading = replace(leading, shared=np.arange(len(columns)), leaders=leaders)
-        form = extensive_form(replace(leading, cost=leading.cost.times(followers[columns] * 1.0)))
+        form = extensive_form(replace(leading, cost=leading.cost.times(followers[columns].astype(float))))
         master = _with_rows(form.block, np.flatnonzero(_first_of_node(leading) | varies[own]))
         return cls(
             program, leading, columns, master, form.place, np.flatnonzero(~own), np.flatnonzero(~followers)

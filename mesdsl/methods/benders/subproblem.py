@@ -62,7 +62,7 @@ class _Recourse:
         reply = self._price(scenario, nearest, whole) or Reply()
         if distance <= _TOUCHING:
             return reply
-        return Reply((*reply.cuts, Cut(Kind.FEASIBILITY, scenario, distance - slope @ values, slope)))
+        return Reply((*reply.cuts, Cut(Kind.FEASIBILITY, scenario, distance - float(slope @ values), slope)))
 
     def _price(self, scenario: int, values: Floats, whole: bool) -> Reply | None:
         program, shared = self._program, self._program.shared
@@ -78,7 +78,7 @@ class _Recourse:
             return None
         self._bases[scenario] = solver.basis()
         slope = solver.reduced_costs()[shared]
-        cut = Cut(Kind.RECOURSE, scenario, cost - slope @ values, slope)
+        cut = Cut(Kind.RECOURSE, scenario, cost - float(slope @ values), slope)
         return Reply((cut,), cost, solver.solution() if whole else None)
 
     def _nearest(self, scenario: int, values: Floats) -> tuple[float, Floats, Floats] | None:

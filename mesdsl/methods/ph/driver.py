@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.ph.iteration import Hedging
 from mesdsl.methods.ph.penalties import Penalty
 from mesdsl.methods.ph.settings import Settings
@@ -16,6 +15,7 @@ from mesdsl.methods.scenarios.recourse_search import polish, worthwhile
 from mesdsl.methods.scenarios.sample_average import ensure_schedule, improve_by_sampling
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer
+from mesdsl.methods.whole import solve_whole
 
 _BOUND_EVERY = 5
 _EARLY_RECOMBINATIONS = (5, 15)  # so that a run which is cut short has a good schedule too

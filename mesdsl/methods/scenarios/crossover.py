@@ -8,9 +8,9 @@ penalty is slow.
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.methods.ef import search
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.methods.scenarios.scenario_solver import Depth
+from mesdsl.methods.whole import search
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.program import Program
 

@@ -148,5 +148,5 @@ class _Descent:
             return None
         if flows + logic < self._target:
             self.pattern, self.cost = pattern, flows + logic
-        self._planes.append(_Plane(height - slope @ pattern, slope))
+        self._planes.append(_Plane(height - float(slope @ pattern), slope))
         return self._planes[-1]

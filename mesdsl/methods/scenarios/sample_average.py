@@ -6,9 +6,9 @@ import numpy as np
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import InfeasibleError
-from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.scenarios.incumbents import Candidate, Incumbents
 from mesdsl.methods.scenarios.scenario_solver import Answer, Request, ScenarioSolver, WorkerState
+from mesdsl.methods.whole import solve_whole
 from mesdsl.program.extensive import as_one_scenario
 from mesdsl.program.highs import Status
 from mesdsl.program.nodes import is_two_stage, weights

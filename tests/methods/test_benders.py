@@ -1,0 +1,127 @@
+"""Benders decomposition, and the search over runs that schedules its scenarios."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from methods.dense import INF, check_claims, dense, newsvendor, random_dense, three_stages
+from methods.plants import Fleet
+from support import load_text
+
+import mesdsl
+from mesdsl.methods.benders.partition import Partition
+from mesdsl.methods.scenarios.local_search import LocalSearch, moved_columns
+from mesdsl.program.presolve import presolve
+
+AHEAD = Fleet.random(7, hours=64, scenarios=3, ahead=12, units=1, starts=24, min_up=3, min_down=2)
+
+
+@pytest.mark.parametrize("seed", range(12, 72, 2))
+def test_a_linear_program_is_solved_exactly_at_any_gap_by_cuts_alone(seed):
+    case = random_dense(seed)  # a third are trees, and most need feasibility cuts
+    if (optimum := case.optimum()) == INF:
+        with pytest.raises(mesdsl.InfeasibleError):
+            mesdsl.solve(case.program(), "benders")
+        return
+    result = mesdsl.solve(case.program(), "benders")
+    case.check(result, optimum, 1e-6)
+    assert (result.objective, result.bound) == pytest.approx((optimum, optimum), abs=1e-5)
+    assert "extensive form" not in {step.phase for step in result.history}
+
+
+@pytest.mark.parametrize("seed", range(13, 43, 2))
+def test_bounds_hold_with_integers_in_any_stage(seed):
+    case = random_dense(seed)
+    if (optimum := case.optimum()) < INF:
+        result = mesdsl.solve(case.program(), "benders", gap=1e-4)
+        case.check(result, optimum, 1e-4)
+        assert result.bound >= case.relaxed().optimum() - 2e-4 * max(abs(optimum), 1)
+    else:
+        with pytest.raises(mesdsl.InfeasibleError):
+            mesdsl.solve(case.program(), "benders")
+
+
+def test_a_binary_first_stage_is_proven_over_integer_recourse():
+    # A depot costs 4 and covers 3. Crates of 4 cost 5. Without it 0.5 * (5 + 10), with it 4 + 0.5 * 5.
+    # The relaxation would do without, at 5, and so would foresight in one scenario, at 0.5 * (4 + 9).
+    case = dense([0.5, 0.5], [4, 5], [([3, 5], [3, 4], INF)], upper=[1, 9], integer=[0, 1])
+    result = mesdsl.solve(case.program(), "benders", gap=0)
+    assert (result.objective, result.bound) == pytest.approx((6.5, 6.5))
+
+
+def test_a_free_first_stage_column_such_as_the_value_at_risk():
+    # The mean of the worse half of the newsvendor's costs is x + 3 * (6 - x) / 2 from x = 2 on, so x = 6.
+    rows = [([1, 2, 6], [1, 1, 0, 0], INF), (0, [-1, -3, 1, 1], INF)]
+    case = newsvendor(cost=[0, 0, 1, 2], rows=rows, lower=[0, 0, -INF, 0], nodes={0: [0] * 3, 2: [0] * 3})
+    result = mesdsl.solve(case.program(), "benders")
+    assert (result.objective, result.bound) == pytest.approx((6, 6))
+
+
+def test_the_master_of_a_tree_has_a_column_for_each_node():
+    assert Partition.of(three_stages().program()).links.tolist() == [[0, 1], [0, 1], [0, 2], [0, 2]]
+
+
+def test_the_starts_of_a_unit_committed_ahead_go_to_the_master():
+    program = presolve(mesdsl.compile(load_text(Fleet.random(1, 6, ahead=6, units=1).text())).program).program
+    starts = np.flatnonzero(program.columns.named("unit.start"))
+    assert len(starts) and np.isin(starts, Partition.of(program).columns).all()
+
+
+@cache
+def ahead():
+    return mesdsl.compile(load_text(AHEAD.text())), AHEAD.optimum()
+
+
+def test_a_plant_that_is_rounded_comes_near_its_optimum_on_any_number_of_workers():
+    model, optimum = ahead()
+    alone, shared = (mesdsl.solve(model, "benders", gap=0.004, workers=count) for count in (1, 2))
+    assert AHEAD.checked_cost(alone) == pytest.approx(alone.objective)
+    check_claims(alone, optimum, 0.004)
+    assert alone.objective <= 1.004 * optimum
+    assert shared.objective == pytest.approx(alone.objective)
+
+
+def test_iterations_that_run_out_leave_a_schedule():
+    result = mesdsl.solve(newsvendor(upper=[INF, 1]).program(), "benders", iterations=1)
+    newsvendor(upper=[INF, 1]).check(result, 5.75, 0.005)
+    assert result.iterations == 1
+
+
+@pytest.mark.parametrize(
+    ("grid", "start"),
+    [
+        ("", "000000000000"),  # a run must be added
+        ("", "111100000000"),  # or moved
+        ("", "111111111111"),  # or cut at both ends
+        (", max = 2 kW", "111111111111"),  # where most shorter runs are infeasible
+    ],
+)
+def test_the_local_search_finds_the_run_that_covers_the_load(grid, start):
+    # An hour on costs 3 and saves 3 a kWh, so it pays for 8 kW. The fourth hour is forced, and best at 1 kW.
+    text = f"""
+        horizon {{ length = 12 h, step = 1 h }}
+        bus power: Electricity
+        unit: Generator {{
+          power -> power, power_max = 10 kW, min_load = 50 %, price = 1 EUR/kWh
+          running_cost = 3 EUR/h, start_cost = 2 EUR, min_up = 4 h
+        }}
+        grid: Source {{ output -> power, price = 4 EUR/kWh{grid} }}
+        spill: Sink {{ input <- power }}
+        town: Demand {{ input <- power, load = [0, 0, 0, 0, 0, 8, 8, 8, 1, 0, 0, 0] kW }}
+    """
+    program = presolve(mesdsl.compile(load_text(text)).program).program
+    assert len(moved_columns(program)) == 12
+    found = LocalSearch(program).improved(0, program.block(0), np.array([list(map(float, start))]), 60)
+    assert "".join(str(int(value)) for value in found) == "000001111000"
+
+
+def test_ef_has_a_schedule_before_its_search_begins():
+    fleet = Fleet.random(3, hours=64, scenarios=16, units=1, starts=24)
+
+    def interrupt(progress):
+        if progress.cost is not None:
+            raise KeyboardInterrupt
+
+    result = mesdsl.solve(load_text(fleet.text()), "ef", workers=1, progress=interrupt)
+    assert "extensive form" not in {step.phase for step in result.history}
+    assert fleet.checked_cost(result) == pytest.approx(result.objective)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mesdsl.methods import windows
 from mesdsl.methods.benders import settings as benders
 from mesdsl.methods.benders.driver import bound_by_relaxation, decompose
 from mesdsl.methods.parameters import NoParameters, read_parameters
@@ -36,7 +37,9 @@ def solve(program: Program, run: Run) -> None:
         return
     integers = program.scenarios * int(program.integer.sum())
     large = program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES
-    if _decides_ahead(program) and _suits_cuts(program, integers, large):
+    if windows.suits(program):
+        windows.solve(program, run)
+    elif _decides_ahead(program) and _suits_cuts(program, integers, large):
         with_pool(run, partial(decompose, settings=benders.Settings(), thrifty=True))
         if not run.closed and not suits_rounding(program):
             solve_whole(program, run, Stall(run, brief=False))

@@ -11,10 +11,10 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import InfeasibleError
-from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.parameters import read_parameters
 from mesdsl.methods.pools.choice import open_pool
 from mesdsl.methods.protocol import Run, relative_gap
+from mesdsl.methods.whole import solve_whole
 from mesdsl.methods.windows.bound import Bound
 from mesdsl.methods.windows.dispatcher import Dispatcher, Job
 from mesdsl.methods.windows.horizon import Horizon

@@ -14,7 +14,11 @@ from mesdsl.program.nodes import is_two_stage
 
 METHODS = ("auto", "ph-l1", "ph-linf", "ph-pwa", "ph-l2", "ef")
 PLANTS = ("small", "five", "eight")
-_PEERS = Path(__file__).parent / "peers"
+PEERS = Path(__file__).parent / "peers"
+
+
+def under_mpi(python: Path, ranks: int) -> tuple[object, ...]:
+    return (python.with_name("mpiexec"), "-n", ranks, python, "-m", "mpi4py")
 
 
 @dataclass(frozen=True)
@@ -83,30 +87,19 @@ class Suites:
             limits = (self.chosen.gap, self.chosen.time_limit)
             if "highs" in methods:
                 [mps] = mesdsl.export(program, self.scratch / "whole.mps")
-                whole = (sys.executable, _PEERS / "highs_whole.py", mps, *limits)
+                whole = (sys.executable, PEERS / "highs_whole.py", mps, *limits)
                 yield Job(problem.name, problem.day, "highs", whole)
             if "mpi-sppy" in methods and is_two_stage(program):
                 arrays = inputs.save_arrays(program, self.scratch / "program.npz")
                 for rho in self.chosen.peer_rho:
                     command = (
-                        *self._mpi(program.scenarios),
-                        _PEERS / "sppy_hedging.py",
+                        *under_mpi(self.chosen.peer_python, min(self.chosen.workers, program.scenarios)),
+                        PEERS / "sppy_hedging.py",
                         arrays,
                         *limits,
                         rho,
                     )
                     yield Job(problem.name, problem.day, f"mpi-sppy, rho {rho}", command)
-
-    def _mpi(self, scenarios: int) -> tuple[object, ...]:
-        python = self.chosen.peer_python
-        return (
-            python.with_name("mpiexec"),
-            "-n",
-            min(self.chosen.workers, scenarios),
-            python,
-            "-m",
-            "mpi4py",
-        )
 
     def _plants(self, default: tuple[str, ...] | list[str]) -> Iterator[Problem]:
         if folder := self.chosen.district:

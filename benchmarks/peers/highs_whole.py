@@ -5,6 +5,7 @@ import math
 import sys
 
 import highspy
+from progress import tell
 
 
 def main(path: str, gap: float, seconds: float) -> None:
@@ -12,14 +13,18 @@ def main(path: str, gap: float, seconds: float) -> None:
     for option, value in (("output_flag", False), ("mip_rel_gap", gap), ("time_limit", seconds)):
         solver.setOptionValue(option, value)
     solver.readModel(path)
+    solver.cbMipImprovingSolution.subscribe(lambda event: tell(event.data_out.objective_function_value, None))
+    solver.cbMipInterrupt.subscribe(lambda event: tell(None, event.data_out.mip_dual_bound))
     solver.run()
     info, solved = solver.getInfo(), solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        tell(None, info.mip_dual_bound if info.mip_node_count >= 0 else None)
         print(json.dumps({"status": "no schedule"}))
         return
     cost = info.objective_function_value
     linear = info.mip_node_count < 0
     bound = (cost if solved else -math.inf) if linear else info.mip_dual_bound
+    tell(cost, bound)
     status = "optimal" if solved else "feasible"
     print(json.dumps({"status": status, "objective": cost, "bound": bound if math.isfinite(bound) else None}))
 

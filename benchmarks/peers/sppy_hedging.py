@@ -20,6 +20,7 @@ from mpisppy.extensions.coeff_rho import CoeffRho
 from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
 from mpisppy.utils.xhat_eval import Xhat_Eval
+from progress import tell
 
 ITERATIONS = 40
 WORLD = MPI.COMM_WORLD
@@ -86,7 +87,11 @@ def main(path: str, gap: float, seconds: float, rho: str) -> None:
     hedging = PH(
         dict(settings), names, scenario_model, extensions=CoeffRho if rho == "cost" else None, **given
     )
-    _, _, bound = hedging.ph_main(finalize=False)
+    hedging.PH_Prep()
+    bound = hedging.Iter0()
+    if WORLD.Get_rank() == 0:
+        tell(None, bound)
+    hedging.iterk_loop()
     pricing, cost = Xhat_Eval(dict(settings), names, scenario_model, **given), None
     pricing._lazy_create_solvers()
     for values in candidates(hedging, data["integer"][data["shared"]]):
@@ -97,6 +102,7 @@ def main(path: str, gap: float, seconds: float, rho: str) -> None:
         if cost is not None or any(WORLD.allgather(time.monotonic() > deadline)):
             break
     if WORLD.Get_rank() == 0:
+        tell(cost, bound)
         found = {"objective": cost, "bound": finite(bound), "iterations": hedging._PHIter}
         print("\n" + json.dumps({"status": "no schedule" if cost is None else "feasible", **found}))
 

@@ -88,6 +88,32 @@ class RunningPlant:
         }}
         town: Demand {{ input <- power, load = daily({profile(10, 70)} kW) }}
         """ + "\n".join(map(maybe, EXTRAS))
+        planning = f"""
+        feeder: Grid {{
+          power <-> power, import_price = 0.2 EUR/kWh, max_import = 8 kW, max_export = 0 kW
+          peak_price = {maybe("(6 <= hour < 22) *")} month * 0.1 EUR/kW
+        }}
+        washer{maybe("[2]")}: Deferrable {{
+          input <- power, rating = 3 kW, duration = {random.choice([60, 90, 120, 180])} min
+          window = hour >= 21 or hour < 5 or 8 <= hour < 12
+          {maybe("interruptible = true")}
+          {maybe("each_day = true")}
+        }}
+        car: Battery {{
+          power <-> power, capacity = 30 kWh, max_power = if 7 <= hour < 10 then 0 kW else 7 kW
+          consumption = (hour == 8) * 6 kW, min_level = (hour == 6) * 60 %, max_level = 90 %
+          {maybe("max_discharge = 0 kW")}
+        }}
+        bus chilled: Cooling
+        chiller: Chiller {{ power <- power, cooling -> chilled, cooling_max = 12 kW, cop = 3 }}
+        servers: Demand {{ input <- chilled, load = daily({profile(2, 10)} kW) }}
+        ice: Storage {{
+          terminal <-> chilled, capacity = 15 kWh, max_power = 5 kW, cyclic = true
+          {maybe("initial = 40 %")}
+          {maybe("time_constant = 20 h, charge_efficiency = 90 %")}
+        }}
+        """
+        text += planning * (seed % 3 == 1)  # they double the time that a step takes
         units = ("engine[1]", "engine[2]") if fleet else ("engine",)
         return cls(text, units, min_up, min_down, starts, bool(available))
 

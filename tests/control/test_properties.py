@@ -30,6 +30,9 @@ def test_every_step_has_an_action_whatever_happens(tmp_path, seed):
         days.append(pd.Timestamp(action.result.time[0]).tz_convert("Europe/Berlin").day)
         level = values["store.level"].item() + random.normal(0, 3)
         measured = {"store.level": float(np.clip(level, -0.5, 20.5))}
+        for name, most in (("car.level", 30), ("ice.level", 15)):
+            if name in values:
+                measured[name] = float(np.clip(values[name].item() + random.normal(0, 2), 0, most))
         if "room.air" in values:
             measured["room.air"] = f"{values['room.air'].item() + random.normal(0, 3)} degC"
         for unit, record in records.items():

@@ -90,3 +90,8 @@ PLANTS = {
 def test_own_names_come_first(cost, text):
     assert not check_text(BASE + text)
     assert solve_text(BASE + text).objective == pytest.approx(cost)
+
+
+def test_a_tank_with_two_sizes_is_warned_of():
+    (warning,) = check_text(BASE + "tank: ThermalStorage { heat <-> heat, volume = 1 m3, capacity = 3 kWh }")
+    assert "'capacity' has no effect" in warning.message

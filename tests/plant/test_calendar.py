@@ -102,3 +102,14 @@ def test_a_day_may_have_a_column_for_each_scenario(tmp_path):
     )
     result = mesdsl.solve(write_plant(tmp_path, text), "ef")
     assert result.values["grid.output"].to_numpy().tolist() == [[1, 2], [5, 6]]
+
+
+def test_a_day_may_stand_in_a_let_that_is_no_series_too(tmp_path):
+    (tmp_path / "day.csv").write_text("load [kW]\n1\n3\n")
+    lets = 'let day = read("day.csv")\nlet doubled = 2 * day'
+    path = write_plant(tmp_path, plant("daily(doubled)", "length = 1 d, step = 6 h") + lets)
+    assert row(mesdsl.solve(path, "ef"), "grid.output") == [2, 2, 6, 6]
+    (error,) = mesdsl.check(
+        write_plant(tmp_path, plant("daily(doubled) + day", "length = 1 d, step = 12 h") + lets)
+    )
+    assert "cannot be a series too" in error.hint

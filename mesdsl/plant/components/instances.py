@@ -151,7 +151,7 @@ def _check_settings(node: tree.Instance, scope: ComponentScope) -> None:
 
 def _warn_of_idle_settings(scope: ComponentScope) -> None:
     for name, setting in () if scope.report.faults else scope.declarations.given.items():
-        if scope.declaration(name) is None:
+        if not isinstance(scope.declaration(name), tree.Declaration):
             hint = "the component declares it under an if that does not hold"
             scope.report.warn(f"'{name}' has no effect here", setting.span, hint)
 

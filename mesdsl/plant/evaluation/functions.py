@@ -70,7 +70,7 @@ def _last(scope: Evaluator, call: tree.Call) -> Expr:
 def _daily(scope: Evaluator, call: tree.Call) -> Expr:
     profile = known_argument(scope, call)
     if len(profile.axes) != 1 or profile.clock or not np.isfinite(profile.value).all():
-        hint = 'write daily([0.1, 0.2] EUR/kWh), or daily(read("day.csv")) with the read inside it'
+        hint = 'write daily([0.1, 0.2] EUR/kWh), or daily(read("day.csv")); a read cannot be a series too'
         raise Mistake("daily takes one list of finite values", hint)
     lists.axis_of(profile)
     temperatures.check_meaningful("a profile", profile)

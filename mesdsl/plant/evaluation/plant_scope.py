@@ -18,7 +18,7 @@ from mesdsl.plant.evaluation.evaluator import Function
 from mesdsl.plant.evaluation.forecast_call import ForecastScope
 from mesdsl.plant.evaluation.forecasts import Forecasts
 from mesdsl.plant.evaluation.functions import FUNCTIONS
-from mesdsl.plant.evaluation.references import calls_to, scenario_reads
+from mesdsl.plant.evaluation.references import calls_to, daily_reads, scenario_reads
 from mesdsl.plant.evaluation.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.evaluation.settings import settings_of
 from mesdsl.plant.expressions.expr import Expr, data, named, number
@@ -59,8 +59,7 @@ class PlantScope(ForecastScope):
         self.forecasts = Forecasts(self)
         given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
         self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
-        profiles = calls_to("daily", (node for each in definitions.statements for node in each.walk()))
-        self._daily_reads = {call.span for daily in profiles for call in calls_to("read", daily.walk())}
+        self._daily_reads = daily_reads(definitions.statements, self.lets)
 
     def during(self, timeline: Timeline) -> "PlantScope":
         """The same definitions over other steps."""

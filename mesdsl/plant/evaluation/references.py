@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
+from mesdsl.errors import Span
 from mesdsl.syntax import tree
 
 
@@ -18,6 +19,23 @@ def rests_on(roots: Iterable[tree.Node], lets: Mapping[str, tree.Let]) -> Iterat
             if isinstance(node, tree.Name) and node.text in lets and node.text not in seen:
                 seen.add(node.text)
                 waiting.append(lets[node.text])
+
+
+def daily_reads(statements: Iterable[tree.Node], lets: Mapping[str, tree.Let]) -> set[Span]:
+    """Those that only `daily` leads to, and that so give one day in place of a series."""
+    roots = list(statements)
+    profiles = calls_to("daily", (node for root in roots for node in root.walk()))
+    found = {call.span for call in calls_to("read", rests_on(profiles, lets))}
+    waiting, seen = [root for root in roots if found and not isinstance(root, tree.Let)], set()
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, tree.Name) and node.text in lets and node.text not in seen:
+            seen.add(node.text)
+            waiting.append(lets[node.text])
+        elif not calls_to("daily", [node]):
+            found -= {call.span for call in calls_to("read", [node])}
+            waiting += node.children()
+    return found
 
 
 def scenario_reads(node: tree.Node) -> list[tree.Call]:

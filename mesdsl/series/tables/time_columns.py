@@ -313,5 +313,6 @@ def _refuse_unread_times(table: Table) -> list[int]:
         called_time = is_called(table, column, _TIME) and not _counts_rows(table, column)
         if called_time or _UNREAD_STAMP.search(cell[:100]) or _holds_clocks(table, column):
             message = f"{quoted(cell)} in column {quoted(table.name(column))} is not a date with a time"
-            raise fault(message, table.span(0, column), f"{FORMS_HINT}; {_BY_STEP}")
+            daily = "; daily(read(...)) repeats one day" * is_clock(cell)
+            raise fault(message, table.span(0, column), f"{FORMS_HINT}; {_BY_STEP}{daily}")
     return []

@@ -5,13 +5,15 @@ from typing import Any
 
 from mesdsl.plant.expressions.expr import Expr
 from mesdsl.plant.graph import Instance, Plant
+from mesdsl.results.tariffs import tariffs_json
 
 
-def graph_json(plant: Plant) -> dict[str, Any]:
-    """The value of the key `graph`."""
+def graph_json(plant: Plant, measured: Plant | None = None) -> dict[str, Any]:
+    """The value of the key `graph`. A simulation's prices are those of the plant as `measured`."""
+    prices = {each.name: tariffs_json(each, plant.currency) for each in (measured or plant).instances}
     return {
         "buses": {bus.name: {"carrier": bus.carrier, "site": bus.site} for bus in plant.buses},
-        "instances": {instance.name: _instance(instance) for instance in plant.instances},
+        "instances": {i.name: _instance(i) | {"prices": prices.get(i.name, {})} for i in plant.instances},
     }
 
 

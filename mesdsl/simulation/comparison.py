@@ -92,7 +92,7 @@ def simulate(
         traces = {name: _run(name, course, opening, saved.get(name), resume, progress) for name in names}
         units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
         values, doubts = _valued(course, opening, traces)
-        notes, graph = (*opening.notes, *_event_warnings(traces), *doubts), graph_json(first.plant)
+        notes, graph = (*opening.notes, *_event_warnings(traces), *doubts), graph_json(first.plant, whole)
         simulation = Simulation(
             whole.name, whole.timeline, ahead, every, whole.currency, units, traces, notes, graph, values
         )

@@ -51,7 +51,8 @@ def test_a_large_fleet_has_its_action_in_a_table(page_of):
 def test_dispatch_is_stacked_by_bus_and_weighted_by_probability(farm, page_of):
     page = page_of(farm)
     expected = [("engine", [10, 0]), ("grid", [14, 11]), ("store", [0, 10]), ("barn", [-24, -21])]
-    assert page.charts("dispatch") == {"power": expected}
+    prices = [("engine.price", [100, 9000]), ("grid.price", [200, 400])]
+    assert page.charts("dispatch") == {"power": expected, "power: prices": prices}
     assert "dearest scenario (3)" in page.text("dispatch")
     assert ("grid", [50, 30]) in page.charts("dispatch", view=2)["power"]
 

@@ -56,6 +56,12 @@ class Variable(Part):
     bid: bool = False
 
 
+class Tariff(Part):
+    unit: str
+    buses: list[str]
+    values: Rows
+
+
 class Instance(Part):
     type: str
     site: str
@@ -64,6 +70,7 @@ class Instance(Part):
     uncertain: bool
     ports: dict[str, Port]
     variables: dict[str, Variable]
+    prices: dict[str, Tariff] = Field(default_factory=dict)
 
 
 class Graph(Part):

@@ -52,6 +52,9 @@ class Stored(Part):
     def _evenly_timed(self) -> Self:
         if [time.timestamp() for time in self.time] != self.timeline.edges[:-1].tolist():
             raise ValueError("the times are not 'step_seconds' apart")
+        for name, instance in self.graph.instances.items() if self.graph else ():
+            rows = (tariff.values[:1].ravel() for tariff in instance.prices.values())
+            check_shapes(f"graph.instances.{name}.prices", rows, (len(self.time),), (1,))
         return self
 
 

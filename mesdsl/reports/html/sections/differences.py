@@ -23,7 +23,9 @@ def difference_section(simulated: Simulated) -> Section:
             Trace(_name(pair), "curve", colour_of(3 + n), pair.daily, None, numbers, notes)
             for n, pair in enumerate(pairs)
         ]
-        blocks.append(Charts({"": [Chart("Daily differences", money, traces, x_title="day of the run")]}))
+        blocks.append(
+            Charts({"": [Chart("Daily differences", money, traces, x_title="day of the run")]}, wide=True)
+        )
     worth = [
         (name, f"{money}/{shown_unit(simulated.units.get(name, '')) or 1}", quantity(level.value))
         for name, level in simulated.level_values.items()

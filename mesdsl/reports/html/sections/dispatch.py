@@ -1,5 +1,7 @@
 """The sections on how a plant runs, which solves, simulations and replays share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mesdsl.arrays import Floats
@@ -8,6 +10,7 @@ from mesdsl.reports.html.blocks import Chart, Charts, Section, Trace
 from mesdsl.reports.html.charts import mean, spread, stack, value_chart
 from mesdsl.reports.html.number_formats import left_out
 from mesdsl.reports.html.operation import Operation, chosen
+from mesdsl.reports.html.sections.tariffs import constant_prices, price_charts
 
 MOST_CHARTS = 36  # of a section
 _MOST_SWITCHES, _MOST_VALUES = 100, 600
@@ -23,13 +26,18 @@ def dispatch(operation: Operation) -> Section:
 
     def charts(weights: Floats) -> list[Chart]:
         return [
-            Chart(bus, "kW", stack(flows[bus], weights), accent=carrier_colour(graph.buses[bus].carrier))
+            replace(chart, accent=carrier_colour(graph.buses[bus].carrier))
             for bus in buses[:MOST_CHARTS]
+            for chart in (
+                Chart(bus, "kW", stack(flows[bus], weights)),
+                *price_charts(operation, bus, weights),
+            )
         ]
 
     views = Charts({name: charts(w) for name, w in operation.views.items()}, "Show", wide=len(buses) < 4)
     lead = "What each component gives to a bus lies above zero, and what it takes lies below."
-    return Section("Dispatch", lead, [views] if buses else [], left_out(MOST_CHARTS, len(buses), "buses"))
+    blocks = [views, *constant_prices(operation)] if buses else []
+    return Section("Dispatch", lead, blocks, left_out(MOST_CHARTS, len(buses), "buses"))
 
 
 def _flows_by_bus(operation: Operation) -> dict[str, list[tuple[str, str, Floats]]]:

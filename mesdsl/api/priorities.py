@@ -10,7 +10,7 @@ import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.plant.analysis.linearisation import definitions, references
-from mesdsl.plant.expressions.expr import Op, Variable, walk
+from mesdsl.plant.expressions.expr import Op, Variable, is_sized, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.program import Program
 from mesdsl.program.slack import Give, Leeway, unbounded
@@ -26,7 +26,7 @@ class Rank(IntEnum):
     COMFORT = 2  # temperature bands, and reserve levels down to zero
     SHEDDING = 3  # a bus lacks some of its fixed loads, or has a surplus
     BALANCE = 4  # it lacks more, which only a unit that must run can ask of it
-    OPERATION = 5  # minimum times, ramps and counts of starts
+    OPERATION = 5  # minimum times, ramps, counts of starts, and the plant's rules for each step
     CAPACITY = 6  # what a store can hold
     EQUATION = 7
 
@@ -44,7 +44,7 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
             nodes = list(references(instance, constraint))
             floors[rows] = all(node.variable in levels for node in nodes)
             ages[rows] = max([1, *(node.count for node in nodes)])
-        ranges += [_range_give(program, instance, variable, past) for variable in levels]
+        ranges += [_range_give(program, instance, variable, past) for variable in levels if not variable.origin]
     on_levels = floors & (ranks == Rank.CAPACITY)
     soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
@@ -59,7 +59,7 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
 
 def _levels(instance: Instance) -> list[Variable]:
     """The states, and what only restates them, such as a zone's temperature."""
-    states = [variable for variable in instance.variables if variable.role == "state"]
+    states = [variable for variable in (*instance.variables, *instance.borrowed) if variable.role == "state"]
     restated = []
     for constraint in instance.constraints:
         used = {node.variable for node in walk(constraint.left, constraint.right) if node.variable}
@@ -78,11 +78,15 @@ def _rank(instance: Instance, constraint: Constraint, levels: list[Variable], de
         if is_count and all(node.op in (Op.WINDOW, Op.DAY_SUM) for node in nodes):
             return Rank.OPERATION
         return Rank.GOAL if any(node.clock for node in nodes) else Rank.EQUATION
-    if constraint.relation == "==":
-        return Rank.EQUATION
-    if any(node.variable in levels for node in nodes):
-        return Rank.COMFORT if dimension == TEMPERATURE else Rank.CAPACITY
-    return Rank.OPERATION if any(node.op in (Op.EARLIER, Op.WINDOW) for node in nodes) else Rank.EQUATION
+    if constraint.relation != "==" and any(node.variable in levels for node in nodes):
+        return Rank.COMFORT if dimension == TEMPERATURE or _is_sized_floor(constraint) else Rank.CAPACITY
+    looks_back = constraint.relation != "==" and any(node.op in (Op.EARLIER, Op.WINDOW) for node in nodes)
+    return Rank.OPERATION if looks_back or instance.is_plant else Rank.EQUATION
+
+
+def _is_sized_floor(constraint: Constraint) -> bool:
+    """A reserve level that is a share of a size."""
+    return constraint.relation == ">=" and is_sized(constraint.right)
 
 
 def _shedding(program: Program, balances: Ints) -> Give:

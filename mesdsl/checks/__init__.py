@@ -16,7 +16,7 @@ def check_plant(plant: Plant, unsure_buses: frozenset[str]) -> list[Diagnostic]:
     found = list(miswired.values())
     with np.errstate(all="ignore"):  # ranges may be infinite
         models = []
-        for instance in plant.instances:
+        for instance in plant.components:
             try:
                 models.append(StepModel.of(instance, plant.timeline.steps))
                 found += check_balance(models[-1], plant.timeline)

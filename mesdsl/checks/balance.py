@@ -133,7 +133,7 @@ def _flows(instance: Instance, point: Point, with_energy: bool) -> Iterator[str]
 
 
 def _settings(instance: Instance, ledger: Ledger, point: Point) -> Iterator[str]:
-    order = {variable: n for n, variable in enumerate(instance.variables)}
+    order = {variable: n for n, variable in enumerate((*instance.borrowed, *instance.variables))}
     stored = ledger.gain.factors
     for term in sorted(point.values, key=lambda term: (order[term.variable], term.item, -term.lag)):
         role = term.variable.role

@@ -61,7 +61,7 @@ def _cut_off(bus: Bus, wired: Wires, has_store: bool) -> Diagnostic:
 def _fed(plant: Plant, seeds: set[Bus], stores_count: bool) -> set[Bus]:
     """The buses that energy can reach. Unless `stores_count`, a store that starts empty is no supply."""
     fed = set(seeds)
-    waiting = list(plant.instances)
+    waiting = plant.components
     while ready := [instance for instance in waiting if _can_give(instance, fed, stores_count)]:
         fed |= {port.bus for instance in ready for port in instance.ports if port.direction != "in"}
         waiting = [instance for instance in waiting if instance not in ready]

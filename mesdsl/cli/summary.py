@@ -30,6 +30,8 @@ def describe_result(result: Result) -> str:
             f"{what}{' less the income' if bid else ''}: {amount(result.objective)}{money} ({proof})"
         )
     lines.append(f"Audit: {result.audit.summary()}")
+    if result.sizes:
+        lines += _describe_sizes(result, money)
     if bid:
         lines += describe_bid(bid)
     elif action := _choices(result):
@@ -83,10 +85,25 @@ def _describe_risk(result: Result, money: str) -> list[str]:
     return table(rows, "<><<")
 
 
+def _describe_sizes(result: Result, money: str) -> list[str]:
+    units = result.units
+    rows = [
+        (name, amount(size).removesuffix(".00"), units[name].replace("ratio", ""))
+        for name, size in result.sizes.items()
+    ]
+    costs = [
+        ("investment", amount(result.investment) + money),
+        ("operation", amount(result.operation) + money),
+    ]
+    return ["", "Sizes", *table(rows, "<><"), "", "Cost over the horizon", *table(costs, "<>")]
+
+
 def _choices(result: Result) -> dict[str, list[float]]:
-    """The first stage without what its range leaves no choice in, such as `on` of a unit that never stops."""
-    bids = {bid.name for bid in result.bids}  # they are shown apart
-    fixed = {e.name for e in result.entries if e.fixed or {e.name, e.name.rpartition("[")[0]} & bids}
+    """The first stage without what is shown apart, or is fixed, as `on` of a unit that never stops."""
+    bids = {bid.name for bid in result.bids}
+    fixed = {
+        e.name for e in result.entries if e.fixed or e.is_size or {e.name, e.name.rpartition("[")[0]} & bids
+    }
     return {name: values for name, values in result.first_stage.items() if name not in fixed}
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesdsl.plant.expressions.expr import Axis, Expr, Op
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, Origin
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 
@@ -18,12 +18,16 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 
-def fleet_dimension(instance: Instance) -> str:
-    return f"{instance.name}-unit"
+def fleet_dimension(owner: Instance | Origin) -> str:
+    return f"{_name(owner)}-unit"
 
 
-def axis_dimension(instance: Instance, axis: Axis) -> str:
-    return f"{instance.name}:{axis.name}"
+def axis_dimension(owner: Instance | Origin, axis: Axis) -> str:
+    return f"{_name(owner)}:{axis.name}"
+
+
+def _name(owner: Instance | Origin) -> str:
+    return owner.name if isinstance(owner, Instance) else owner.owner
 
 
 @dataclass

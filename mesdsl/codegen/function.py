@@ -1,7 +1,7 @@
 """Writes the Python function that adds one instance, or one fleet, to the model."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from mesdsl.codegen.dataset import ModelData, axis_dimension, carried_in, fleet_dimension
 from mesdsl.codegen.text import Identifiers, place, quoted
 from mesdsl.errors import Span
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, Variable
-from mesdsl.plant.graph import Amount, Constraint, Instance
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, Origin, Variable, walk
+from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import RATIO
 
@@ -72,6 +72,23 @@ def account_name(instance: Instance, account: str) -> str:
     return f"{instance.name}:{account}"
 
 
+def write_functions(plant: Plant, data: ModelData) -> list[Function]:
+    """In the order in which they run: the plant's design variables first, as any instance may use them."""
+    names, functions = Identifiers(), []
+    for instance in plant.instances:
+        if designs := tuple(replace(v, origin=None) for v in instance.variables if v.origin):
+            alone = replace(instance, variables=designs, constraints=(), costs=())
+            functions.append(
+                FunctionWriter(alone, names.fresh(f"add_{instance.name}_sizes"), plant.timeline, data)
+            )
+    for instance in plant.instances:
+        own = tuple(variable for variable in instance.variables if not variable.origin)
+        if own or instance.constraints or instance.costs:
+            name = names.fresh(f"add_{instance.name}")
+            functions.append(FunctionWriter(replace(instance, variables=own), name, plant.timeline, data))
+    return [writer.write() for writer in functions]
+
+
 class FunctionWriter:
     def __init__(self, instance: Instance, name: str, timeline: Timeline, data: ModelData) -> None:
         self._instance, self._timeline, self._data = instance, timeline, data
@@ -80,11 +97,14 @@ class FunctionWriter:
         self._used: set[Variable] = set()
         self._reaches: dict[Expr, int] = {}
         self._context = ""  # what is being written, to name values that have no name
-        self.function = Function(name, f"{instance.name}: {instance.type}, {place(instance.span)}")
+        self.function = Function(
+            name, f"{instance.name}: {instance.type or 'its own statements'}, {place(instance.span)}"
+        )
 
     def write(self) -> Function:
         instance = self._instance
-        self.function.axes.append(Line("scenarios = data.indexes['scenario']"))
+        if instance.variables:
+            self.function.axes.append(Line("scenarios = data.indexes['scenario']"))
         if any(variable.clock == "step" for variable in instance.variables):
             self.function.axes.append(Line("steps = data.indexes['step']"))
         if instance.count is not None:
@@ -147,6 +167,8 @@ class FunctionWriter:
                 code = f"constant(m, data, {units}{self._code(amount.expr, _SIGN)})"
             elif self._instance.count is None:
                 code = self._code(amount.expr)
+            elif all(node.variable.origin for node in walk(amount.expr) if node.variable):
+                code = f"linear((len(fleet), {self._code(amount.expr)}))"
             else:
                 code = f"{self._code(amount.expr, _ATOM)}.sum(fleet.name)"
             code = f"linear({total}, {code})" if position else code
@@ -235,14 +257,29 @@ class FunctionWriter:
             self.function.equations.append(Line(f"{self._locals[identity]} = {code}", note))
         return self._locals[identity]
 
+    def _fetch(self, variable: Variable, origin: Origin) -> str:
+        """A variable that another function has added, on the axes that it has here."""
+        code = f"m.variables[{quoted(self._instance.name_of(variable))}]"
+        if origin.member is not None:
+            code += f".isel({{{quoted(fleet_dimension(origin))}: {origin.member}}}, drop=True)"
+        if variable.axes:
+            old = axis_dimension(origin, origin.axis) if origin.axis else fleet_dimension(origin)
+            code += f".rename({{{quoted(old)}: {self._axis(variable.axes[0])}.name}})"
+        local = self._identifiers.fresh(
+            f"next_{variable.name}" if variable.role == "state" else variable.name
+        )
+        self.function.values.append(Line(f"{local} = {code}", str(variable.unit.dimension)))
+        return local
+
     def _reference(self, expr: Expr, variable: Variable) -> str:
+        if variable.origin and variable not in self._locals:
+            self._locals[variable] = self._fetch(variable, variable.origin)
         local = self._locals[variable]
         self._used.add(variable)
         if expr.op is Op.VARIABLE:
             return local
         if variable.opening:
-            self._used.add(variable.opening)
-            before = f"(1.0 * (data.step < {expr.count}), {self._locals[variable.opening]})"
+            before = ", ".join(self._terms(variable.opening, _ONE.times(f"1.0 * (data.step < {expr.count})")))
             return f"linear({local}.shift(step={expr.count}), {before})"
         if variable.initial is None:
             return f"{local}.shift(step={expr.count})"  # what holds this is left out of the first steps

@@ -7,9 +7,9 @@ import jinja2
 from ruff.__main__ import find_ruff_bin
 
 from mesdsl.codegen.dataset import FORMAT, ModelData, fleet_dimension
-from mesdsl.codegen.function import FunctionWriter, Line, account_name
+from mesdsl.codegen.function import Line, account_name, write_functions
 from mesdsl.codegen.stages import Tag, first_stage
-from mesdsl.codegen.text import Identifiers, comment, place, quoted
+from mesdsl.codegen.text import comment, place, quoted
 from mesdsl.files import resource_folder
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant, Reserve, Target
@@ -34,11 +34,8 @@ def limit_name(emission: str) -> str:
 
 
 def generate(plant: Plant) -> Generated:
-    data, names, tags = ModelData.of(plant), Identifiers(), first_stage(plant)
-    functions = [
-        FunctionWriter(instance, names.fresh(f"add_{instance.name}"), plant.timeline, data).write()
-        for instance in plant.instances
-    ]
+    data, tags = ModelData.of(plant), first_stage(plant)
+    functions = write_functions(plant, data)
     for tag in tags:
         if len(set(tag.steps)) > 1:
             data.put(f"{tag.name}:ahead", (fleet_dimension(tag.instance),), tag.steps)

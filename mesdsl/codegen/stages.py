@@ -32,6 +32,8 @@ def first_stage(plant: Plant) -> tuple[Tag, ...]:
 
 def _tag(instance: Instance, variable: Variable, plant: Plant) -> Tag:
     reason = {"control": "the first step of a control", "design": "a design variable"}.get(variable.role, "")
+    if variable.role == "control" and not plant.commits_controls:
+        reason = ""
     steps = [1 if reason else 0] * (instance.count or 1)
     for decision in plant.decisions:
         if decision.variable is variable and variable.clock:

@@ -31,9 +31,13 @@ def billed_before(
 
 
 def _evaluator(plant: Plant, instance: Instance, memory: Memory) -> Evaluator:
-    designs = (v for v in instance.variables if not v.clock and instance.name_of(v) in memory.committed)
+    variables = (*instance.variables, *instance.borrowed)
+    designs = (v for v in variables if not v.clock and instance.name_of(v) in memory.committed)
     return Evaluator(
-        instance, plant.timeline, memory, {v: memory.committed[instance.name_of(v)][None] for v in designs}
+        instance,
+        plant.timeline,
+        memory,
+        {v: v.seen(memory.committed[instance.name_of(v)][None]) for v in designs},
     )
 
 

@@ -45,14 +45,15 @@ class _Rewriter:
         self._spread = 1.0  # over how many horizons its totals count; a bill takes them whole
         self._priced = priced_definitions(instance)
         self.twins: dict[Variable, Variable] = {}
-        for variable in instance.variables:  # an opening comes before its state
+        variables = (*instance.variables, *instance.borrowed)
+        for variable in sorted(variables, key=lambda each: each.opening is not None):  # which holds others
             self.twins[variable] = self._twin(variable)
 
     def instance(self) -> Instance:
         instance, twins = self._instance, self.twins
         return replace(
             instance,
-            variables=tuple(twins.values()),
+            variables=tuple(twins[variable] for variable in instance.variables),
             ports=tuple(
                 replace(port, energy=twins[port.energy], cold=twins[port.cold] if port.cold else None)
                 for port in instance.ports
@@ -67,7 +68,7 @@ class _Rewriter:
             self._moving(end.value, end) if _moves(end) else end for end in (variable.lower, variable.upper)
         )
         is_known = variable.initial is not None or self._instance.name_of(variable) in self._memory.past
-        opening = self.twins[variable.opening] if variable.opening and not is_known else None
+        opening = self._terms(variable.opening, None) if variable.opening and not is_known else None
         return replace(
             variable, lower=lower, upper=upper, initial=ZERO if is_known else None, opening=opening
         )

@@ -73,7 +73,7 @@ class Evaluator:
 
     def _past(self, variable: Variable, steps: int) -> Floats:
         if variable.opening and self.instance.name_of(variable) not in self.memory.past:
-            return _stretched(self.values.get(variable.opening, NOTHING), 1, steps)
+            return _stretched(self(variable.opening), 1, steps)
         return self.memory.past_of(self.instance, variable, steps)
 
     def _reshaped(self, expr: Expr) -> Floats:

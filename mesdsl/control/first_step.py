@@ -63,7 +63,10 @@ class FirstStep:
                 instance,
                 window.plant.timeline,
                 window.memory,
-                {v: self.schedule[:, window.columns[instance.name_of(v)]] for v in instance.variables},
+                {
+                    v: v.seen(self.schedule[:, window.columns[instance.name_of(v)]])
+                    for v in (*instance.variables, *instance.borrowed)
+                },
             )
             for instance in window.plant.instances
         }
@@ -104,21 +107,21 @@ class FirstStep:
 
     def _history(self, before: Memory) -> tuple[dict[str, Floats], dict[str, Floats]]:
         past, today, timeline = {}, {}, self.window.plant.timeline
-        for instance, evaluate in self._evaluators.items():
-            for variable, reach in remembered(instance).items():
-                name, shape = instance.name_of(variable), (variable.items, instance.count or 1)
-                now = self._expected(evaluate.values[variable][:, :1])
-                now = now.round() if variable.integer else now
-                now = np.clip(now, *possible(variable)) if variable.role == "state" else now
-                # One step more than is looked back at shows what a corrected last step changes.
-                kept = reach.steps - (variable.role == "state")
-                earlier = self._expected(before.past_of(instance, variable, kept))
-                past[name] = np.concatenate([np.broadcast_to(earlier, (len(earlier), *shape)), now])
-                if np.isnan(earlier).any():
-                    past[name] = now
-                if reach.daily:
-                    so_far = self._expected(before.today_of(instance, variable, timeline)) + now
-                    today[name] = so_far * (not self._closes_day)
+        for name, reach in remembered(self.window.plant).items():
+            instance, variable = self.window.plant.variables[name]
+            evaluate, shape = self._evaluators[instance], (variable.items, instance.count or 1)
+            now = self._expected(evaluate.values[variable][:, :1])
+            now = now.round() if variable.integer else now
+            now = np.clip(now, *possible(variable)) if variable.role == "state" else now
+            # One step more than is looked back at shows what a corrected last step changes.
+            kept = reach.steps - (variable.role == "state")
+            earlier = self._expected(before.past_of(instance, variable, kept))
+            past[name] = np.concatenate([np.broadcast_to(earlier, (len(earlier), *shape)), now])
+            if np.isnan(earlier).any():
+                past[name] = now
+            if reach.daily:
+                so_far = self._expected(before.today_of(instance, variable, timeline)) + now
+                today[name] = so_far * (not self._closes_day)
         return past, today
 
     def _committed(self, before: Memory) -> dict[str, Floats]:

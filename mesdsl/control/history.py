@@ -27,6 +27,7 @@ def forgiving(memory: Memory, instance: Instance, rule: Constraint, timeline: Ti
     windows = [
         n for n in nodes if n.op is Op.WINDOW and n.variable and instance.name_of(n.variable) in memory.past
     ]
+    windows = [n for n in windows if n.variable and not (n.variable.origin and n.variable.origin.in_fleet)]
     if rule.relation == "==" or not windows or all(node.op is Op.WINDOW for node in nodes):
         return memory
     past = _Past(instance, rule, timeline, memory, max(node.count for node in windows) - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
-from mesdsl.plant.graph import Constraint, Instance
+from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 
 LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
@@ -33,14 +33,14 @@ class Memory:
         """Scenario x the last steps x item x unit, with NaN for an unknown past."""
         name = instance.name_of(variable)
         if name in self.past:
-            return last_steps(self.past[name], steps)[None]
+            return variable.seen(last_steps(self.past[name], steps)[None])
         initial = variable.initial.value if variable.initial else np.full((1, 1, 1, 1), np.nan)
         return initial.repeat(steps, axis=1)
 
     def today_of(self, instance: Instance, variable: Variable, timeline: Timeline) -> Floats:
         name = instance.name_of(variable)
         if name in self.today:
-            return self.today[name][None]
+            return variable.seen(self.today[name][None])
         return self.past_of(instance, variable, timeline.steps_earlier_today).sum(axis=1, keepdims=True)
 
 
@@ -56,8 +56,20 @@ def last_steps(history: Floats, steps: int) -> Floats:
     return history[np.maximum(np.arange(len(history) - steps, len(history)), 0)]
 
 
-def reaches(instance: Instance) -> dict[Variable, Reach]:
-    """The variables whose past matters. A state always counts, as it can be measured."""
+def reaches(plant: Plant) -> dict[str, Reach]:
+    """The variables whose past matters, to their own instance or to a rule of the plant."""
+    found: dict[str, Reach] = {}
+    for instance in plant.instances:
+        for variable, reach in _reaches(instance).items():
+            known = found.get(instance.name_of(variable), Reach())
+            found[instance.name_of(variable)] = Reach(
+                max(known.steps, reach.steps), known.daily or reach.daily
+            )
+    return found
+
+
+def _reaches(instance: Instance) -> dict[Variable, Reach]:
+    """A state always counts, as it can be measured."""
     sides = [side for constraint in instance.constraints for side in (constraint.left, constraint.right)]
     found = {variable: Reach(1) for variable in instance.variables if variable.role == "state"}
     for expr in walk(*sides, *(amount.expr for amount in instance.costs + instance.emissions)):
@@ -75,10 +87,12 @@ def reaches(instance: Instance) -> dict[Variable, Reach]:
     return found
 
 
-def remembered(instance: Instance) -> dict[Variable, Reach]:
+def remembered(plant: Plant) -> dict[str, Reach]:
     """Also every switch, since the rules of a later window may look back at it though this one's do not."""
-    switches = (v for v in instance.variables if v.role == "control" and v.integer and v.has_history)
-    return dict.fromkeys(switches, Reach(1)) | reaches(instance)
+    switches = (
+        n for n, (_, v) in plant.variables.items() if v.role == "control" and v.integer and v.has_history
+    )
+    return dict.fromkeys(switches, Reach(1)) | reaches(plant)
 
 
 def tallied(instance: Instance, constraint: Constraint) -> dict[str, Expr]:

@@ -11,7 +11,7 @@ from mesdsl.api.objective import with_objective
 from mesdsl.api.plant_file import PlantFile
 from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.codegen.dataset import ModelData
-from mesdsl.codegen.function import FunctionWriter
+from mesdsl.codegen.function import write_functions
 from mesdsl.codegen.module import limit_name
 from mesdsl.codegen.stages import first_stage
 from mesdsl.control.bills import billed_before, less_billed
@@ -132,7 +132,7 @@ def _is_about_data(fault: Diagnostic) -> bool:
 def _written(plant: Plant, steps: int) -> tuple[ModelData, Hashable]:
     """The module's data, and all that must stay the same for a stencil to fit."""
     data = ModelData.of(plant)
-    functions = [FunctionWriter(instance, "", plant.timeline, data).write() for instance in plant.instances]
+    functions = write_functions(plant, data)
     for limit in plant.limits:
         data.put(limit_name(limit.emission), ("scenario",), np.full(len(plant.scenarios), limit.kilograms))
     data.spread_days()

@@ -28,6 +28,8 @@ def in_expression(project: Project, cursor: Cursor) -> list[Symbol]:
     component = cursor.container.within(*COMPONENTS)
     within = Definition(project.source, component) if component else None
     if owner := dotted_owner(cursor.before):
+        if within is None:
+            return _of_plant(project, cursor, owner)
         return _of_port(_members(project, within).get(owner[0]), owner[1:])
     shape = _shape(cursor)
     is_declaration = cursor.entry is not None and cursor.entry.kind in (*PARAMETERS, *VARIABLES)
@@ -37,7 +39,35 @@ def in_expression(project: Project, cursor: Cursor) -> list[Symbol]:
         return units() + glossary("operators", "keyword")
     if shape.rstrip().endswith(tuple('a19)"')):
         return glossary("operators", "keyword")
-    return _options(cursor.before) + _values(project, within) + glossary("prefixes", "keyword")
+    values = _values(project, within, _site(cursor))
+    if within is None and is_rule(cursor):
+        instances = project.named("instance") | project.sites | project.named("instance", site=_site(cursor))
+        values += symbols_of(instances) + glossary("component_functions", "function")
+    return _options(cursor.before) + values + glossary("prefixes", "keyword")
+
+
+def is_rule(cursor: Cursor) -> bool:
+    """Whether it is in a rule or a cost of the plant, or in a let that one may use."""
+    return cursor.entry is not None and cursor.entry.kind in ("rule", "let")
+
+
+def _site(cursor: Cursor) -> str:
+    site = cursor.container.within("site")
+    return site.name.text if site else ""
+
+
+def _of_plant(project: Project, cursor: Cursor, path: list[str]) -> list[Symbol]:
+    """`north.engine[2].power.energy`, a part at a time."""
+    site = _site(cursor)
+    if path[0] in project.sites:
+        site, *path = path
+        if not path:
+            return symbols_of(project.named("design", "instance", site=site))
+    instance = (project.named("instance") | project.named("instance", site=site)).get(path[0])
+    members = project.members_of(instance.entry) if instance else {}
+    if len(path) > 1:
+        return [each for each in _of_port(members.get(path[1]), path[2:]) if each.name != "bus"]
+    return [replace(each, is_likely=each.kind in ("port", *VARIABLES)) for each in symbols_of(members)]
 
 
 def targets(project: Project, cursor: Cursor) -> list[Symbol]:
@@ -97,8 +127,13 @@ def _members(project: Project, within: Definition | None) -> Table:
     return members
 
 
-def _values(project: Project, within: Definition | None) -> list[Symbol]:
-    visible = project.values() | _members(project, within)
+def _values(project: Project, within: Definition | None, site: str) -> list[Symbol]:
+    visible = (
+        project.values()
+        | project.named("design")
+        | project.named("design", site=site)
+        | _members(project, within)
+    )
     defined = [replace(each, is_likely=True) for each in symbols_of(visible)]
     constants = glossary("constants", "constant")
     if within:

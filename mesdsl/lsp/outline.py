@@ -15,7 +15,7 @@ VALUES = ("let", "uncertain")
 COMPONENTS = ("component", "part")
 WITH_ARGUMENTS = ("instance", "bus", "block")
 _ONLY_AT_TOP = ("plant", "use", "site", "decide", "limit", "price", *COMPONENTS)
-_IN_PLANTS = (*_ONLY_AT_TOP, *VALUES, "bus")
+_IN_PLANTS = (*_ONLY_AT_TOP, *VALUES, "bus", "design")
 _IN_COMPONENTS = ("include", "port", "let", "emits", *PARAMETERS, *VARIABLES)
 
 
@@ -36,7 +36,7 @@ class Entry:
 
     @cached_property
     def kind(self) -> str:
-        """Its keyword, or file, instance, block, branch, setting, wire or other."""
+        """Its keyword, or file, instance, rule, block, branch, setting, wire or other."""
         if self.parent is None:
             return "file"
         words = [token.text for token in self.head[:2]]
@@ -45,9 +45,9 @@ class Entry:
         if self.parent.kind in ("file", "site"):
             if _keyword(self.head) in _IN_PLANTS:
                 return words[0]
-            if words[1:] in ([":"], ["["]):
+            if _is_instance(self.head, self.has_braces):
                 return "instance"
-            return "block" if self.has_braces and len(words) == 1 else "other"
+            return "rule" if not self.has_braces else "block" if len(words) == 1 else "other"
         if self.has_braces:
             return "branch"
         return words[0] if _keyword(self.head) in _IN_COMPONENTS else "other"
@@ -136,6 +136,14 @@ class Outline:
 def _keyword(tokens: list[Token]) -> str:
     """As in the grammar, a word is a keyword only where a name would make no sense."""
     return tokens[0].text if len(tokens) > 1 and tokens[1].kind in ("name", "text") else ""
+
+
+def _is_instance(tokens: list[Token], has_braces: bool) -> bool:
+    """As opposed to a rule, which has more than one word after its label, or a dot after its brackets."""
+    words = [token.text for token in tokens]
+    if ":" in words:
+        return words[1] in (":", "[") and (has_braces or len(words) <= words.index(":") + 2)
+    return words[1:2] == ["["] and "." not in words
 
 
 def _home(container: Entry, start: list[Token]) -> Entry:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mesdsl.lsp.expressions import dotted_owner, in_expression, symbols_of, targets
+from mesdsl.lsp.expressions import dotted_owner, in_expression, is_rule, symbols_of, targets
 from mesdsl.lsp.outline import COMPONENTS, PARAMETERS, VALUES, VARIABLES, WITH_ARGUMENTS, Cursor, Entry
 from mesdsl.lsp.project import Project
 from mesdsl.lsp.symbols import Definition, Symbol, glossary, settings, symbol_of, unit
@@ -42,19 +42,27 @@ def _in_plant(project: Project, cursor: Cursor) -> list[Symbol]:
     match [token.text for token in cursor.before]:
         case []:
             keywords = glossary("site_keywords", "keyword")
+            if cursor.following:
+                keywords += in_expression(project, cursor)
             if cursor.container.kind == "site":
                 return keywords
             return keywords + glossary("plant_keywords", "keyword") + glossary("blocks", "keyword")
         case ["bus", _, ":"]:
             return [each for each in glossary("carriers", "carrier") if each.name != "Any"]
-        case [_, ":"] | [_, "[", *_, "]", ":"]:
+        case ["design"]:
+            return []
+        case ["design", *_]:
+            return in_expression(project, cursor)
+        case [_, ":"] | [_, "[", *_, "]", ":"] if cursor.entry and cursor.entry.kind == "instance":
             return [replace(each, fits=each.kind != "part") for each in symbols_of(project.components)]
         case ["limit" | "price"]:
             return symbols_of(project.emissions())
         case ["decide", *words] if "ahead" not in words:
             named = words and (cursor.before[-1].kind == "name" or words[-1] == "]")
             return glossary("decide_keywords", "keyword") if named else targets(project, cursor)
-        case words if {"=", "<=", "[", "ahead"} & set(words):
+        case [keyword] if keyword in (*_NAMING, "use"):
+            return []
+        case words if {"=", "<=", "[", "ahead"} & set(words) or is_rule(cursor):
             return in_expression(project, cursor)
     return []
 

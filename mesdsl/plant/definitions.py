@@ -23,6 +23,10 @@ def in_library(span: Span | None) -> bool:
     return span is not None and span.file.startswith(LIBRARY)
 
 
+def qualified(site: str, name: str) -> str:
+    return f"{site}.{name}" if site else name
+
+
 @cache
 def library() -> dict[str, tree.Component]:
     components: dict[str, tree.Component] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.clauses import Clause
-from mesdsl.plant.expressions.expr import Expr, Variable
+from mesdsl.plant.expressions.expr import Expr, Variable, walk
 from mesdsl.plant.risk import Risk
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
@@ -93,6 +93,29 @@ class Instance:
     exchanges: tuple[Amount, ...]
     decided: tuple[tuple[Variable, Terms, Span], ...] = ()  # by its own decide statements
     clauses: tuple[Clause, ...] = field(default=(), repr=False)  # as written, in all branches
+    parameters: Mapping[str, Expr] = field(default_factory=dict, repr=False)  # its known and sized values
+    is_plant: bool = False  # it holds the design variables, costs and rules of the plant, or of its site
+
+    @cached_property
+    def borrowed(self) -> tuple[Variable, ...]:
+        """The variables of others that it uses."""
+        sides = [side for constraint in self.constraints for side in (constraint.left, constraint.right)]
+        amounts = (*self.costs, *self.emissions, *self.stores, *self.exchanges)
+        used = [node.variable for node in walk(*sides, *(a.expr for a in amounts)) if node.variable]
+        openings = [variable.opening for variable in (*self.variables, *used) if variable.opening]
+        used += [node.variable for node in walk(*openings) if node.variable]
+        return tuple(v for v in dict.fromkeys(used) if v.origin and v.origin.owner != self.name)
+
+    @property
+    def title(self) -> str:
+        """As a sentence names it."""
+        if self.is_plant:
+            return f"site '{self.site}'" if self.site else "the plant"
+        return f"'{self.name}'"
+
+    def label(self, name: str, member: int = 0) -> str:
+        """What the user calls one of its variables or rules: `engine[1].on`, or a plant's `size`."""
+        return name if self.is_plant and not self.site else f"{self.member_name(member)}.{name}"
 
     def member_name(self, member: int) -> str:
         """`engine[1]` for member 0 of a fleet."""
@@ -100,6 +123,8 @@ class Instance:
 
     def name_of(self, part: Variable | Constraint | Port) -> str:
         """`engine.on`: the name in the model and in the program, which a fleet's units share."""
+        if isinstance(part, Variable) and part.origin:
+            return f"{part.origin.owner}.{part.origin.name}"
         return f"{self.name}.{part.name}"
 
 
@@ -163,6 +188,7 @@ class Plant:
     risk: Risk | None = None
     is_running: bool = False  # whether this is a window of a plant in operation
     cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from step 0 on
+    commits_controls: bool = True  # whether the first step of each control is first stage
 
     @property
     def payers(self) -> list[Instance]:
@@ -170,6 +196,11 @@ class Plant:
         if self.reserve and not self.reserve.priced:
             return [self.reserve.instance]
         return [instance for instance in self.instances if instance.costs]
+
+    @property
+    def components(self) -> list[Instance]:
+        """The instances but for those that hold the statements of the plant and its sites."""
+        return [instance for instance in self.instances if not instance.is_plant]
 
     @cached_property
     def variables(self) -> dict[str, tuple[Instance, Variable]]:

@@ -16,6 +16,7 @@ from mesdsl.program.program import Program
 from mesdsl.results.audit import audit
 from mesdsl.results.concessions import concessions
 from mesdsl.results.entries import plant_entries, program_entries
+from mesdsl.results.investment import investments_of
 from mesdsl.results.result import Result
 
 
@@ -87,7 +88,8 @@ def with_accounts(result: Result, plant: Plant, accounts: Mapping[str, Account])
     }
     if plant.reserve and not plant.reserve.priced:
         del costs[plant.reserve.instance.name]  # minus the capacity, which is no money
-    return replace(result, costs=costs, emissions=emissions)
+    investments = investments_of(plant, result.program, accounts, result.schedule)
+    return replace(result, costs=costs, emissions=emissions, investments=investments)
 
 
 def with_risk(result: Result, plant: Plant, accounts: Mapping[str, Account], gap: float) -> Result:

@@ -137,7 +137,7 @@ def _of_row(blank: Concession, plant: Plant, rows: Labels, row: int) -> Concessi
     return replace(
         blank,
         kind="limit" if rule.left.clock or rule.right.clock else "goal",
-        name=f"{instance.member_name(int(rows.member[row]))}.{rule.name.partition(':')[0]}",
+        name=instance.label(rule.name.partition(":")[0], int(rows.member[row])),
         unit=str(rule.left.dimension or RATIO).removesuffix("ratio"),
         span=_place(instance, rule.span),
     )
@@ -151,7 +151,7 @@ def _of_column(
     return replace(
         blank,
         kind="commitment" if is_held else "limit",
-        name=f"{instance.member_name(int(columns.member[column]))}.{variable.name}",
+        name=instance.label(variable.name, int(columns.member[column])),
         amount=blank.amount / (1.0 if unit.offset else unit.scale),
         unit="K" if unit.offset else unit.text.removesuffix("ratio"),
         span=_place(instance, variable.span),

@@ -7,12 +7,16 @@ import numpy as np
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.stages import first_stage
-from mesdsl.plant.expressions.expr import Variable
+from mesdsl.plant.analysis.affine import Expander
+from mesdsl.plant.expressions.expr import Share, Variable
 from mesdsl.plant.graph import Instance, Plant, Port
 from mesdsl.plant.labels import item_name
+from mesdsl.program.linopy_matrices import Account
 from mesdsl.program.program import Program
 from mesdsl.results.columns import columns_of
 from mesdsl.units.unit import parse_unit
+
+_NO_SIZE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,15 @@ class Entry:
     scale: float = 1.0
     offset: float = 0.0
     fixed: bool = False  # whether its declared range is one value
+    is_size: bool = False  # of a design variable
+    per: Account | None = None  # of a share: the size that its columns are multiples of
 
     def of(self, schedule: Floats) -> Floats:
-        return (schedule[:, self.columns] - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
+        values = schedule[:, self.columns]
+        if self.per:
+            size = self.per.of(schedule)[:, None]
+            values = np.divide(values, size, out=np.zeros_like(values), where=size > _NO_SIZE)
+        return (values - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
 
 
 def program_entries(program: Program) -> list[Entry]:
@@ -46,6 +56,8 @@ def plant_entries(plant: Plant, program: Program) -> list[Entry]:
         ports = {port.energy: port for port in instance.ports}
         for variable in instance.variables:
             if variable.role != "helper":
+                if variable.share:
+                    entries += _shares(instance, variable, variable.share, program, steps.get(variable))
                 grid = columns_of(program, instance, variable)
                 for entry in _entries(instance, variable, grid, steps.get(variable), plant.currency):
                     entries += [entry, *(_mass_flows(entry, ports[variable]) if variable in ports else ())]
@@ -58,10 +70,28 @@ def _entries(
     unit = variable.unit.reported
     text = unit.text.replace("money", currency or "money")
     for member, item in np.ndindex(grid.shape[1:]):
-        name = f"{instance.member_name(member)}.{item_name(variable, item)}"
+        name = instance.label(item_name(variable, item), member)
         steps = first[member] if first else 0
         columns, timed = grid[:, member, item], bool(variable.clock)
-        yield Entry(name, text, columns, timed, steps, unit.scale, unit.offset, variable.is_fixed)
+        is_size = variable.role == "design" and bool(instance.clauses)  # a bid's capacity is declared nowhere
+        yield Entry(name, text, columns, timed, steps, unit.scale, unit.offset, variable.is_fixed, is_size)
+
+
+def _shares(
+    instance: Instance, scaled: Variable, share: Share, program: Program, first: tuple[int, ...] | None
+) -> Iterator[Entry]:
+    """A share of a size that is 0 is given as 0."""
+    size, grid = Expander().expand(share.size), columns_of(program, instance, scaled)
+    factors = np.array([[factor.item() for factor in size.factors.values()]])
+    for place, entry in enumerate(_entries(instance, share.variable, grid, first, "")):
+        member = place // scaled.items
+        columns = [
+            program.columns.by_family[instance.name_of(t.variable)][
+                t.item + (0 if t.variable.origin else member * t.variable.items)
+            ]
+            for t in size.factors
+        ]
+        yield replace(entry, per=Account(np.array([columns]), factors, size.constant[0]))
 
 
 def _mass_flows(energy: Entry, port: Port) -> list[Entry]:

@@ -10,10 +10,10 @@ from mesdsl.results.tariffs import tariffs_json
 
 def graph_json(plant: Plant, measured: Plant | None = None) -> dict[str, Any]:
     """The value of the key `graph`. A simulation's prices are those of the plant as `measured`."""
-    prices = {each.name: tariffs_json(each, plant.currency) for each in (measured or plant).instances}
+    prices = {each.name: tariffs_json(each, plant.currency) for each in (measured or plant).components}
     return {
         "buses": {bus.name: {"carrier": bus.carrier, "site": bus.site} for bus in plant.buses},
-        "instances": {i.name: _instance(i) | {"prices": prices.get(i.name, {})} for i in plant.instances},
+        "instances": {i.name: _instance(i) | {"prices": prices.get(i.name, {})} for i in plant.components},
     }
 
 
@@ -29,7 +29,7 @@ def _instance(instance: Instance) -> dict[str, Any]:
         "variables": {
             variable.name: {"role": variable.role, "binary": variable.is_binary, "fixed": variable.is_fixed}
             | ({"bid": True} if variable in bids else {})
-            for variable in instance.variables
+            for variable in (*instance.variables, *(v.share.variable for v in instance.variables if v.share))
             if variable.role not in ("port", "helper")
         },
     }

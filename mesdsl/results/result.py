@@ -59,6 +59,9 @@ class Result:
     emissions: dict[str, dict[str, float]] = field(
         default_factory=dict
     )  # expected kg, by emission and instance
+    investments: dict[str, float] = field(
+        default_factory=dict
+    )  # the part of `costs` that rests on sizes alone
     warnings: tuple[Diagnostic, ...] = ()
     stochastic_value: StochasticValue | None = None
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
@@ -72,6 +75,21 @@ class Result:
     @property
     def expected_cost(self) -> float:
         return float(self.probabilities @ self.scenario_costs)
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """The value of each design variable, in its declared unit."""
+        return {entry.name: entry.of(self.schedule[:1]).item() for entry in self.entries if entry.is_size}
+
+    @property
+    def investment(self) -> float:
+        """The part of the expected cost that the sizes bring, whatever the operation."""
+        return sum(self.investments.values(), 0.0)
+
+    @property
+    def operation(self) -> float:
+        """The rest of the expected cost."""
+        return sum(self.costs.values()) - self.investment
 
     @property
     def tail(self) -> Floats | None:
@@ -164,6 +182,7 @@ class Result:
                 if self.bids and self.timeline
                 else {}
             ),
+            **self._sizing(),
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
@@ -186,6 +205,10 @@ class Result:
         if self.bids and self.timeline:
             tables[BIDS] = bid_rows(self.bids, self.timeline, self.currency)
         return write_results(Path(folder), self.to_json(values=False), tables, self.values)
+
+    def _sizing(self) -> dict[str, Any]:
+        keys = ("sizes", "investment", "operation", "investments")
+        return {key: getattr(self, key) for key in keys} if self.sizes else {}
 
     def _risk(self) -> dict[str, Any]:
         if not (self.plant and (risk := self.plant.risk)) or self.tail is None:

@@ -54,7 +54,9 @@ def could_have_happened(course: Course, opening: Memory, steps: Sequence[Step]) 
 def _fits(course: Course, before: Memory, step: Step) -> bool:
     window = course.windows.open(before, 1, "actual")
     program, recorded = window.program, np.full(len(window.program.columns), np.nan)
-    entries = [entry for entry in plant_entries(window.plant, program) if entry.name in step.values]
+    entries = [
+        entry for entry in plant_entries(window.plant, program) if entry.name in step.values and not entry.per
+    ]
     for entry in entries:
         recorded[entry.columns] = step.values[entry.name] * entry.scale + entry.offset
     if np.isnan(recorded[program.columns.with_role("port", "state")]).any():

@@ -69,6 +69,9 @@ class Builder(Transformer_NonRecursive):
         name, count, kind, arguments = parts
         return tree.Instance(name.span, name, count, kind, arguments or ())
 
+    def single(self, meta: Meta, parts: list[Any]) -> tree.Instance:
+        return self.instance(meta, [parts[0], None, *parts[1:]])
+
     def arguments(self, meta: Meta, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 

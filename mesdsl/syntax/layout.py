@@ -42,7 +42,7 @@ class _Layout(ExpressionLayout):
         if statement.kind == "site":
             return sequence(self.joined(pieces[:2], " "), " ", self._block(pieces[2:]))
         parts: list[Box | str] = []
-        if statement.kind == "instance" and pieces[1].kind == "LSQB":
+        if statement.kind == "instance":
             parts, pieces = [self.expression(pieces[0]), self.brackets(pieces[1:4])], pieces[4:]
         for number, piece in enumerate(pieces):
             tight = not number or piece.kind in _NO_SPACE_BEFORE or pieces[number - 1].kind == "DOT"

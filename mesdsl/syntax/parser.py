@@ -18,7 +18,9 @@ from mesdsl.syntax.source import normalise
 _MOST_ERRORS = 20
 _NOT_CODE = re.compile(r'"[^"\n]*"?|#.*')
 # Where a statement surely begins, even if a bracket above it was left open.
-_FRESH_START = re.compile(r"(plant|use|let|uncertain|bus|decide|component|part|site|horizon|scenarios) ")
+_FRESH_START = re.compile(
+    r"(plant|use|let|uncertain|bus|decide|design|component|part|site|horizon|scenarios) "
+)
 _INSTANCE_START = re.compile(r"\w+(\[\w+\])?: *[A-Z]\w* *\{")
 
 

@@ -16,6 +16,7 @@ _NAMES = {
     "h": "hrs?|hours?|std",
     "d": "days?",
     "week": "weeks",
+    "year": "years|yrs?",
     "L": "lit(?:er|re)s?",
     "t": "tonnes?",
     "%": "percent|pct|prozent",
@@ -49,7 +50,7 @@ _ADVICE = {
     "C|F": "write degC or degF for a temperature, and K for a difference",
     r"c|[cC]ents|Rp\.?|øre|snt": "name the currency of this hundredth: cEUR, cUSD, cAUD, cCHF, cDKK",
     "(?i:therms?)": "a therm is 0.1 MMBtu: read plain numbers, and multiply by that",
-    "months?|years?|yr": "its length varies, so write it in days: 365 d",
+    "months?": "its length varies, so write it in days, or as a share of a year: 30 d",
     "[NS]m[3³]": "write m3; to make it an energy, multiply by a heating value in kWh/m3",
 }
 

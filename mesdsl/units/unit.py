@@ -118,6 +118,7 @@ SYMBOLS: dict[str, tuple[float, Dimension]] = {
     "h": (1.0, TIME),
     "d": (24.0, TIME),
     "week": (168.0, TIME),
+    "year": (8760.0, TIME),  # 365 days
     "mg": (1e-6, MASS),
     "g": (1e-3, MASS),
     "kg": (1.0, MASS),

@@ -41,7 +41,7 @@ PLANT_MISTAKES = [
     ("bus lukewarm: Water { hot = 50 degC }", "warmer than the cold"),
     ("let loop = 2 * loop", "cyclic definition: loop -> loop"),
     ("uncertain flat = [1, 2] kW", "one list of values for each scenario"),
-    ("uncertain short = [[1], [2]] kW", "1 values, but the horizon has 2 steps"),
+    ("uncertain short = [[1, 2, 3], [2, 3, 4]] kW", "3 values, but the horizon has 2 steps"),
     ("decide grid.outptu ahead 1 h", "did you mean 'output'"),
     ("decide grid[2].output ahead 1 h", "not a fleet"),
     ("decide grid.output ahead 1 kW", "duration"),
@@ -55,7 +55,7 @@ PLANT_MISTAKES = [
     [
         *PLANT_MISTAKES,
         ("price c02 = 80 EUR/t", "did you mean 'co2'"),
-        ('scenarios { stages = "three" }', '"two" or "tree"'),
+        ('scenarios { stages = "three" }', '"two", "tree" or "design"'),
         ("scenario { count = 1 }", "did you mean 'scenarios'"),
     ],
 )
@@ -158,7 +158,7 @@ it: Own
         ("cost 1 EUR * (x + size)", "two statements"),
         ("cost x", "money"),
         ("cost 1 EUR * xs * x", "sum(...)"),
-        ("sum(size * [1, 2, 3]) == 1", "named axis"),
+        ("size * [1, 2, 3] <= 1", "named axis"),
         ("[[1, 2], [3, 4]] * x == 1", "through @"),
         ("x == xs[4]", "no item 4"),
         ("x == curve(free, [2, 1], [0, 1])", "must rise"),

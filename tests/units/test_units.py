@@ -8,6 +8,7 @@ from mesdsl.units.unit import SYMBOLS, parse_unit
 
 PINT = pint.UnitRegistry()
 PINT_NAMES = {"m2": "m^2", "m3": "m^3", "kt": "kilotonne", "MMBtu": "megaBtu", "ratio": "dimensionless"}
+PINT_NAMES["year"] = "common_year"
 COMPOUNDS = ["kJ/(kg*K)", "kg/m^3", "W/m^2/K", "1/h", "%/min", "MJ/kg*g", "kW*h^-1", "L/(s/K)", "kW·h"]
 
 

@@ -164,7 +164,7 @@ def _is_rule(constraint: Constraint, past: set[Variable]) -> bool:
             return expr.clock == "step" and not expr.axes
         may_look_back = expr.op is Op.EARLIER and expr.variable in past and constraint.relation == "=="
         is_kept = expr.variable.has_history and expr.variable.role != "state" and not expr.axes
-        return is_kept and (expr.op is Op.VARIABLE or may_look_back)
+        return is_kept and not expr.variable.origin and (expr.op is Op.VARIABLE or may_look_back)
 
     def holds(expr: Expr) -> bool:
         return fits(expr) and (expr.known is not None or all(map(holds, expr.args)))

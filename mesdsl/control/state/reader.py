@@ -42,7 +42,7 @@ class _Reader:
     def __init__(self, plant: Plant, blank: Memory, faults: Faults) -> None:
         self._plant, self._blank, self.faults = plant, blank, faults
         self._slots = variable_slots(plant)
-        self._reaches = {i.name_of(v): reach for i in plant.instances for v, reach in reaches(i).items()}
+        self._reaches = reaches(plant)
         longest = max((reach.steps for reach in self._reaches.values()), default=0)
         self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
 

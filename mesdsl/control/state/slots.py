@@ -62,5 +62,5 @@ def _slots(
 ) -> Iterator[tuple[str, Slot]]:
     shape = (axes[0].size if axes else 1, instance.count or 1)
     for member, item in np.ndindex(shape[::-1]):
-        label = f"{instance.member_name(member)}.{name}" + (f"[{item + 1}]" if axes else "")
+        label = instance.label(name, member) + (f"[{item + 1}]" if axes else "")
         yield label, Slot(f"{instance.name}.{name}", (item, member), shape, unit, variable)

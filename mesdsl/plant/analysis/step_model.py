@@ -17,6 +17,7 @@ from mesdsl.plant.analysis.affine import (
     grid,
     known,
 )
+from mesdsl.plant.expressions.bounds import bounds
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance
 
@@ -67,7 +68,7 @@ class StepModel:
         if term.lag and variable in self.never_negative:
             low = np.maximum(low, 0.0)
         if term.lag and variable.opening:
-            least, most = self.range(Term(variable.opening, term.item))
+            least, most = (known(end, term.item) for end in bounds(variable.opening))
         elif term.lag and variable.initial:
             initial = known(variable.initial, term.item)
             least = initial if self.exact_start else np.minimum(low, initial)

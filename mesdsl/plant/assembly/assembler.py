@@ -12,12 +12,14 @@ from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
 from mesdsl.plant.assembly import emissions
 from mesdsl.plant.assembly.reserve import baseline_decision, read_reserve
 from mesdsl.plant.assembly.risk_block import read_risk
+from mesdsl.plant.assembly.rules import Rules
 from mesdsl.plant.assembly.uncertainty import own_decisions, read_decision, read_scenarios
 from mesdsl.plant.assembly.unused import warn_of_unused
-from mesdsl.plant.components.buses import qualified, read_bus
+from mesdsl.plant.components.buses import read_bus
 from mesdsl.plant.components.instances import instantiate
-from mesdsl.plant.definitions import by_name
+from mesdsl.plant.definitions import by_name, qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
+from mesdsl.plant.evaluation.scenario_block import is_design_only
 from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.syntax import tree
@@ -42,13 +44,14 @@ def assemble(scope: PlantScope) -> Assembly:
     with report.catching(definitions.top):
         scenarios = read_scenarios(scope)
     buses = _buses(scope)
+    rules = Rules(scope)
     instances = _instances(scope, buses)
     decisions = [each for instance in instances.values() if instance for each in own_decisions(instance)]
     for node in definitions.of_type(tree.Decide):
         with report.catching(node.span):
             decisions.append(read_decision(node, instances, scope))
     caps = emissions.read_limits(scope)
-    sound = [instance for instance in instances.values() if instance]
+    sound = [instance for instance in instances.values() if instance] + rules.instances(instances)
     reserve = None
     if block := scope.blocks.get("reserve"):
         with report.catching(block.span):
@@ -82,6 +85,7 @@ def assemble(scope: PlantScope) -> Assembly:
         risk=risk,
         is_running=scope.situation.running,
         cleared=cleared,
+        commits_controls=scope.situation.running or not is_design_only(scope.scenario_settings),
     )
     _check_size(plant, scope)
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))

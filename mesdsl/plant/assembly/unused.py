@@ -17,6 +17,12 @@ def warn_of_unused(scope: PlantScope) -> None:
     for name, let in scope.lets.items():
         if name not in mentioned and let.span.file == own_file:
             _warn(let.name, report)
+    words = {
+        n.name.text for each in definitions.statements for n in each.walk() if isinstance(n, tree.Attribute)
+    }
+    for design in scope.designs.values():
+        if design.name.text not in mentioned | words and design.span.file == own_file:
+            _warn(design.name, report)
     for name, component in definitions.components.items():
         if name not in definitions.used_components:
             if component.span.file == own_file:

@@ -2,6 +2,7 @@
 
 from mesdsl.errors import fault, suggest
 from mesdsl.mistakes import Skipped
+from mesdsl.plant.definitions import qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.evaluation.settings import constant_of, settings_of
 from mesdsl.plant.graph import Bus
@@ -21,10 +22,6 @@ CARRIERS: dict[str, dict[str, tuple[float, str]]] = {
     "Cooling": {},
 }
 ARROWS = {"in": "<-", "out": "->", "inout": "<->"}
-
-
-def qualified(site: str, name: str) -> str:
-    return f"{site}.{name}" if site else name
 
 
 def read_bus(node: tree.Bus, site: str, scope: PlantScope) -> Bus:

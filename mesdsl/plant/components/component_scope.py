@@ -14,7 +14,7 @@ from mesdsl.plant.definitions import duplicate, in_library
 from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, Function
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions import temporal
-from mesdsl.plant.expressions.expr import Expr, Op, named, unnamed, use
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, is_sized, named, unnamed, use
 from mesdsl.plant.expressions.window import Window
 from mesdsl.syntax import tree
 from mesdsl.units.unit import Unit
@@ -22,8 +22,15 @@ from mesdsl.units.unit import Unit
 
 class ComponentScope(InstanceScope):
     def __init__(
-        self, node: tree.Instance, clauses: list[Clause], ports: Ports, plant: PlantScope, report: Report
+        self,
+        node: tree.Instance,
+        site: str,
+        clauses: list[Clause],
+        ports: Ports,
+        plant: PlantScope,
+        report: Report,
     ) -> None:
+        self.site, self._if_open = site, {}
         self.report, self.plant, self.ports, self.clauses = report, plant, ports, clauses
         self.declarations = Declarations(self, node)
         self.place: Span = node.span  # the expression being evaluated
@@ -64,19 +71,31 @@ class ComponentScope(InstanceScope):
             return value
         if node.text == "unknown":
             raise Absent(node.text, node.span)
-        if node.text in self.plant.lets and not in_library(node.span):
+        is_design = self.plant.design_named(node.text, self.site) and node.text not in BUILT_IN_NAMES
+        if (node.text in self.plant.lets or is_design) and not in_library(node.span):
             if node.text in BUILT_IN_NAMES:
                 message = f"here '{node.text}' is the plant's own definition, not the built-in one"
                 self.report.warn(message, node.span, f"rename it at {self.plant.lets[node.text].span}")
-            value = self.plant.lookup(node)
-            return replace(
-                value, dimension=value.dimension and self.plant.currency.absorb(value.dimension, node.span)
-            )
+            return self.in_money(self.plant.sized(node, self.site), node.span)
         try:
             return self.built_in(node, self._declared)
         except Mistake:
             self.plant.definitions.skip_if_lost(node.text)
             raise
+
+    def in_money(self, value: Expr, span: Span) -> Expr:
+        return replace(value, dimension=value.dimension and self.plant.currency.absorb(value.dimension, span))
+
+    def parameters(self) -> dict[str, Expr]:
+        """The known and the sized values among its parameters and lets."""
+        values = (
+            (str(name), value) for name, value in self._values.results.items() if isinstance(value, Expr)
+        )
+        return {
+            n: value
+            for n, value in values
+            if value.op is Op.NAMED and (value.known is not None or is_sized(value))
+        }
 
     def attribute(self, node: tree.Attribute) -> Expr:
         path = [node.name]
@@ -107,9 +126,7 @@ class ComponentScope(InstanceScope):
         return super().call(node)
 
     def product(self, left: Expr, right: Expr) -> Expr:
-        if left.known is None and right.known is None:
-            return self.equations.product(left, right, self.place)
-        return super().product(left, right)
+        return self.equations.times(left, right, self.place)
 
     def functions(self) -> dict[str, Function]:
         return VARIABLE_FUNCTIONS
@@ -123,10 +140,12 @@ class ComponentScope(InstanceScope):
         if inner.op is not Op.VARIABLE or variable is None or not variable.clock or variable.unit.offset:
             return value
         suffices = variable.has_history if call.function.text == "prev" else variable.initial is not None
+        return value if suffices or not self.is_lent(variable, call) else self.equations.recorded(variable)
+
+    def is_lent(self, variable: Variable, call: tree.Call) -> bool:
+        """Whether the call stands outside the component that declares the variable."""
         homes = (c.origin for c in self.clauses if c.node.span == variable.span and len(c.origin) > 1)
-        if suffices or not any(all(node is not call for node in home[-1].walk()) for home in homes):
-            return value
-        return self.equations.recorded(variable)
+        return any(all(node is not call for node in home[-1].walk()) for home in homes)
 
     def _define(self, name: str) -> Expr | Absent:
         node = self.declaration(name)

@@ -21,7 +21,7 @@ from mesdsl.plant.evaluation.declared_values import (
 )
 from mesdsl.plant.evaluation.evaluator import Evaluator
 from mesdsl.plant.evaluation.plant_scope import PlantScope
-from mesdsl.plant.expressions import algebra
+from mesdsl.plant.expressions import algebra, sizes
 from mesdsl.plant.expressions.expr import (
     INFINITY,
     MINUS_INFINITY,
@@ -30,8 +30,13 @@ from mesdsl.plant.expressions.expr import (
     Axis,
     Clock,
     Expr,
+    Origin,
     Variable,
     data,
+    is_sized,
+    is_sized_list,
+    series,
+    with_lists,
 )
 from mesdsl.syntax import tree
 from mesdsl.units.unit import Unit, parse_unit, show
@@ -53,11 +58,16 @@ class InstanceScope(Evaluator):
     """What declarations and functions need of their instance."""
 
     plant: PlantScope
+    site: str
     clauses: list[Clause]
     equations: Equations
 
     @abstractmethod
     def declaration(self, name: str) -> Declaring | None: ...
+
+    def origin_of(self, name: str) -> Origin | None:
+        """For a variable that other instances may use."""
+        return None
 
 
 class Declarations:
@@ -75,7 +85,8 @@ class Declarations:
         with located(self._place(node)):
             value = self._shaped(node, value)
             check_kind(name, value, node.unit.text)
-            if value.peak and (plant.situation.running or plant.forecasts.calls):
+            is_known = all(each.known is not None for each in (value, low, high))
+            if is_known and value.peak and (plant.situation.running or plant.forecasts.calls):
                 value = self._tidied(node, value, without_noise(value, low, high))
             check_range(name, value, low, high, unit, self._scope.timeline)
         return value
@@ -99,9 +110,10 @@ class Declarations:
             raise fault("a design variable has no value before step 0", node.value.span)
         unit = self._unit(node)
         axes = tuple(map(self._axis, node.axes))
-        low, high = (self._on_axes(end, axes) if end.axes else end for end in self._range(node, unit))
-        if node.role == "design" and (low.clock or high.clock):
+        ends = [self._on_axes(end, axes) if end.axes else end for end in self._range(node, unit)]
+        if node.role == "design" and any(end.clock or end.uncertain for end in ends):
             raise Mistake("the range of a design variable cannot depend on a series")
+        low, high = sizes.extent(ends[0])[0], sizes.extent(ends[1])[1]
         for end in (low, high):
             algebra.refuse_huge(data(end, np.where(np.isinf(end.value), 0, end.value)))
         empty = algebra.compare(">", low, high)
@@ -114,7 +126,8 @@ class Declarations:
         integer = node.unit.text in WHOLE_KINDS
         clock: Clock = "" if node.role == "design" else "step"
         initial = self._initial(node, unit, axes)
-        if initial and node.value and node.role == "state" and not in_library(node.span):
+        is_known = initial is not None and initial.known is not None
+        if initial and is_known and node.value and node.role == "state" and not in_library(node.span):
             self._warn_if_outside(node.name.text, initial, low, high, node.value.span)
         variable = Variable(
             node.name.text,
@@ -127,11 +140,12 @@ class Declarations:
             clock,
             axes,
             bool(node.value),
-            initial,
+            origin=self._scope.origin_of(node.name.text),
         )
+        equations = self._scope.equations
         if node.role == "state" and node.value and initial is None and self._is_unknown(node.value):
-            return self._scope.equations.with_opening(variable, node.value.span)
-        return variable
+            initial = equations.free_start(variable, ends[0], ends[1], node.value.span)
+        return equations.ranged(variable, ends[0], ends[1], initial)
 
     def _is_unknown(self, node: tree.Expression) -> bool:
         """As opposed to an optional parameter that was merely left out."""
@@ -158,7 +172,8 @@ class Declarations:
                 raise Mistake(
                     "the value before step 0 cannot be a series", "at_start(x) is a series' first value"
                 )
-            algebra.refuse_huge(initial)
+            if initial.known is not None:
+                algebra.refuse_huge(initial)
             check_kind(node.name.text, initial, node.unit.text)
             return self._on_axes(initial, axes)
 
@@ -183,14 +198,14 @@ class Declarations:
         if name not in self.given and node.value:
             return self._known(name, node.value, self._unit(node))
         _refuse_bare_percentage(name, self.given[name].value, self._unit(node))
-        value = plant.evaluate(self.given[name].value)
+        value = plant.sized(self.given[name].value, self._scope.site)
         return fit_dimension(name, value, self._unit(node), plant.currency, self._place(node))
 
     def _known(self, what: str, node: tree.Expression, unit: Unit) -> Expr:
         _refuse_bare_percentage(what, node, unit)
         value = self._scope.evaluate(node)
         with located(node.span):
-            if value.known is None:
+            if value.known is None and not is_sized(value):
                 raise Mistake(f"{what} cannot depend on a variable", "write that as an inequality")
             return fit_dimension(what, value, unit, self._scope.plant.currency, node.span)
 
@@ -204,7 +219,7 @@ class Declarations:
         if not node.range:
             return (ZERO, ONE) if binary else (MINUS_INFINITY, INFINITY)
         low, high = (self._known(f"the range of '{node.name.text}'", end, unit) for end in node.range)
-        if binary and (low.value.min() < 0 or high.value.max() > 1):
+        if binary and (sizes.extent(low)[0].value.min() < 0 or sizes.extent(high)[1].value.max() > 1):
             raise Mistake(
                 "the range of a binary lies within [0, 1]", "for other whole numbers, write integer"
             )
@@ -219,7 +234,9 @@ class Declarations:
         if node.role == "series" and not node.axes:
             return algebra.as_series(value, window)
         if node.role == "series" and not value.clock:
-            if len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == window.horizon.steps:
+            if value.known is None:
+                value = algebra.multiply(series(np.ones(window.timeline.steps)), value)
+            elif len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == window.horizon.steps:
                 by_step = window.cut(value.value.transpose(0, 3, 2, 1))
                 value = replace(data(value, by_step), axes=value.axes[:1], clock="step")
             else:
@@ -236,12 +253,18 @@ class Declarations:
         """One value stands for every item."""
         if value.axes == axes:
             return value
-        sizes = [axis.size for axis in axes]
-        if value.axes and [axis.size for axis in value.axes] != sizes:
+        lengths = [axis.size for axis in axes]
+        if value.axes and [axis.size for axis in value.axes] != lengths:
             got = " x ".join(str(axis.size) for axis in value.axes)
             due = " x ".join(f"{axis.size} (one for each {axis.name})" for axis in axes) or "1"
             raise Mistake(f"this has {got} values, but needs {due}")
-        shape = (*value.value.shape[:2], *sizes, 1)[:4]
+        if is_sized_list(value):
+            return with_lists(value, lambda items: self._on_axes(items, axes))
+        if value.known is None:
+            if value.axes:
+                raise Mistake(f"this runs along {value.axes[0].name}, and not along {axes[0].name}")
+            return algebra.multiply(self._on_axes(ONE, axes), value)
+        shape = (*value.value.shape[:2], *lengths, 1)[:4]
         return replace(data(value, np.broadcast_to(value.value, shape)), axes=axes)
 
     def _axis(self, word: tree.Word) -> Axis:

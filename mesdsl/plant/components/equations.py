@@ -1,14 +1,16 @@
 """One instance's variables and constraints, and exact linear forms for what is not linear as written."""
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from mesdsl.errors import Span
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.functions import check_points
-from mesdsl.plant.expressions import algebra, lists
+from mesdsl.plant.expressions import algebra, lists, sizes
 from mesdsl.plant.expressions.algebra import add, multiply, subtract
 from mesdsl.plant.expressions.bounds import bounds, product_bounds
 from mesdsl.plant.expressions.expr import (
@@ -21,7 +23,10 @@ from mesdsl.plant.expressions.expr import (
     Op,
     Variable,
     data,
+    is_sized,
+    is_sized_list,
     named,
+    number,
     unnamed,
     use,
 )
@@ -39,6 +44,16 @@ class _Segments:
     bent: bool = False
 
 
+@dataclass(frozen=True)
+class Rated:
+    """A size times an expression of variables, which ratings.py resolves once all rules are known."""
+
+    key: Hashable  # equal for equal sizes
+    size: Expr
+    factor: Expr
+    span: Span
+
+
 class Equations:
     def __init__(self, declared: Collection[str] = ()) -> None:
         """`declared` are the component's own names, which helpers keep clear of."""
@@ -46,6 +61,8 @@ class Equations:
         self._operands: dict[Variable, list[Expr]] = {}  # what each helper stands for
         self.variables: list[Variable] = []
         self.constraints: list[Constraint] = []
+        self.rated: dict[Variable, Rated] = {}  # by the variable that stands in for each
+        self._digits: dict[Hashable, list[Expr]] = {}
         self._records: dict[Variable, Expr] = {}
         self._segments: dict[tuple[Expr, Expr, Expr], _Segments] = {}
 
@@ -58,38 +75,102 @@ class Equations:
             return
         if subtract(left, right).curvature not in {"<=": (0, 1), ">=": (0, -1), "==": (0,)}[relation]:
             raise Mistake("this cannot be written as a linear program", algebra.NOT_CONVEX)
-        (left, right), _ = algebra.align(left, right)
+        (left, right), blank = algebra.align(left, right)
+        algebra.refuse_axes_beside_variables(blank.axes)
         name = _fresh(name, {constraint.name for constraint in self.constraints})
         self.constraints.append(Constraint(name, left, relation, right, span))
 
     def free_name(self, wanted: str) -> str:
         """For a variable that the compiler adds."""
-        return _fresh(wanted.replace(".", "_"), {*self._declared, *(each.name for each in self.variables)})
+        return _fresh(re.sub(r"[][.]+", "_", wanted), {*self._declared, *(each.name for each in self.variables)})
 
     def recorded(self, variable: Variable) -> Expr:
         """A copy that was 0 before step 0. It is no helper, as a state file must carry its past."""
         if variable not in self._records:
             name = self.free_name(f"recorded_{variable.name}")
             zero = replace(data(use(variable), np.zeros((1, 1, variable.items, 1))), clock="")
-            self.variables.append(replace(variable, name=name, role="var", has_history=True, initial=zero))
+            copy = replace(variable, name=name, role="var", has_history=True, initial=zero)
+            self.variables.append(replace(copy, opening=None, origin=None))
             self._records[variable] = use(self.variables[-1])
             self.constrain(f"{name}_copy", self._records[variable], "==", use(variable), variable.span)
         return self._records[variable]
 
-    def with_opening(self, state: Variable, span: Span) -> Variable:
-        """The state, with a helper for its value before step 0, which is free within its widest range."""
-        low, high = (
-            replace(data(end, widest(end.value, axis=1, keepdims=True)), clock="")
-            for end, widest in ((state.lower, np.min), (state.upper, np.max))
+    def ranged(self, variable: Variable, low: Expr, high: Expr, start: Expr | None) -> Variable:
+        """The variable within ends and from a start that may be sized. A sized end becomes a rule."""
+        low, high, start = sizes.settled(low), sizes.settled(high), start and sizes.settled(start)
+        is_open = start is not None and start.known is None
+        variable = replace(
+            variable,
+            lower=sizes.extent(low)[0],
+            upper=sizes.extent(high)[1],
+            initial=None if is_open else start,
+            opening=start if is_open else None,
         )
-        like = replace(use(state), clock="")
-        opening = self._helper(f"opening_{state.name}", like, low, high, span, [], state.integer)
-        return replace(state, opening=opening.variable)
+        self._keep_within(use(variable), low, high, variable.name.strip("_"), variable.span)
+        return variable
+
+    def _keep_within(self, value: Expr, low: Expr, high: Expr, name: str, span: Span) -> None:
+        for end, relation, suffix in ((low, ">=", "at_least"), (high, "<=", "at_most")):
+            if end.known is None:
+                self.constrain(f"{name}_{suffix}", value, relation, end, span)
+
+    def free_start(self, state: Variable, low: Expr, high: Expr, span: Span) -> Expr:
+        """A helper for a state's value before step 0, which is free within its widest range."""
+        low, high = sizes.settled(sizes.widest(low, np.min)), sizes.settled(sizes.widest(high, np.max))
+        name, like = f"opening_{state.name}", replace(use(state), clock="")
+        ends = sizes.extent(low)[0], sizes.extent(high)[1]
+        opening = self._helper(name, like, *ends, span, [], state.integer)
+        self._keep_within(opening, low, high, name, span)
+        return opening
+
+    def times(self, left: Expr, right: Expr, span: Span) -> Expr:
+        """Any product that has a linear form."""
+        if left.known is not None or right.known is not None:
+            return multiply(left, right)
+        if not is_rating(left, right):
+            return self.product(left, right, span)
+        ratings = [(a, b) for a, b in ((left, right), (right, left)) if is_sized(a)]
+        rating, other = max(ratings, key=lambda pair: sizes.counts_units(pair[0]))
+        terms = sizes.parts(rating, whole_sums=True).items()
+        return reduce(add, (multiply(f, self._rated(key, size, other, span)) for key, (f, size) in terms))
+
+    def _rated(self, key: Hashable, size: Expr, factor: Expr, span: Span) -> Expr:
+        if size is ONE:
+            return factor
+        if size.two_valued or size.axes:
+            return self.product(size, factor, span)
+        if factor.curvature and sizes.extent(size)[0].value.min() < 0:
+            raise Mistake(
+                "this cannot be written as a linear program: the factor changes sign", algebra.NOT_CONVEX
+            )
+        like = replace(factor, dimension=(size.dimension or RATIO) * (factor.dimension or RATIO))
+        stand_in = self._helper("rated", like, *product_bounds(size, factor, like), span, [size, factor])
+        self.rated[self.variables.pop()] = Rated(key, size, factor, span)
+        return replace(stand_in, curvature=factor.curvature, terms=factor.terms)
+
+    def whole_product(self, whole: Expr, other: Expr, span: Span) -> Expr:
+        """A bounded whole number times a bounded factor, digit by binary digit."""
+        low, high = (number(end) for end in (bounds(whole)[0].value.min(), bounds(whole)[1].value.max()))
+        if not np.isfinite([low.value, high.value]).all():
+            raise Mistake("a product with an integer variable is linear only if that has a finite range")
+        low = number(np.ceil(low.value.item()))
+        key = (whole.variable, whole.op, whole.count) if whole.variable else whole
+        if key not in self._digits:
+            count = max(int(high.value.item() - low.value.item()).bit_length(), 1)
+            bits = [
+                self._helper("digit", whole, ZERO, ONE, span, [whole], integer=True) for _ in range(count)
+            ]
+            self.constrain("digits", whole, "==", _in_base_two(low, bits), span)
+            self._digits[key] = bits
+        return _in_base_two(
+            multiply(low, other), [self.product(bit, other, span) for bit in self._digits[key]]
+        )
 
     def extreme(self, name: str, operands: list[Expr], curvature: int, span: Span) -> Expr:
         """A helper above (1) or below (-1) every operand, which is exact when it is pushed against them."""
         dimension = algebra.comparable_dimension("compare", *operands)
         operands, blank = algebra.align(*operands)
+        algebra.refuse_axes_beside_variables(blank.axes)
         known = next((operand for operand in operands if operand.known is not None), None)
         if known:
             loose = known.value == -curvature * np.inf
@@ -135,19 +216,19 @@ class Equations:
     def curve(self, x: Expr, xs: Expr, ys: Expr, scale: Expr, span: Span) -> Expr:
         """The incremental form, scaled by `scale`: its relaxation is the convex hull of the curve and 0."""
         algebra.common_dimension("compare", x, xs)
-        _check_curve(x, xs, ys, scale)
+        points, heights = _check_curve(x, xs, ys, scale)
         self.refuse_unknown_past("a curve", x, scale)
-        start = multiply(_kin(lists.item(ys, 0), ys, "first"), scale)
+        start = self.times(_kin(lists.item(ys, 0), ys, "first"), scale, span)
         if xs.axes[0].size == 1:
-            self.constrain("curve", x, "==", multiply(lists.item(xs, 0), scale), span)
+            self.constrain("curve", x, "==", self.times(lists.item(xs, 0), scale, span), span)
             return start
         key = (unnamed(x), xs, scale)
         if key not in self._segments:
             self._segments[key] = self._cut(x, xs, scale, span)
         segments = self._segments[key]
-        segments.bent |= not _is_straight(xs, ys)
+        segments.bent |= not all(_is_straight(points, each) for each in heights)
         rises = _kin(lists.differences(ys, segments.fill.axes[0]), ys, "rises")
-        return add(start, lists.sum_items(multiply(rises, segments.fill)))
+        return add(start, lists.sum_items(self.times(rises, segments.fill, span)))
 
     def _cut(self, x: Expr, xs: Expr, scale: Expr, span: Span) -> _Segments:
         axis = Axis(
@@ -155,9 +236,9 @@ class Equations:
         )
         blank = replace(algebra.align(x, scale, lists.item(xs, 0))[1], axes=(axis,))
         fill = self._helper("fill", blank, ZERO, ONE, span, [x, scale])
-        start = multiply(_kin(lists.item(xs, 0), xs, "first"), scale)
+        start = self.times(_kin(lists.item(xs, 0), xs, "first"), scale, span)
         widths = _kin(lists.differences(xs, axis), xs, "rises")
-        self.constrain("curve", x, "==", add(start, lists.sum_items(multiply(widths, fill))), span)
+        self.constrain("curve", x, "==", add(start, lists.sum_items(self.times(widths, fill, span))), span)
         return _Segments(fill, scale, span)
 
     def close_curves(self) -> None:
@@ -212,12 +293,32 @@ class Equations:
         return use(self.variables[-1])
 
 
-def _check_curve(x: Expr, xs: Expr, ys: Expr, scale: Expr) -> None:
+def is_rating(left: Expr, right: Expr) -> bool:
+    """Whether the product of two expressions of variables is one of a size, and needs more than McCormick."""
+    is_switch = any(is_sized(side) and side.two_valued and not side.axes for side in (left, right))
+    return not is_switch and (is_sized(left) or is_sized(right))
+
+
+def _in_base_two(least: Expr, digits: list[Expr]) -> Expr:
+    return reduce(add, (multiply(number(2**place), digit) for place, digit in enumerate(digits)), least)
+
+
+def _check_curve(x: Expr, xs: Expr, ys: Expr, scale: Expr) -> tuple[Expr, list[Expr]]:
+    """The points and the heights, without the sizes that they may be multiples of."""
     if x.known is not None or x.axes or x.curvature:
         raise Mistake("a curve is a function of one linear expression of variables")
-    check_points(xs, ys)
+    if not (is_sized_list(xs) or is_sized_list(ys)):
+        check_points(xs, ys)
+    elif not all((each.known is not None or is_sized_list(each)) and len(each.axes) == 1 for each in (xs, ys)):
+        raise Mistake("a curve takes two lists of known values, or of multiples of sizes")
+    (points, *others), heights = (sizes.factors(each) for each in (xs, ys))
+    if others:
+        raise Mistake("the points of a curve are known, or all multiples of one size")
+    for each in heights:
+        check_points(points, each)
     if scale is not ONE and (not _is_binary(scale) or scale.axes):
         raise Mistake("the fourth argument of curve is a binary variable")
+    return points, heights
 
 
 def _is_binary(expr: Expr) -> bool:

@@ -1,5 +1,6 @@
 """Makes an instance from its component, its wires and its parameter values."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -7,15 +8,17 @@ from mesdsl import limits
 from mesdsl.errors import Diagnostic, fault, suggest
 from mesdsl.mistakes import Report, Skipped
 from mesdsl.plant.analysis.headroom import Headroom
+from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.clauses import Clause, flatten
 from mesdsl.plant.components.added_names import with_own_names_first
-from mesdsl.plant.components.buses import ARROWS, check_port, follow_wire, qualified
+from mesdsl.plant.components.buses import ARROWS, check_port, follow_wire
 from mesdsl.plant.components.component_scope import ComponentScope
 from mesdsl.plant.components.declarations import Absent
 from mesdsl.plant.components.part_days import with_rest_of_day
 from mesdsl.plant.components.ports import Ports
+from mesdsl.plant.components.ratings import resolve_ratings
 from mesdsl.plant.components.statements import Statements
-from mesdsl.plant.definitions import by_name, in_library
+from mesdsl.plant.definitions import by_name, in_library, qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions.expr import ZERO, use
 from mesdsl.plant.graph import Bus, Instance, hotter_ports
@@ -36,7 +39,7 @@ def instantiate(
     clauses = with_own_names_first(flatten(component, plant.definitions), plant.lets)
     ports = Ports({c.node.name.text: c.node for c in clauses if isinstance(c.node, tree.Port)}, headroom)
     _wire(node, clauses, ports, site, buses, plant)
-    scope = ComponentScope(node, clauses, ports, plant, Report())
+    scope = ComponentScope(node, site, clauses, ports, plant, Report())
     _check_settings(node, scope)
     statements = Statements(scope, node)
     for clause in clauses:
@@ -46,14 +49,16 @@ def instantiate(
                     statements.apply(clause.node)
             except Absent as absent:
                 raise absent.as_error() from None
+    instance = None
     with scope.report.catching(node.span):
-        scope.equations.close_curves()
         _keep_heat_downhill(statements)
         _warn_of_idle_settings(scope)
-    plant.report.add(*(_at_instance(diagnostic, node) for diagnostic in scope.report.diagnostics))
-    if scope.report.faults or plant.report.faults > faults:
+        if not scope.report.faults and plant.report.faults == faults:
+            instance = assembled(statements, qualified(site, node.name.text), site, count)
+    plant.report.add(*(_at_instance(diagnostic, node, plant) for diagnostic in scope.report.diagnostics))
+    if instance is None:
         raise Skipped
-    return with_rest_of_day(_assemble(node, site, count, statements), plant.timeline)
+    return instance
 
 
 def _fleet_size(node: tree.Instance, plant: PlantScope) -> int | None:
@@ -156,21 +161,42 @@ def _warn_of_idle_settings(scope: ComponentScope) -> None:
             scope.report.warn(f"'{name}' has no effect here", setting.span, hint)
 
 
-def _at_instance(diagnostic: Diagnostic, node: tree.Instance) -> Diagnostic:
+def _at_instance(diagnostic: Diagnostic, node: tree.Instance, plant: PlantScope) -> Diagnostic:
     """Users cannot mend the library, so what fails there is shown at the instance that caused it."""
-    if not in_library(diagnostic.span):
+    if diagnostic.span is None or not in_library(diagnostic.span):
         return diagnostic
     message = f"with the values of '{node.name.text}', {diagnostic.message} ({diagnostic.span})"
-    return replace(diagnostic, message=message, span=node.span)
+    settings = [argument for argument in node.arguments if isinstance(argument, tree.Setting)]
+    sized = [setting for setting in settings if plant.holds_variables(setting.value)]
+    words = re.findall(r"\w+", diagnostic.span.text.partition("#")[0]) if sized else []
+    blamed = [*(setting for setting in (*sized, *settings) if setting.name.text in words), *sized, node]
+    return replace(diagnostic, message=message, span=blamed[0].span)
 
 
-def _assemble(node: tree.Instance, site: str, count: int | None, statements: Statements) -> Instance:
+def assembled(
+    statements: Statements, name: str, site: str, count: int | None, is_plant: bool = False
+) -> Instance:
+    """The instance that the statements make, with the linear forms that had to wait for all of them."""
+    equations, timeline = statements.scope.equations, statements.scope.timeline
+
+    def draft() -> Instance:
+        return _draft(statements, name, site, count, is_plant)
+
+    equations.close_curves()
+    amounts = (statements.costs, statements.emissions, statements.accounts)
+    resolve_ratings(equations, amounts, lambda: StepModel.of(draft(), timeline.steps))
+    return with_rest_of_day(draft(), timeline)
+
+
+def _draft(statements: Statements, name: str, site: str, count: int | None, is_plant: bool) -> Instance:
+    node = statements.instance
     ports, equations = tuple(statements.scope.ports.wired.values()), statements.scope.equations
     flows = [flow for port in ports for flow in (port.energy, port.cold) if flow]
-    if not flows and not equations.variables:
+    scaled = {variable.share.variable: variable for variable in equations.variables if variable.share}
+    if not (flows or equations.variables or is_plant):
         raise fault(f"'{node.name.text}' has no port and no variable", node.span, "give its component one")
     return Instance(
-        name=qualified(site, node.name.text),
+        name=name,
         type=node.type.text,
         count=count,
         site=site,
@@ -182,6 +208,8 @@ def _assemble(node: tree.Instance, site: str, count: int | None, statements: Sta
         emissions=tuple(statements.emissions),
         stores=tuple(amount for amount in statements.accounts if amount.name == "stores"),
         exchanges=tuple(amount for amount in statements.accounts if amount.name == "exchanges"),
-        decided=tuple(statements.decided),
+        decided=tuple((scaled.get(v, v), terms, span) for v, terms, span in statements.decided),
         clauses=tuple(statements.scope.clauses),
+        parameters=statements.scope.parameters(),
+        is_plant=is_plant,
     )

@@ -28,6 +28,14 @@ _FLOWS = {"Fuel": ["mass"], "Water": ["hot", "cold"]}  # beside the energy
 _HEADROOM = ("supply", "room")
 
 
+def mass_flow(energy: Expr, bus: Bus, flow: str) -> Expr | None:
+    """The `mass` of fuel, or the `hot` or `cold` water of a closed loop, that carries an energy flow."""
+    if flow not in _FLOWS.get(bus.carrier, ()):
+        return None
+    content = bus.properties["hhv"] if flow == "mass" else bus.heat_content * (1 if flow == "hot" else -1)
+    return algebra.divide(energy, number(content, ENERGY / MASS))
+
+
 class Ports:
     def __init__(self, declared: dict[str, tree.Port], headroom: Headroom | None = None) -> None:
         self.declared, self._headroom = declared, headroom

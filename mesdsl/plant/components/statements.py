@@ -9,9 +9,10 @@ from mesdsl.mistakes import Mistake
 from mesdsl.plant.clauses import Declaring
 from mesdsl.plant.components.component_scope import ComponentScope
 from mesdsl.plant.components.decisions import hold_within_blocks, read_terms
+from mesdsl.plant.components.equations import is_rating
 from mesdsl.plant.evaluation.declared_values import describe_place
 from mesdsl.plant.expressions import algebra, temporal
-from mesdsl.plant.expressions.expr import Expr, Op, Variable, named, number, unnamed
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, is_sized, named, number, unnamed, walk
 from mesdsl.plant.graph import Amount, Terms
 from mesdsl.syntax import tree
 from mesdsl.units.unit import ENERGY, MASS, MASS_FLOW, MONEY, POWER, TIME, Dimension
@@ -57,24 +58,29 @@ class Statements:
 
     def _decide(self, node: tree.Decide) -> None:
         if (
-            variable := unnamed(self.scope.evaluate(node.target)).variable
-        ) is None or variable.role == "helper":
+            (variable := unnamed(self.scope.evaluate(node.target)).variable) is None
+            or variable.role == "helper"
+            or variable.origin
+        ):
             raise fault("decide takes a variable, or a port's energy", node.target.span)
         terms = read_terms(node, variable, self.scope)
         hold_within_blocks(variable, terms, self.scope.equations, node)
         self.decided.append((variable, terms, node.span))
 
     def _require(self, condition: tree.Expression, reason: str) -> None:
-        outcome = self.scope.evaluate(condition)
+        outcome = self.scope.for_sizes(condition, some=False)
         failing = np.argwhere(algebra.truth(outcome) == 0)
         if not len(failing):
             return
         given = self.scope.declarations.given
         involved = [given[n.text] for n in condition.walk() if isinstance(n, tree.Name) and n.text in given]
         where = describe_place(outcome, tuple(failing[0]), self.scope.timeline) if outcome.value.any() else ""
+        if any(self.scope.plant.holds_variables(setting.value) for setting in involved):
+            where += " for some values of the design variables"
+        owner = f"'{self.instance.name.text}'" if self.instance.type.text else "the plant"
         raise fault(
-            f"'{self.instance.name.text}' must have {condition.source}, but that fails{where}",
-            (involved[0] if involved else self.instance).span,
+            f"{owner} must have {condition.source}, but that fails{where}",
+            (involved[0] if involved else self.instance if self.instance.type.text else condition).span,
             reason or f"it is required at {condition.span}",
         )
 
@@ -106,7 +112,8 @@ class Statements:
                 ),
             ):
                 result, left, right = self.scope.evaluate_all((z, x, y))
-                if result.op is Op.VARIABLE and left.known is None and right.known is None:
+                is_product = left.known is None and right.known is None and not is_rating(left, right)
+                if result.op is Op.VARIABLE and is_product:
                     self.scope.equations.product(left, right, node.span, name, result)
                     return True
         return False
@@ -134,7 +141,9 @@ class Statements:
                     "leave out dt: an amount per time is integrated over the horizon",
                 )
             return algebra.multiply(named("steps", number(timeline.steps)), amount)
-        if amount.clock and amount.timeless_part:
+        # In a horizon of one step, one number a scenario is a series.
+        is_once = timeline.steps == 1 and is_sized(amount) and any(e.uncertain for e in walk(amount))
+        if amount.clock and amount.timeless_part and not is_once:
             raise Mistake(
                 f"this mixes {what} that counts once (a design variable) with one that counts in each step",
                 "write two statements",

@@ -6,7 +6,7 @@ import numpy as np
 
 from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake
-from mesdsl.plant.expressions import algebra, temperatures
+from mesdsl.plant.expressions import algebra, sizes, temperatures
 from mesdsl.plant.expressions.expr import Expr, Op, data
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import POWER, RATIO, TEMPERATURE, TIME, Dimension, Unit, show
@@ -40,10 +40,10 @@ class Currency:
 
 def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: Span) -> Expr:
     due = unit.dimension.in_money()
-    if not value.value.size:
+    if value.known is not None and not value.value.size:
         raise Mistake(f"{what} is an empty list")
     if value.dimension is None:
-        if unit.offset and not value.value.all():
+        if unit.offset and value.known is not None and not value.value.all():
             raise Mistake(f"{what} is a temperature, so a bare 0 is ambiguous", f"write 0 {unit.text}")
     elif currency.absorb(value.dimension, span) != due:
         example = currency.spell(unit.text)
@@ -63,6 +63,10 @@ def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: 
 
 
 def check_kind(what: str, value: Expr, kind: str) -> None:
+    if value.known is None:
+        if kind in WHOLE_KINDS and not sizes.is_whole(value):
+            raise Mistake(f"{what} must be a whole number", f"declare {sizes.names_in(value)} as integer")
+        return
     if kind in ("binary", "bool") and not np.isin(value.value, (0, 1)).all():
         raise Mistake(f"{what} must be true or false")
     if kind == "integer" and (value.value != np.round(value.value)).any():
@@ -81,6 +85,9 @@ def without_noise(value: Expr, low: Expr, high: Expr) -> Expr:
 
 
 def check_range(what: str, value: Expr, low: Expr, high: Expr, unit: Unit, timeline: Timeline) -> None:
+    if any(each.known is None for each in (value, low, high)):
+        _check_sized_range(what, value, low, high, unit)
+        return
     for end, relation, word in ((low, "<", "at least"), (high, ">", "at most")):
         outside = algebra.compare(relation, value, end)
         if outside.value.any():
@@ -92,6 +99,20 @@ def check_range(what: str, value: Expr, low: Expr, high: Expr, unit: Unit, timel
                 f"{what} must be {word} {show(limit, unit)}, but it is {show(got, unit)}"
                 + (describe_place(outside, place, timeline) if varies else ""),
                 f"for a percentage, write {got:g} %" if percent else "",
+            )
+
+
+def _check_sized_range(what: str, value: Expr, low: Expr, high: Expr, unit: Unit) -> None:
+    for side, (end, relation, word) in enumerate(((low, "<", "at least"), (high, ">", "at most"))):
+        outside = sizes.compare(relation, value, end, if_open=True).value
+        if outside.any():
+            place = tuple(np.argwhere(outside)[0])
+            extremes = (sizes.extent(value)[side].value, sizes.extent(end)[1 - side].value)
+            got, limit = (np.broadcast_arrays(each, outside)[0][place] for each in extremes)
+            reach = f"be {show(got, unit)}" if np.isfinite(got) else ("be less", "be more")[side]
+            raise Mistake(
+                f"{what} must be {word} {show(limit, unit)}, but it can {reach}",
+                f"narrow the range of the design variable {sizes.names_in(value, end)}: in [low, high]",
             )
 
 

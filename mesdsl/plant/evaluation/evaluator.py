@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from mesdsl.errors import fault, suggest
 from mesdsl.mistakes import Mistake, Report, Skipped, located
-from mesdsl.plant.expressions import algebra, lists
+from mesdsl.plant.expressions import algebra, lists, sizes
 from mesdsl.plant.expressions.expr import INFINITY, ONE, ZERO, Expr, Scale, data, named, number, series
 from mesdsl.plant.expressions.window import Window
 from mesdsl.series.time.timeline import Timeline
@@ -40,6 +40,7 @@ class Function:
 
 class Evaluator(ABC):
     report: Report
+    _if_open: dict[int, bool]  # by the id of a comparison: its outcome where the sizes leave it open
 
     @property
     @abstractmethod
@@ -53,7 +54,7 @@ class Evaluator(ABC):
     def lookup(self, node: tree.Name) -> Expr: ...
 
     def attribute(self, node: tree.Attribute) -> Expr:
-        raise Mistake(f"'{node.source}' has no value here", "only a component can use ports and variables")
+        raise Mistake(f"'{node.source}' has no value here", "ports and variables belong in rules and costs")
 
     def product(self, left: Expr, right: Expr) -> Expr:
         return algebra.multiply(left, right)
@@ -86,6 +87,19 @@ class Evaluator(ABC):
         if self.report.faults > faults:
             raise Skipped
         return results
+
+    def for_sizes(self, condition: tree.Expression, some: bool) -> Expr:
+        """Whether a condition holds for some values of the design variables in it, or else for all."""
+        waiting = [(condition, some)]
+        while waiting:
+            match waiting.pop():
+                case tree.Chain() as chain, outcome:
+                    self._if_open[id(chain)] = outcome
+                case tree.Unary(operator="not", operand=operand), outcome:
+                    waiting.append((operand, not outcome))
+                case tree.Binary(operator="and" | "or", left=left, right=right), outcome:
+                    waiting += [(left, outcome), (right, outcome)]
+        return self.evaluate(condition)
 
     def holds(self, node: tree.Expression) -> bool:
         """A condition that decides the shape of the model."""
@@ -146,7 +160,7 @@ class Evaluator(ABC):
                     self.report.warn(
                         f"this list has {len(node.items)} values, as every comma parts two", node.span, hint
                     )
-                stacked = lists.stack(self.align(self.evaluate_all(node.items)))
+                stacked = sizes.stack(self.align(self.evaluate_all(node.items)))
                 return with_unit(stacked, self.unit(node.unit)) if node.unit else stacked
             case tree.Name():
                 return self.lookup(node)
@@ -165,7 +179,8 @@ class Evaluator(ABC):
             case tree.Chain():
                 sides = self.align(self.evaluate_all(node.sides))
                 relations = [word.text for word in node.relations]
-                outcome = reduce(algebra.multiply, map(algebra.compare, relations, sides, sides[1:]))
+                compare = partial(sizes.compare, if_open=self._if_open.get(id(node)))
+                outcome = reduce(algebra.multiply, map(compare, relations, sides, sides[1:]))
                 return data(outcome, outcome.value)
             case tree.Conditional():
                 condition = self.evaluate(node.condition)
@@ -207,6 +222,10 @@ class Evaluator(ABC):
 
 
 def with_unit(plain: Expr, unit: Unit) -> Expr:
+    if plain.known is None:
+        raise Mistake(
+            "a unit cannot follow a list that holds design variables", "multiply by it: [...] * 1 kW"
+        )
     if (plain.dimension or RATIO) != RATIO:
         raise Mistake("the values of this list have a unit already", "give the unit once, after the list")
     known = algebra.compute(lambda values: values * unit.scale + unit.offset, plain)

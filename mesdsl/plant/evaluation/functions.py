@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.errors import fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.evaluator import Evaluator, Function
 from mesdsl.plant.expressions import algebra, lists, temperatures
-from mesdsl.plant.expressions.expr import Expr, data, number
+from mesdsl.plant.expressions.expr import Expr, data, named, number
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
-from mesdsl.units.unit import RATIO, TIME
+from mesdsl.units.unit import RATIO, TIME, parse_unit
 
 MANY = sys.maxsize
 
@@ -59,7 +60,7 @@ def _absolute(scope: Evaluator, call: tree.Call) -> Expr:
 
 
 def _quantifier(function: Callable[..., Any], scope: Evaluator, call: tree.Call) -> Expr:
-    return number(bool(function(algebra.truth(scope.evaluate(call.arguments[0])))))
+    return number(bool(function(algebra.truth(scope.for_sizes(call.arguments[0], function is np.any)))))
 
 
 def _last(scope: Evaluator, call: tree.Call) -> Expr:
@@ -125,6 +126,25 @@ def _stretch(direction: int, scope: Evaluator, call: tree.Call) -> Expr:
     return replace(data(value, hours), dimension=TIME, scale="", peak=0.0)
 
 
+def _annuity(scope: Evaluator, call: tree.Call) -> Expr:
+    """The equal payment at the end of each year that repays an amount, as a rate."""
+    amount, lifetime, rate = scope.evaluate_all(call.arguments)
+    if lifetime.known is None or lifetime.dimension not in (TIME, None) or (lifetime.value <= 0).any():
+        raise fault(
+            "the lifetime is a known duration above 0", call.arguments[1].span, "write it like 20 year"
+        )
+    if rate.known is None or (rate.dimension or RATIO) != RATIO or (np.abs(rate.value) >= 1).any():
+        hint = "write the rate for one year like 5 %"
+        raise fault("the interest is a known share between -100 % and 100 %", call.arguments[2].span, hint)
+    year = parse_unit("year").scale
+    (lifetime, rate), blank = algebra.align(*scope.align([lifetime, rate]))
+    years, interest = lifetime.value / year, rate.value
+    with np.errstate(all="ignore"):
+        repaid = np.where(interest == 0, 1 / years, -interest / np.expm1(-years * np.log1p(interest)))
+    factor = named("annuity", replace(data(blank, repaid / year), dimension=RATIO / TIME), call.span)
+    return algebra.multiply(*scope.align([factor, amount]))
+
+
 def on_value(function: Callable[[Expr], Expr]) -> Callable[[Evaluator, tree.Call], Expr]:
     return lambda scope, call: function(scope.evaluate(call.arguments[0]))
 
@@ -146,6 +166,7 @@ FUNCTIONS: dict[str, Function] = {
     "sum": Function("sum(list)", on_value(lists.sum_items)),
     "diff": Function("diff(list)", on_value(lists.differences)),
     "mean_expm": Function("mean_expm(matrix)", on_value(lists.mean_exponential)),
+    "annuity": Function("annuity(amount, lifetime, interest)", _annuity, least=3, most=3),
     "daily": Function("daily([...])", _daily),
     "curve": Function("curve(x, xs, ys)", _curve, least=3, most=3),
     "stretch_before": Function("stretch_before(series)", partial(_stretch, 1)),

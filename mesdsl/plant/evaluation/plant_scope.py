@@ -1,5 +1,7 @@
 """The names of a plant: its lets, uncertain series, data files and horizon."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from datetime import tzinfo
@@ -10,7 +12,7 @@ import numpy as np
 from mesdsl import limits
 from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake, Once, located
-from mesdsl.plant.definitions import Definitions, by_name
+from mesdsl.plant.definitions import Definitions, by_name, duplicate, qualified
 from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import DataFiles, TableCache
 from mesdsl.plant.evaluation.declared_values import Currency
@@ -18,9 +20,10 @@ from mesdsl.plant.evaluation.evaluator import Function
 from mesdsl.plant.evaluation.forecast_call import ForecastScope
 from mesdsl.plant.evaluation.forecasts import Forecasts
 from mesdsl.plant.evaluation.functions import FUNCTIONS
-from mesdsl.plant.evaluation.references import calls_to, daily_reads, scenario_reads
+from mesdsl.plant.evaluation.references import calls_to, daily_reads, rests_on, scenario_reads
 from mesdsl.plant.evaluation.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.evaluation.settings import settings_of
+from mesdsl.plant.expressions import algebra, sizes
 from mesdsl.plant.expressions.expr import Expr, data, named, number
 from mesdsl.plant.expressions.window import Window
 from mesdsl.plant.situation import Situation
@@ -35,6 +38,14 @@ _WITH_OPTIONS = {
     "matrix": Function('matrix("A.csv", unit = "1/h")', lambda scope, call: scope.matrix(call)),
     "recorded": Function('recorded("signal.csv")', lambda scope, call: scope.longest_push(call)),
 }
+_LINEAR = ("annuity", "first", "last", "sum", "diff", "count", "any", "all")  # these take sized values
+
+
+def _not_known(fact: str) -> Mistake:
+    hint = (
+        "a parameter takes sums and multiples of design variables; write other limits as rules of the plant"
+    )
+    return Mistake(f"{fact}, but a known value is due here", hint)
 
 
 class PlantScope(ForecastScope):
@@ -45,6 +56,12 @@ class PlantScope(ForecastScope):
         self.lets = by_name(
             "definition", ((n.name.text, n) for _, n in definitions.members(tree.Let)), self.report
         )
+        self.designs = self._designs()
+        self.size_of: Callable[[str], Expr] | None = None  # gives a design variable, once those are read
+        self._site: str | None = (
+            None  # where design variables are looked up; None where a value must be known
+        )
+        self._if_open = {}
         self.blocks = by_name(
             "block", ((n.name.text, n) for n in definitions.of_type(tree.Settings)), self.report
         )
@@ -61,6 +78,41 @@ class PlantScope(ForecastScope):
         self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
         self._daily_reads = daily_reads(definitions.statements, self.lets)
 
+    def _designs(self) -> dict[str, tree.Declaration]:
+        members = [(site, n) for site, n in self.definitions.members(tree.Declaration) if n.role == "design"]
+        for _, node in members:
+            if node.name.text in self.lets:
+                self.report.add(duplicate("name", node.name.text, node.span, self.lets[node.name.text].span))
+        return by_name("name", ((qualified(site, n.name.text), n) for site, n in members), self.report)
+
+    def design_named(self, name: str, site: str) -> str | None:
+        """A site's own design variable goes before the plant's."""
+        return next((each for each in (qualified(site, name), name) if each in self.designs), None)
+
+    def site_of(self, let: tree.Let) -> str:
+        return next(site for site, node in self.definitions.members(tree.Let) if node is let)
+
+    def holds_variables(self, node: tree.Node) -> bool:
+        """Whether an expression rests on a design variable, or on an instance's variable or port."""
+        names = {design.name.text for design in self.designs.values()}
+        return any(
+            isinstance(part, tree.Attribute) or (isinstance(part, tree.Name) and part.text in names)
+            for part in rests_on([node], self.lets)
+        )
+
+    def sized(self, node: tree.Expression, site: str) -> Expr:
+        """A value that may rest on design variables."""
+        with self._within(site):
+            return self.evaluate(node)
+
+    @contextmanager
+    def _within(self, site: str | None) -> Iterator[None]:
+        outer, self._site = self._site, site
+        try:
+            yield
+        finally:
+            self._site = outer
+
     def during(self, timeline: Timeline) -> "PlantScope":
         """The same definitions over other steps."""
         other, window = copy(self), replace(self.window, timeline=timeline, data_end=None)
@@ -71,7 +123,7 @@ class PlantScope(ForecastScope):
     def define_all(self) -> None:
         """Reports what is wrong with any definition. What forecasts rest on waits until it is needed."""
         for name, let in self.lets.items():
-            if name not in self.forecasts.inputs:
+            if name not in self.forecasts.inputs and (let.uncertain or not self.holds_variables(let)):
                 with self.report.catching(let.span):
                     self.value_of(let)
 
@@ -96,12 +148,28 @@ class PlantScope(ForecastScope):
 
     def lookup(self, node: tree.Name) -> Expr:
         if node.text in self.lets:
-            return self.value_of(self.lets[node.text])
+            value = self.value_of(self.lets[node.text])
+            if value.known is None and self._site is None:
+                raise _not_known(f"'{node.text}' rests on the design variable {sizes.names_in(value)}")
+            return value
+        if name := self.design_named(node.text, self._site or ""):
+            return self._design(name)
         try:
-            return self.built_in(node, self.lets)
+            return self.built_in(node, [*self.lets, *self.designs])
         except Mistake:
             self.definitions.skip_if_lost(node.text)
+            if self._site is None and any(each.name.text == node.text for each in self.designs.values()):
+                raise _not_known(f"'{node.text}' is a design variable") from None
             raise
+
+    def attribute(self, node: tree.Attribute) -> Expr:
+        name = "".join(node.source.split())
+        return self._design(name) if name in self.designs else super().attribute(node)
+
+    def _design(self, name: str) -> Expr:
+        if self._site is None or self.size_of is None:
+            raise _not_known(f"'{name}' is a design variable")
+        return self.size_of(name)
 
     def value_of(self, let: tree.Let) -> Expr:
         return self._values.get(let.name.text, let.span, lambda: self._define(let))
@@ -111,9 +179,14 @@ class PlantScope(ForecastScope):
 
     def call(self, node: tree.Call) -> Expr:
         function = _WITH_OPTIONS.get(node.function.text)
-        return function.apply(self, node) if function else super().call(node)
+        with self._within(self._site if node.function.text in _LINEAR else None):
+            return function.apply(self, node) if function else super().call(node)
 
     def product(self, left: Expr, right: Expr) -> Expr:
+        if left.known is None and right.known is None:
+            raise Mistake(
+                "the product of two design variables is not linear", "let one variable stand for it"
+            )
         for temperature, factor in ((left, right), (right, left)):
             if (
                 temperature.scale == "absolute"
@@ -152,7 +225,9 @@ class PlantScope(ForecastScope):
         if "horizon" not in self.blocks:
             self.definitions.skip_if_lost("horizon")
             raise Mistake("the plant has no horizon", f"add a line such as {horizon.EXAMPLE}")
-        return Window.of(horizon.read_horizon(self.blocks["horizon"], self, self._data_start), self.situation)
+        with self._within(None):
+            timeline = horizon.read_horizon(self.blocks["horizon"], self, self._data_start)
+        return Window.of(timeline, self.situation)
 
     def _data_start(self, zone: tzinfo) -> int | None:
         """The first instant that all the data covers, with the history that forecasts need before it."""
@@ -162,7 +237,8 @@ class PlantScope(ForecastScope):
         return max((start for start in starts if start is not None), default=None)
 
     def _define(self, let: tree.Let) -> Expr:
-        value = self.evaluate(let.value)
+        with self._within(self.site_of(let) if self.designs and not let.uncertain else None):
+            value = self.evaluate(let.value)
         if let.uncertain:
             with located(let.value.span):
                 value = self._as_scenarios(value)
@@ -171,7 +247,7 @@ class PlantScope(ForecastScope):
                     raise Mistake("given scenarios cannot be paired with those of a forecast", hint)
                 self._check_count(value, let.span)
                 value = self._in_view(value)
-            self.uncertain[let.name.text] = value
+            self.uncertain[let.name.text] = algebra.as_series(value, self.window)
         return named(let.name.text, value, let.span)
 
     def _as_scenarios(self, value: Expr) -> Expr:
@@ -184,6 +260,8 @@ class PlantScope(ForecastScope):
                 "write [[1, 2], [3, 4]] kW, or read a file with one column a scenario",
             )
         rows = value.value[0, :, :, 0].T if value.clock else value.value[0, 0]
+        if not value.clock and rows.shape[1] == 1 < steps:  # one number a scenario is a constant in each
+            return replace(data(value, rows[:, :, None, None]), axes=(), uncertain=True)
         if not value.clock and rows.shape[1] != steps:
             raise Mistake(f"each scenario has {rows.shape[1]} values, but the horizon has {steps} steps")
         known = np.ascontiguousarray(rows if value.clock else self.window.cut(rows))[:, :, None, None]
@@ -201,7 +279,7 @@ class PlantScope(ForecastScope):
         return data(value, np.tensordot(weights, value.value, 1)[None])
 
     def _check_count(self, value: Expr, span: Span) -> None:
-        count, size = len(value.value), value.value.size
+        count, size = len(value.value), len(value.value) * self.timeline.steps
         if self.situation.view != "samples" and size > limits.STEPS_TIMES_SCENARIOS:
             limit = f"{limits.STEPS_TIMES_SCENARIOS:,}"
             raise fault(f"steps times scenarios is {size:,}, more than the limit of {limit}", span)

@@ -32,9 +32,15 @@ def is_tree(given: Settings) -> bool:
         return "branching" in given
     if not isinstance(node, tree.Text | tree.Quantity):
         text_of("stages", node)
-    if isinstance(node, tree.Text) and node.text not in ("two", "tree"):
-        raise fault(f"unknown stages '{node.text}'", node.span, 'write "two" or "tree"')
+    if isinstance(node, tree.Text) and node.text not in ("two", "tree", "design"):
+        raise fault(f"unknown stages '{node.text}'", node.span, 'write "two", "tree" or "design"')
     return not isinstance(node, tree.Text) or node.text == "tree"
+
+
+def is_design_only(given: Settings) -> bool:
+    """Whether each scenario is operated on its own, with the sizes that all share."""
+    node = given.get("stages")
+    return isinstance(node, tree.Text) and node.text == "design"
 
 
 def read_recipe(given: Settings, scope: Evaluator) -> Recipe:

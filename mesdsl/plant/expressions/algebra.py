@@ -9,7 +9,18 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import temperatures
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, Scale, data, number
+from mesdsl.plant.expressions.expr import (
+    Axis,
+    Expr,
+    Op,
+    Scale,
+    data,
+    is_sized,
+    is_sized_list,
+    number,
+    series,
+    with_lists,
+)
 from mesdsl.plant.expressions.window import Window
 from mesdsl.units.unit import RATIO, TEMPERATURE, Dimension
 
@@ -26,6 +37,10 @@ def as_series(expr: Expr, window: Window) -> Expr:
         return expr
     if expr.clock or len(expr.axes) > 1:
         raise Mistake("a series is one list of values", "a list of lists belongs after `uncertain name =`")
+    if is_sized_list(expr):
+        return with_lists(expr, lambda items: as_series(items, window))
+    if expr.known is None:
+        return multiply(series(np.ones(window.timeline.steps)), expr)
     values, steps = expr.value.swapaxes(1, 2), window.horizon.steps
     if expr.axes and expr.axes[0].size != steps:
         raise Mistake(
@@ -46,12 +61,9 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     if len(counts) > 1:
         raise Mistake(f"this mixes {counts[0]} scenarios with {counts[1]}")
     axes = _common_axes([operand.axes for operand in operands if operand.axes])
-    if any(operand.known is None for operand in operands):
-        _refuse_axes_beside_variables(axes)
-    aligned = [
-        replace(data(operand, operand.value), axes=axes) if operand.axes not in ((), axes) else operand
-        for operand in operands
-    ]
+    if axes and any(operand.known is None and not is_sized(operand) for operand in operands):
+        refuse_axes_beside_variables(axes)
+    aligned = [operand if operand.axes in ((), axes) else along(operand, axes) for operand in operands]
     shape = np.broadcast_shapes(*(operand.value.shape for operand in aligned if operand.known is not None))
     if np.prod(shape, dtype=float) > limits.LIST_VALUES:
         raise Mistake(f"the result has more than the limit of {limits.LIST_VALUES:,} values")
@@ -67,7 +79,12 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     return aligned, blank
 
 
-def _refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
+def along(expr: Expr, axes: tuple[Axis, ...]) -> Expr:
+    """A known or a sized list, on other axes of the same length."""
+    return with_lists(expr, lambda items: replace(data(items, items.value), axes=axes))
+
+
+def refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
     if len(axes) > 1:
         raise Mistake("a matrix can only meet variables through @", "write matrix @ list")
     if axes and not (axes[0].name and axes[0].size):
@@ -193,6 +210,8 @@ def multiply(left: Expr, right: Expr) -> Expr:
 
 def divide(left: Expr, right: Expr) -> Expr:
     if right.known is None:
+        if is_sized(right):
+            raise Mistake("dividing by a design variable is not linear", "multiply the other side by it")
         raise Mistake(
             "dividing by a variable is not linear", "multiply the other side by a parameter instead"
         )

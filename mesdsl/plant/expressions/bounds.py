@@ -17,16 +17,16 @@ def bounds(expr: Expr) -> tuple[Expr, Expr]:
     if inner.op is Op.VARIABLE and inner.variable:
         return inner.variable.lower, inner.variable.upper
     low, high = interval(expr, {})
-    return _like(expr, low), _like(expr, high)
+    return shaped_like(expr, low), shaped_like(expr, high)
 
 
 def product_bounds(left: Expr, right: Expr, like: Expr) -> tuple[Expr, Expr]:
-    """Both factors are bounded."""
-    corners = np.broadcast_arrays(*(a.value * b.value for a in bounds(left) for b in bounds(right)))
-    return _like(like, np.min(corners, axis=0)), _like(like, np.max(corners, axis=0))
+    ends = [_scaled((a.value, a.value), b.value)[0] for a in bounds(left) for b in bounds(right)]
+    corners = np.broadcast_arrays(*ends)
+    return shaped_like(like, np.min(corners, axis=0)), shaped_like(like, np.max(corners, axis=0))
 
 
-def _like(expr: Expr, values: Floats) -> Expr:
+def shaped_like(expr: Expr, values: Floats) -> Expr:
     scenarios, steps, items, _ = values.shape
     clock = expr.clock if steps > 1 else ""
     return replace(
@@ -51,8 +51,9 @@ def _work_out(expr: Expr, args: list[Interval]) -> Interval:
         if expr.op is Op.DAY_SUM:
             return _ANYTHING
         low, high = low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
-        if initial := expr.variable.initial:
-            low, high = np.minimum(low, initial.value), np.maximum(high, initial.value)
+        if start := expr.variable.initial or expr.variable.opening:
+            least, most = interval(start, {})
+            low, high = np.minimum(low, least), np.maximum(high, most)
         return (low * expr.count, high * expr.count) if expr.op is Op.WINDOW else (low, high)
     low, high = args[0]
     match expr.op:
@@ -82,5 +83,5 @@ def _work_out(expr: Expr, args: list[Interval]) -> Interval:
 
 def _scaled(interval: Interval, factor: Floats) -> Interval:
     with np.errstate(invalid="ignore"):
-        first, second = (np.where(factor == 0, 0.0, factor * end) for end in interval)
+        first, second = (np.where((factor == 0) | (end == 0), 0.0, factor * end) for end in interval)
     return np.minimum(first, second), np.maximum(first, second)

@@ -1,6 +1,6 @@
 """Checked expressions: each is a known value, or is linear in the variables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal
@@ -43,6 +43,29 @@ class Axis:
     size: int
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Where a variable lives that is used outside its instance."""
+
+    owner: str
+    name: str
+    member: int | None = None  # one unit of a fleet, from 0
+    over_fleet: bool = False  # the variable's items are the fleet's units
+    axis: Axis | None = None  # its own, as the owner calls it
+
+    @property
+    def in_fleet(self) -> bool:
+        return self.over_fleet or self.member is not None
+
+
+@dataclass(frozen=True)
+class Share:
+    """A declared variable that the model holds multiplied by a size."""
+
+    variable: "Variable"
+    size: "Expr"
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     name: str  # within its instance
@@ -56,8 +79,17 @@ class Variable:
     axes: tuple[Axis, ...] = ()
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
-    opening: "Variable | None" = None  # of a state whose value before step 0 the solver chooses
+    opening: "Expr | None" = None  # in its place, where the solver chooses it or a size that it rests on
     floors: tuple[str, str] | None = None  # of a running peak: its rules on this step and on the one before
+    origin: Origin | None = None  # of another instance's variable, and of a plant's design variable
+    share: Share | None = None  # what it stands for
+
+    def seen(self, values: Floats) -> Floats:
+        """Of its owner's values by scenario x step x item x unit of the fleet, those that it stands for."""
+        if self.origin is None or not self.origin.in_fleet:
+            return values
+        member = self.origin.member
+        return values.swapaxes(2, 3) if member is None else values[..., [member % values.shape[3]]]
 
     @property
     def has_past(self) -> bool:
@@ -160,6 +192,38 @@ def walk(*roots: Expr) -> Iterator[Expr]:
             yield expr
             if expr.known is None or not expr.clock:
                 stack += reversed(expr.args)
+
+
+def is_sized(expr: Expr) -> bool:
+    """Whether it holds design variables, and no others."""
+    unknown = (node for node in walk(expr) if node.known is None)
+    return expr.known is None and all(
+        node.variable.role == "design" if node.variable else node.op not in (Op.TOTAL, Op.AT_STEP)
+        for node in unknown
+    )
+
+
+def is_sized_list(expr: Expr) -> bool:
+    """Whether it is a sized value whose items come from known lists alone."""
+    return bool(expr.axes) and is_sized(expr) and not any(n.variable and n.axes for n in walk(expr))
+
+
+def with_lists(sized: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """A known or a sized list, with the same choice or arrangement of items made in each known list in it."""
+    if sized.known is not None:
+        return change(sized)
+    args = tuple(with_lists(arg, change) if arg.axes else arg for arg in sized.args)
+    changed = next(new for new, old in zip(args, sized.args, strict=True) if old.axes)
+    return replace(sized, args=args, axes=changed.axes, clock=changed.clock or sized.clock)
+
+
+def substituted(expr: Expr, change: Callable[[Expr], Expr], seen: dict[Expr, Expr]) -> Expr:
+    """With each use of a variable changed. What holds no changed use stays the same object."""
+    if expr.known is None and expr not in seen:
+        args = tuple(substituted(arg, change, seen) for arg in expr.args)
+        same = all(new is old for new, old in zip(args, expr.args, strict=True))
+        seen[expr] = change(expr) if expr.variable else expr if same else replace(expr, args=args)
+    return seen.get(expr, expr)
 
 
 def use(variable: Variable) -> Expr:

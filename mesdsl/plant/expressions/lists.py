@@ -1,6 +1,7 @@
 """Lists and matrices: writing them, and taking them apart."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions.algebra import (
+    add,
     align,
     common_scale,
     comparable_dimension,
@@ -16,7 +18,7 @@ from mesdsl.plant.expressions.algebra import (
     refuse_huge,
     subtract,
 )
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, data
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, data, is_sized_list, with_lists
 from mesdsl.units.unit import RATIO
 
 
@@ -55,6 +57,8 @@ def item(expr: Expr, position: int) -> Expr:
         raise Mistake(f"there is no item {position + 1} in a list of {size}", "items count from 1")
     if expr.known is not None:
         return replace(data(expr, expr.value[:, :, position, :, None]), axes=expr.axes[1:])
+    if is_sized_list(expr):
+        return with_lists(expr, lambda items: item(items, position))
     return _derived(Op.ITEM, expr, (), position)
 
 
@@ -62,12 +66,16 @@ def part(expr: Expr, first: int, axis: Axis) -> Expr:
     """As many items as `axis` has, from `first` on."""
     if expr.known is not None:
         return replace(data(expr, expr.value[:, :, first : first + axis.size]), axes=(axis,))
+    if is_sized_list(expr):
+        return with_lists(expr, lambda items: part(items, first, axis))
     return _derived(Op.SLICE, expr, (axis,), first)
 
 
 def differences(expr: Expr, axis: Axis | None = None) -> Expr:
     along = axis_of(expr)
     axis = axis or Axis(along.name and f"{along.name}_gap", along.size - 1)
+    if is_sized_list(expr):
+        return subtract(part(expr, 1, axis), part(expr, 0, axis))
     known = compute(lambda values: np.diff(values, axis=2), expr)
     if known is None:
         if not axis.size:
@@ -81,6 +89,8 @@ def sum_items(expr: Expr) -> Expr:
     if expr.known is not None:
         known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
         return replace(data(expr, expr.value), known=known, axes=(), scale="")
+    if is_sized_list(expr):
+        return reduce(add, (item(expr, position) for position in range(size)))
     return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
 
 
@@ -107,6 +117,8 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
         raise Mistake(
             f"the matrix has a column for each {columns.name}, but the list runs along {vector.axes[0].name}"
         )
+    if is_sized_list(vector) and not vector.axes[0].name:
+        raise Mistake("a matrix can only multiply design variables in a parameter with a named axis")
     if vector.curvature:
         raise Mistake("a matrix times max, min or abs of variables is not linear")
     blank = multiply(item(item(matrix, 0), 0), item(vector, 0))

@@ -38,7 +38,7 @@ def earlier(expr: Expr, steps: int = 1) -> Expr:
 def _has_two_values(variable: Variable) -> bool:
     """Over all steps, those before the horizon included."""
     ends = [end.value.ravel() for end in (variable.lower, variable.upper, variable.initial) if end]
-    return len(np.unique(np.concatenate(ends))) <= 2
+    return len(np.unique(np.concatenate(ends))) <= 2 and (variable.is_binary or not variable.opening)
 
 
 def window_sum(expr: Expr, steps: int, timeline: Timeline) -> Expr:

@@ -76,7 +76,7 @@ def _nodes_by_site(plant: Plant) -> dict[str, list[_Node]]:
     for number, bus in enumerate(plant.buses):
         lines = (bus.name.removeprefix(f"{bus.site}."), bus.carrier)
         sites.setdefault(bus.site, []).append(_Node(f"bus{number}", lines, bus.carrier))
-    for number, instance in enumerate(plant.instances):
+    for number, instance in enumerate(plant.components):
         fleet = "" if instance.count is None else f"{instance.count} x "
         lines = (instance.name.removeprefix(f"{instance.site}."), fleet + instance.type)
         sites.setdefault(instance.site, []).append(_Node(f"unit{number}", lines))
@@ -85,7 +85,7 @@ def _nodes_by_site(plant: Plant) -> dict[str, list[_Node]]:
 
 def _edges(plant: Plant) -> Iterator[_Edge]:
     keys = {bus: f"bus{number}" for number, bus in enumerate(plant.buses)}
-    for number, instance in enumerate(plant.instances):
+    for number, instance in enumerate(plant.components):
         for port in instance.ports:
             ends = (keys[port.bus], f"unit{number}")
             tail, head = reversed(ends) if port.direction == "out" else ends

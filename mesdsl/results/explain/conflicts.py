@@ -1,6 +1,6 @@
 """Explains a breakdown that no flow on a bus could mend: a component's own rules, a limit, or bare rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from mesdsl.arrays import Bools, Floats
 from mesdsl.codegen.module import limit_name
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Limit, Plant
 from mesdsl.plant.labels import quantity
 from mesdsl.program.highs import relaxation
@@ -21,18 +20,19 @@ from mesdsl.wording import listing, plural
 
 
 def own_conflict(prober: Prober, names: Names, plant: Plant, breakdown: Breakdown) -> list[Diagnostic]:
-    """A component that cannot obey its own rules, whatever its buses give or take."""
+    """A component that cannot obey its own rules, whatever its buses give or take; or else the plant's."""
     stack = breakdown.stack
     kept = stack.through(breakdown.step)
-    for instance in plant.instances:
-        own = kept & stack.rows_where(owned_by(names.program.rows, instance.name))
+    groups = [[instance] for instance in plant.instances]
+    for group in (*groups, *([plant.instances] if any(i.borrowed for i in plant.instances) else [])):
+        own = kept & stack.rows_where(owned_by(names.program.rows, *(each.name for each in group)))
         if own.any() and not prober.feasible(stack.keeping(own)):
-            return list(_conflict_within(prober, names, instance, breakdown))
+            return list(_conflict_within(prober, names, group, breakdown))
     return []
 
 
 def _conflict_within(
-    prober: Prober, names: Names, instance: Instance, breakdown: Breakdown
+    prober: Prober, names: Names, group: Sequence[Instance], breakdown: Breakdown
 ) -> Iterator[Diagnostic]:
     stack = breakdown.stack
 
@@ -40,20 +40,29 @@ def _conflict_within(
         chosen = sum((rule.rows for rule in rules), np.zeros(len(names.program.rows), dtype=bool))
         return stack.through(breakdown.step) & stack.rows_where(chosen)
 
-    rules = essential(names.rules(instance), lambda some: not prober.feasible(stack.keeping(rows_of(some))))
-    block = stack.keeping(rows_of(rules))
+    stated = [rule for instance in group for rule in names.rules(instance)]
+    rules = essential(stated, lambda some: not prober.feasible(stack.keeping(rows_of(some))))
+    block, instance = stack.keeping(rows_of(rules)), rules[-1].instance if rules else group[0]
+    declared = {
+        owner.name_of(v): v.name if owner is instance else owner.name_of(v)
+        for owner in dict.fromkeys([instance, *(rule.instance for rule in rules)])
+        for v in (*owner.variables, *owner.borrowed)
+        if v.role != "helper"
+    }
     ranges = essential(
-        [variable for variable in instance.variables if variable.role != "helper"],
-        lambda some: not prober.feasible(_with_ranges_of(names, instance, some, block)),
+        list(declared),
+        lambda some: not prober.feasible(_without_ranges(names, declared.keys() - some, block)),
     )
-    within = (
-        f" within the {plural('range', len(ranges))} of {listing([v.name for v in ranges])}" if ranges else ""
-    )
+    within = f" within the {plural('range', len(ranges))} of {listing([declared[v] for v in ranges])}"
+    broken = [rule.name + f" of {rule.instance.title}" * (rule.instance is not instance) for rule in rules]
     message = (
-        f"infeasible: '{instance.name}' cannot obey {listing([rule.name for rule in rules])}{within}"
+        f"infeasible: {instance.title} cannot obey {listing(broken)}{within * bool(ranges)}"
         f"{names.when(breakdown.step, int(stack.scenarios[0]))}"
     )
-    yield Diagnostic(message, instance.span, "no flow on its buses can mend this; change its parameters")
+    if instance.is_plant and rules:
+        yield Diagnostic(message, rules[-1].span, "no flow on a bus can mend this; change the rule")
+    else:
+        yield Diagnostic(message, instance.span, "no flow on its buses can mend this; change its parameters")
     for rule in rules:
         miss = (
             _miss(prober, rule, block, rows_of([rule])[rows_of(rules)]) if rule is _strictest(rules) else ""
@@ -61,9 +70,8 @@ def _conflict_within(
         yield note(f"{rule.name} is stated here{miss}", rule.span)
 
 
-def _with_ranges_of(names: Names, instance: Instance, variables: list[Variable], block: Block) -> Block:
-    others = [v for v in instance.variables if v.role != "helper" and v not in variables]
-    free = names.program.columns.named(*map(instance.name_of, others))
+def _without_ranges(names: Names, variables: Iterable[str], block: Block) -> Block:
+    free = names.program.columns.named(*variables)
     return replace(
         block, lower=np.where(free, -np.inf, block.lower), upper=np.where(free, np.inf, block.upper)
     )
@@ -72,7 +80,12 @@ def _with_ranges_of(names: Names, instance: Instance, variables: list[Variable],
 def _strictest(rules: list[Rule]) -> Rule:
     """The one that is most a demand and least physics: over the horizon, or else an inequality."""
     return max(
-        rules, key=lambda rule: (not rule.constraints[0].left.clock, rule.constraints[0].relation != "==")
+        rules,
+        key=lambda rule: (
+            rule.instance.is_plant,
+            not rule.constraints[0].left.clock,
+            rule.constraints[0].relation != "==",
+        ),
     )
 
 

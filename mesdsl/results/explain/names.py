@@ -34,8 +34,8 @@ def note(message: str, span: Span | None = None) -> Diagnostic:
     return Diagnostic(message, span, severity="note")
 
 
-def owned_by(labels: Labels, owner: str) -> Bools:
-    owned = [family.owner == owner and family.role != "balance" for family in labels.families]
+def owned_by(labels: Labels, *owners: str) -> Bools:
+    owned = [family.owner in owners and family.role != "balance" for family in labels.families]
     return np.array(owned, dtype=bool)[labels.family]
 
 
@@ -62,8 +62,7 @@ class Names:
         columns = self.program.columns
         if declared := self.declaration(column):
             instance, variable = declared
-            member = instance.member_name(int(columns.member[column]))
-            return f"{member}.{item_name(variable, int(columns.item[column]))}"
+            return instance.label(item_name(variable, int(columns.item[column])), int(columns.member[column]))
         return columns.name(column)
 
     def value(self, column: int, value: float) -> str:

@@ -13,7 +13,7 @@ from mesdsl.plant.labels import quantity
 from mesdsl.program.program import NONE, Block
 from mesdsl.results.explain.names import Names, note
 from mesdsl.results.explain.prober import Prober, Stack, earliest, last_step
-from mesdsl.wording import listing, quoted
+from mesdsl.wording import listing
 
 _HINT = "give one of them a largest flow, or check the prices and their signs"
 
@@ -108,7 +108,7 @@ def _describe(names: Names, stack: Stack, ray: Floats) -> list[Diagnostic]:
             moves.setdefault(declared[0], {}).setdefault(names.column(column), text)
     saving = -float(stack.block.cost @ ray) / (program.probabilities[stack.scenarios[0]] if alone else 1.0)
     message = (
-        f"{opening}, through {quoted([instance.name for instance in moves])}: "
+        f"{opening}, through {listing([instance.title for instance in moves])}: "
         f"each repeat of the changes below saves {saving:.6g} {names.plant.currency}".rstrip()
     )
     notes = [

@@ -124,7 +124,7 @@ def binding_rules(
     for instance in plant.instances:
         for rule in filter(_is_restriction, names.rules(instance)):
             if prober.feasible(lenient.keeping(kept & ~stack.rows_where(rule.rows))):
-                yield note(f"without {rule.name} of '{instance.name}' the bus would come closer", rule.span)
+                yield note(f"without {rule.name} of {instance.title} the bus would come closer", rule.span)
 
 
 def _is_restriction(rule: Rule) -> bool:
@@ -133,4 +133,4 @@ def _is_restriction(rule: Rule) -> bool:
     timeless = "step" not in (first.left.clock, first.right.clock)
     helpers = any(v.role == "helper" and v.span.line == rule.span.line for v in rule.instance.variables)
     inequalities = all(constraint.relation != "==" for constraint in rule.constraints)
-    return timeless or (inequalities and len(rule.constraints) <= 2 and not helpers)
+    return timeless or rule.instance.is_plant or (inequalities and len(rule.constraints) <= 2 and not helpers)

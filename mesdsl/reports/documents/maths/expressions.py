@@ -54,7 +54,12 @@ def place_of(*sides: Expr | Variable) -> Place:
 
 def variable_indices(instance: Instance, variable: Variable, at: Place) -> list[str]:
     clock = {"": "", "step": str(at.step), "day": "d"}[variable.clock]
-    return ["s", clock, "" if instance.count is None else "u", str(at.item) if variable.axes else ""]
+    return [
+        "s",
+        clock,
+        "" if instance.count is None or variable.origin else "u",
+        str(at.item) if variable.axes else "",
+    ]
 
 
 def known_indices(expr: Expr, at: Place) -> list[str]:
@@ -88,7 +93,7 @@ def from_step(*roots: Expr) -> str:
 class Writer:
     def __init__(self, instance: Instance, steps: int) -> None:
         self._instance, self._steps = instance, steps
-        self._names: dict[Hashable, str] = {variable: variable.name for variable in instance.variables}
+        self._names: dict[Hashable, str] = {v: v.name for v in (*instance.variables, *instance.borrowed)}
         self.context = ""  # what is being written, to name values that have no name
         self.parameters: dict[str, Expr] = {}
         self.definitions: list[Row] = []

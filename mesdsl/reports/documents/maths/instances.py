@@ -1,11 +1,13 @@
 """The part of the document on one instance, or one fleet."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mesdsl.codegen.text import place
 from mesdsl.plant.expressions.expr import Expr, Variable, use
 from mesdsl.plant.graph import Amount, Instance, Plant
 from mesdsl.reports.documents.maths.expressions import (
+    Index,
     Place,
     Writer,
     from_step,
@@ -42,7 +44,7 @@ def over_fleet(instance: Instance, term: str) -> str:
 
 def describe_instance(instance: Instance, plant: Plant) -> list[str]:
     writer = Writer(instance, plant.timeline.steps)
-    rows = [*_constraints(instance, writer), *_moving_bounds(instance, writer)]
+    rows = [*_constraints(instance, writer), *_moving_bounds(instance, writer), *_starts(instance, writer)]
     if instance.costs:
         rows.append(_total(instance, instance.costs, "", writer))
     for emission in dict.fromkeys(amount.name for amount in instance.emissions):
@@ -58,9 +60,10 @@ def describe_instance(instance: Instance, plant: Plant) -> list[str]:
         for name, expr in writer.parameters.items()
     ]
     fleet = "" if instance.count is None else f", a fleet with units u = 1 to {instance.count}"
+    kind = f"The statements of {plain(instance.title)} itself" if instance.is_plant else f"`{instance.type}`"
     return [
         f"### `{instance.name}`",
-        f"`{instance.type}`{fleet}, from {plain(place(instance.span))}.",
+        f"{kind}{fleet}, from {plain(place(instance.span))}.",
         *table(("Variable", "Indices", "Role", "Unit", "Lower", "Upper", "Before step 0"), variables),
         *table(("Parameter", "Indices", "Unit", "Value"), parameters),
         *equations([*writer.definitions, *rows]),
@@ -86,6 +89,21 @@ def _moving_bounds(instance: Instance, writer: Writer) -> list[Row]:
             if (end.value != end.value.flat[0]).any():
                 latex = f"{writer.latex(use(variable), at)} {RELATIONS[relation]} {writer.latex(end, at)}"
                 rows.append(Row("bound", latex))
+    return rows
+
+
+def _starts(instance: Instance, writer: Writer) -> list[Row]:
+    """The values before step 0 that are not known, and what a product with a size stands for."""
+    rows = []
+    for variable in instance.variables:
+        writer.context, at = variable.name, place_of(variable)
+        if variable.opening:
+            before = writer.latex(use(variable), replace(at, step=Index("", -1)))
+            rows.append(Row("before step 0", f"{before} = {writer.latex(variable.opening, at)}"))
+        if variable.share and variable.role != "helper":
+            size, share = bracketed(writer.latex(variable.share.size, at)), use(variable.share.variable)
+            product = rf"{writer.latex(use(variable), at)} = {size} \cdot {writer.latex(share, at)}"
+            rows.append(Row("stands for", product))
     return rows
 
 

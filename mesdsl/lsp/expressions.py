@@ -40,15 +40,16 @@ def in_expression(project: Project, cursor: Cursor) -> list[Symbol]:
     if shape.rstrip().endswith(tuple('a19)"')):
         return glossary("operators", "keyword")
     values = _values(project, within, _site(cursor))
-    if within is None and is_rule(cursor):
+    if within is None:  # a let may serve a rule, so these can be looked up anywhere
         instances = project.named("instance") | project.sites | project.named("instance", site=_site(cursor))
-        values += symbols_of(instances) + glossary("component_functions", "function")
+        of_rules = symbols_of(instances) + glossary("component_functions", "function")
+        values += [replace(each, fits=is_rule(cursor)) for each in of_rules]
     return _options(cursor.before) + values + glossary("prefixes", "keyword")
 
 
 def is_rule(cursor: Cursor) -> bool:
-    """Whether it is in a rule or a cost of the plant, or in a let that one may use."""
-    return cursor.entry is not None and cursor.entry.kind in ("rule", "let")
+    """Whether it is in a rule or a cost of the plant."""
+    return cursor.entry is not None and cursor.entry.kind == "rule"
 
 
 def _site(cursor: Cursor) -> str:

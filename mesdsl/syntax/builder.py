@@ -67,6 +67,7 @@ class Builder(Transformer_NonRecursive):
 
     def instance(self, meta: Meta, parts: list[Any]) -> tree.Instance:
         name, count, kind, arguments = parts
+        name = tree.Word(name.span, name.text if isinstance(name, tree.Word | tree.Name) else name.source)
         return tree.Instance(name.span, name, count, kind, arguments or ())
 
     def single(self, meta: Meta, parts: list[Any]) -> tree.Instance:

@@ -1,5 +1,6 @@
 """Reads a plant file into its prosumer graph, with all that is wrong with it."""
 
+import re
 from dataclasses import dataclass
 from math import prod
 
@@ -126,6 +127,10 @@ def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Ins
 
     def add(name: str, headroom: Headroom | None) -> None:
         with scope.report.catching(nodes[name].span):
+            if not re.fullmatch(r"\w+", nodes[name].name.text):
+                raise Mistake(
+                    "the name of a fleet is one word", "to put it in a site, write it in that site's braces"
+                )
             if any(name == site for site, _ in members):
                 raise Mistake(f"'{name}' names both a site and an instance", "rename one of them")
             instance = instantiate(nodes[name], name.rpartition(".")[0], buses, scope, headroom)

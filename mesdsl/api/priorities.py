@@ -44,7 +44,9 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
             nodes = list(references(instance, constraint))
             floors[rows] = all(node.variable in levels for node in nodes)
             ages[rows] = max([1, *(node.count for node in nodes)])
-        ranges += [_range_give(program, instance, variable, past) for variable in levels if not variable.origin]
+        ranges += [
+            _range_give(program, instance, variable, past) for variable in levels if not variable.origin
+        ]
     on_levels = floors & (ranks == Rank.CAPACITY)
     soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]

@@ -68,7 +68,7 @@ def offered(look, text):
         ("h: Heater { power <- north.‸", "power"),
         ("h: Sink { input <- ‸", "power gas north.power north.heat"),
         ("site south {\n bus warm: Water\n h: Heater { heat -> ‸", "warm north.heat"),
-        ("bus b: ‸", "Electricity Fuel Water"),
+        ("bus b: ‸", "Electricity Fuel Water Cooling"),
         ("bus b: Water { hot = 80 degC, ‸", "cold heat_capacity density"),
         ("x: Sink {\nhorizon { step = 1 h, ‸", "length start zone"),
         ("site s { ‸ }", "bus let uncertain design cost"),
@@ -81,7 +81,7 @@ def offered(look, text):
         ("reserve { meter = north.stove.‸", "power heat level"),
         ("limit ‸", "co2 nox"),
         ("part P { port p: ‸", "in out inout"),
-        ("part P { port p: in ‸", "Electricity Fuel Water Any"),
+        ("part P { port p: in ‸", "Electricity Fuel Water Cooling Any"),
         ("part P { optional ‸", "param series"),
         ("part P { port p: in Fuel\n if true { p.‸", "energy bus mass"),
         ("part P { port p: in Fuel\n cost 2 * p.bus.‸", "hhv"),
@@ -222,7 +222,7 @@ def test_the_outline_finds_the_definitions_that_the_parser_does():
         text = path.read_text("utf-8")
         parsed = [node.name.text for node in parse(text, "f")[0].walk() if isinstance(node, NAMED)]
         unnamed = ("plant", "use", "block", "decide", "limit", "price", "include", "emits", "branch")
-        skipped = (*unnamed, "setting", "wire", "other")
+        skipped = (*unnamed, "setting", "wire", "rule", "other")
         assert [each.name.text for each in Outline(text).file.walk() if each.kind not in skipped] == parsed
 
 

@@ -82,7 +82,9 @@ class Equations:
 
     def free_name(self, wanted: str) -> str:
         """For a variable that the compiler adds."""
-        return _fresh(re.sub(r"[][.]+", "_", wanted), {*self._declared, *(each.name for each in self.variables)})
+        return _fresh(
+            re.sub(r"[][.]+", "_", wanted), {*self._declared, *(each.name for each in self.variables)}
+        )
 
     def recorded(self, variable: Variable) -> Expr:
         """A copy that was 0 before step 0. It is no helper, as a state file must carry its past."""
@@ -309,7 +311,9 @@ def _check_curve(x: Expr, xs: Expr, ys: Expr, scale: Expr) -> tuple[Expr, list[E
         raise Mistake("a curve is a function of one linear expression of variables")
     if not (is_sized_list(xs) or is_sized_list(ys)):
         check_points(xs, ys)
-    elif not all((each.known is not None or is_sized_list(each)) and len(each.axes) == 1 for each in (xs, ys)):
+    elif not all(
+        (each.known is not None or is_sized_list(each)) and len(each.axes) == 1 for each in (xs, ys)
+    ):
         raise Mistake("a curve takes two lists of known values, or of multiples of sizes")
     (points, *others), heights = (sizes.factors(each) for each in (xs, ys))
     if others:

@@ -124,12 +124,15 @@ def main() -> None:
     parser.add_argument("site", type=Path)
     parser.add_argument("data", type=Path)
     parser.add_argument("--weeks", nargs="+", default=WEEKS, help="their Mondays")
-    parser.add_argument("--replan", default="3h")
+    parser.add_argument(
+        "--ways", nargs="+", default=list(WAYS), choices=WAYS, help="from the worst to the best"
+    )
+    parser.add_argument("--replan", default="6h")
     parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--out", type=Path, help="keep the runs here, and go on from them")
     given = parser.parse_args()
     site, days = given.site.read_text("utf-8"), {}
-    for way in WAYS:
+    for way in given.ways:
         weeks = [run_week(site, given.data, week, way, given) for week in given.weeks]
         print(f"{way}: {', '.join(f'{week.cost.sum():,.1f}' for week in weeks)} EUR", flush=True)
         days[way] = pd.concat(weeks)

@@ -102,7 +102,8 @@ def run_week(site: str, data: Path, week: str, way: str, given: argparse.Namespa
             open_end=True,
             out=out,
             resume=bool(out),
-            gap=given.gap,
+            method="benders" if controller == "stochastic" else "auto",
+            gap=0.02 if controller == "stochastic" else 0.01,
             workers=1,
         ).traces.values()
     values, table = trace.values, pd.read_csv(data / "flensburg_2016.csv", index_col=0, parse_dates=True)
@@ -128,7 +129,6 @@ def main() -> None:
         "--ways", nargs="+", default=list(WAYS), choices=WAYS, help="from the worst to the best"
     )
     parser.add_argument("--replan", default="6h")
-    parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--out", type=Path, help="keep the runs here, and go on from them")
     given = parser.parse_args()
     site, days = given.site.read_text("utf-8"), {}

@@ -53,7 +53,9 @@ def test_the_objective_is_the_least_mix_of_mean_and_tail(level, weight):
     assert built.objective.value == pytest.approx(best(level, weight), rel=1e-4)
 
 
-@pytest.mark.parametrize("method", ["auto", "ph-l1", "ph-linf", "ph-pwa", "ph-l2", "adal", "benders", "windows"])
+@pytest.mark.parametrize(
+    "method", ["auto", "ph-l1", "ph-linf", "ph-pwa", "ph-l2", "adal", "benders", "windows"]
+)
 def test_every_method_takes_it(method):
     result = mesdsl.solve(load_text(averse(0.8, 0.5)), method, workers=1)
     assert result.objective == pytest.approx(best(0.8, 0.5), rel=0.01)

@@ -37,6 +37,20 @@ def test_the_tail_that_risk_weighs(page_of):
     assert page.charts("risk")["Probability of a cost or less"][1] == ("the tail", [3, 4], [75, 100])
 
 
+def test_sizes_and_their_investment_stand_apart_from_operation(page_of):
+    plant = """
+    horizon { length = 2 h, step = 1 h }
+    design rating: kW in [0, 100 kW]
+    cost 3 EUR/kW * rating
+    bus power: Electricity
+    grid: Source { output -> power, price = 1 EUR/kWh, max = rating }
+    town: Demand { input <- power, load = [2, 5] kW }
+    """
+    page = page_of(solve_text(plant))
+    assert "Investment 15.00 EUR operation 7.00 EUR" in page.text()
+    assert "rating kW 5" in page.text("sizes")
+
+
 def test_a_large_fleet_has_its_action_in_a_table(page_of):
     plant = """
     horizon { length = 1 h, step = 1 h }

@@ -65,7 +65,10 @@ class Forecasts:
             with report.catching(span):
                 measured, evidence = call.evidence()
                 is_price = bool(measured.dimension and measured.dimension.currencies)
-                fitted[span] = measured, fit(replace(evidence, is_price=is_price))
+                fitted[span] = (
+                    measured,
+                    fit(replace(evidence, is_price=is_price, is_auctioned="published" in call.options)),
+                )
         drawn = self._draw([forecast for _, forecast in fitted.values()])
         values = {
             span: replace(data(measured, rows[:, :, None, None]), uncertain=True)

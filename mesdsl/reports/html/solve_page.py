@@ -13,6 +13,7 @@ from mesdsl.reports.html.sections.action import action_section
 from mesdsl.reports.html.sections.market import bids_section
 from mesdsl.reports.html.sections.reserves import bid_figures, bid_sections
 from mesdsl.reports.html.sections.risk import risk_figures, risk_section
+from mesdsl.reports.html.sections.sizes import size_figures, sizes_section
 from mesdsl.reports.html.sections.trade import price_section, site_section
 from mesdsl.reports.stored.schemas import Solved
 from mesdsl.wording import count
@@ -26,6 +27,7 @@ def solve_page(solved: Solved) -> Page:
     operation = Operation(solved, timed, solved.probabilities, _views(solved))
     sections = [
         evidence.warnings(solved),
+        sizes_section(solved, operation),
         action_section(solved, operation),
         *(bid_sections(solved.reserve, operation) if solved.reserve else ()),
         bids_section(solved),
@@ -42,7 +44,7 @@ def solve_page(solved: Solved) -> Page:
         evidence.audit(solved.audit, solved.status == "relaxed"),
         evidence.convergence(solved),
         dispatch.explorer(operation),
-        _timeless(solved, [name for name in solved.values if name not in timed]),
+        _timeless(solved, [name for name in solved.values if name not in timed and name not in solved.sizes]),
     ]
     kind = "Reserve bid" if solved.reserve else "Schedule" if solved.time else "Stochastic program"
     return Page(solved.plant, kind, solved.timeline, _figures(solved), sections)
@@ -74,6 +76,7 @@ def _figures(solved: Solved) -> list[Figure]:
     return [
         *(bid_figures(solved.reserve, solved.currency) if solved.reserve else ()),
         Figure("Expected cost" if scenarios > 1 else "Cost", amount(cost), solved.currency or "", over),
+        *size_figures(solved),
         *risk_figures(solved),
         Figure("Status", solved.status, "", _proof(solved), _TONES.get(solved.status, "")),
         Figure("Method", solved.method, "", f"{rounds}{solved.seconds:.1f} s"),

@@ -80,6 +80,8 @@ class Solved(Stored):
     expected_cost: float | None = None
     cvar: float | None = None
     risk: Risk | None = None
+    sizes: dict[str, float] = Field(default_factory=dict)
+    investments: dict[str, float] = Field(default_factory=dict)
     bids: dict[str, MarketBid] = Field(default_factory=dict)
     vss: float | None = None
     evpi: float | None = None

@@ -18,7 +18,8 @@ class Evidence:
     lower: Floats | None = None  # over the window; None leaves the limit to the history
     upper: Floats | None = None
     model: str = ADAPTIVE
-    is_price: bool = False  # then 0 is no limit to it, and it has no night
+    is_price: bool = False  # then it has no night
+    is_auctioned: bool = False  # then it may turn negative, though it never was
 
     @property
     def history(self) -> int:

@@ -116,7 +116,7 @@ def _limits(evidence: Evidence, ceiling: Floats) -> tuple[Floats, Floats]:
     floor = min(seen.min(), 0.0) if seen.min() >= -_METER_NOISE * seen.max() else -np.inf
     lower = np.where(np.isfinite(ceiling) & np.isfinite(floor), 0.0, floor)
     upper = np.minimum(ceiling, 0 if seen.max() <= 0 else np.inf)
-    if evidence.is_price:
+    if evidence.is_auctioned or (evidence.is_price and seen.min() < 0):
         lower, upper = -ceiling, ceiling.copy()  # infinite, as it has no night
     if evidence.upper is not None:
         upper = np.where(ceiling > 0, evidence.upper, np.minimum(evidence.upper, 0))

@@ -54,14 +54,15 @@ def test_a_price_keeps_its_week_for_days_ahead(site):
     assert expected.reshape(7, 24).mean(axis=1) == pytest.approx(by_day, abs=2.5)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_price_may_change_its_sign_for_the_first_time_but_a_load_may_not(site, sign):
-    falling = np.linspace(60, 1, 56 * 24) * np.random.default_rng(0).uniform(0.5, 1.5, 56 * 24)
-    site.measure(use=falling, spot=sign * falling)
-    samples = site.file(LOAD + PRICE.format("")).fan(Situation(view="samples")).values
-    assert (sign * samples["price"]).min() < 0 == samples["load"].min()
-    limited = site.file(LOAD + PRICE.format(", min = 0" if sign > 0 else ", max = 0"))
-    assert (sign * limited.fan(Situation(view="samples")).values["price"]).min() == 0
+@pytest.mark.parametrize(
+    ("first", "options", "may_turn"), [(1, "", False), (-0.01, "", True), (1, ", published = 13 h", True)]
+)
+def test_a_price_turns_negative_if_it_once_was_or_is_an_auctions(site, first, options, may_turn):
+    falling = np.linspace(60, 1, 57 * 24).clip(2) * np.random.default_rng(0).uniform(0.5, 1.5, 57 * 24)
+    site.measure(use=falling, spot=np.where(np.arange(57 * 24) == 1300, first, falling))
+    file = site.file(LOAD + PRICE.format(options), "length = 2 d, step = 1 h")
+    samples = file.fan(Situation(view="samples")).values
+    assert (samples["price"].min() < 0, samples["load"].min()) == (may_turn, 0)
 
 
 def test_a_price_that_was_0_at_noon_for_weeks_has_no_night(site):
@@ -70,4 +71,4 @@ def test_a_price_that_was_0_at_noon_for_weeks_has_no_night(site):
     site.measure(use=both, spot=both)
     samples = site.file(LOAD + PRICE.format("")).fan(Situation(view="samples")).values
     assert not samples["load"][:, 12].any()
-    assert samples["price"][:, 12].min() < 0 < samples["price"][:, 12].max()
+    assert samples["price"][:, 12].max() > 0

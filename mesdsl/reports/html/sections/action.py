@@ -19,7 +19,9 @@ def action_section(solved: Solved, operation: Operation) -> Section:
     bid = ("reserve.capacity", "reserve.baseline") if solved.reserve else ()  # they have their own section
     offers = {name for name in solved.first_stage if {name, name.rpartition("[")[0]} & solved.bids.keys()}
     free = [
-        name for name in solved.first_stage if name not in {*bid, *offers} and not _is_fixed(name, operation)
+        name
+        for name in solved.first_stage
+        if name not in {*bid, *offers, *solved.sizes} and not _is_fixed(name, operation)
     ]
     names = chosen(free, _MOST_SETTINGS)
     notes = left_out(len(names), len(free), "decisions")

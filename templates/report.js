@@ -7,7 +7,8 @@
   const GRID = "#eceff3";
   const NUMBER = ",.5~r";
   const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
-  const timed = new Set(); // the plots over time, which zoom together
+  const MOST_POINTS = 1000; // in view, beyond which a day's swings would only blur
+  const timed = new Map(); // the plots over time, which zoom together, with their charts
   let range = [0, data.steps];
 
   // Plotly reads a subset of HTML in labels, and fills in %{...} in hover texts.
@@ -16,8 +17,40 @@
     `rgba(${[1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16))},${alpha})`;
 
   function numbers(base64) {
+    if (Array.isArray(base64)) return base64;
     const bytes = Uint8Array.from(atob(base64), (sign) => sign.charCodeAt(0));
     return Array.from(new Float32Array(bytes.buffer), (value) => (Number.isFinite(value) ? value : null));
+  }
+
+  function pointsToPool(chart) {
+    const isCrowded = !chart.xTitle && (range[1] - range[0]) / chart.merged > MOST_POINTS;
+    return isCrowded ? Math.max(Math.round(86400 / data.step / chart.merged), 1) : 1;
+  }
+
+  // The chart with about a day to a point, while the view is too wide for more.
+  function pooled(chart) {
+    const size = pointsToPool(chart);
+    if (size === 1) return chart;
+    const pool = (packed, combine) => {
+      const values = numbers(packed);
+      return Array.from({ length: Math.ceil(values.length / size) }, (_, n) => {
+        const known = values.slice(n * size, (n + 1) * size).filter((value) => value !== null);
+        return known.length ? combine(...known) : null;
+      });
+    };
+    const mean = (...values) => values.reduce((sum, value) => sum + value) / values.length;
+    const traces = chart.traces.map((trace) =>
+      trace.low
+        ? { ...trace, low: pool(trace.low, Math.min), y: pool(trace.y, Math.max) }
+        : { ...trace, y: pool(trace.y, mean) },
+    );
+    return { ...chart, traces, merged: chart.merged * size };
+  }
+
+  function remarks(chart) {
+    const size = pointsToPool(chart);
+    const steps = chart.merged * size > 1 ? `${chart.merged * size} steps to a point` : "";
+    return [chart.unit, steps, size > 1 ? "drag to see more" : ""].filter(Boolean).join(", ");
   }
 
   function overTime(chart, places) {
@@ -116,7 +149,13 @@
   }
 
   function showRange() {
-    for (const plot of timed) {
+    for (const [plot, chart] of timed) {
+      const note = plot.parentNode.querySelector("small");
+      if (note.textContent !== remarks(chart)) {
+        note.textContent = remarks(chart);
+        Plotly.react(plot, ...figure(pooled(chart), plot), CONFIG);
+        continue;
+      }
       const changes = Object.entries(timeAxis(plot)).map(([key, value]) => [`xaxis.${key}`, value]);
       Plotly.relayout(plot, Object.fromEntries(changes));
     }
@@ -139,8 +178,7 @@
     const heading = add(panel, "h3");
     if (chart.accent) add(heading, "i").style.background = chart.accent;
     heading.append(`${chart.title} `);
-    const remarks = [chart.unit, chart.merged > 1 ? `${chart.merged} steps to a point` : ""];
-    add(heading, "small", remarks.filter(Boolean).join(", "));
+    add(heading, "small", remarks(chart));
     if (!chart.traces.length) return void add(panel, "p", "Nothing flows, or nothing is known.");
     const plot = add(panel, "div");
     if (chart.traces[0].style !== "row") plot.style.height = "260px";
@@ -158,12 +196,12 @@
     return async () => {
       for (const [n, plot] of plots.entries()) {
         if (!plot?.isConnected) continue;
-        const [traces, layout] = figure(charts[n], plot);
+        const [traces, layout] = figure(pooled(charts[n]), plot);
         plot.style.height = `${layout.height}px`;
         await Plotly.newPlot(plot, traces, layout, CONFIG);
         if (!charts[n].xTitle && plot.isConnected) {
           plot.on("plotly_relayout", followZoom);
-          timed.add(plot);
+          timed.set(plot, charts[n]);
         }
         await new Promise((resolve) => setTimeout(resolve));
       }

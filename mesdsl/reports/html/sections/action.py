@@ -26,7 +26,9 @@ def action_section(solved: Solved, operation: Operation) -> Section:
     names = chosen(free, _MOST_SETTINGS)
     notes = left_out(len(names), len(free), "decisions")
     if not names:
-        return Section(_TITLE, notes=["Nothing has to be decided now."])
+        return Section(
+            _TITLE, notes=[] if solved.sizes or solved.bids else ["Nothing has to be decided now."]
+        )
     if not solved.time:
         rows = [(name, quantity(solved.first_stage[name][0])) for name in names]
         return Section(_TITLE, "The first stage.", [Table("", ("column", "value"), rows)], notes)

@@ -118,7 +118,11 @@ class Processes(Remote):
             except queue.Empty:
                 continue
             if kind == "failed":
-                raise RuntimeError(f"a worker failed:\n{content}")
+                raise (
+                    content
+                    if isinstance(content, Exception)
+                    else RuntimeError(f"a worker failed:\n{content}")
+                )
             if kind == "died":
                 self._replace(worker)
                 continue

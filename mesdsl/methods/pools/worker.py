@@ -9,6 +9,7 @@ import threading
 import traceback
 from typing import Any, BinaryIO
 
+from mesdsl.errors import MesError
 from mesdsl.methods.pools.pool import results_of
 
 
@@ -27,8 +28,8 @@ def main() -> None:
             _send(results, ("done", ticket, None))
     except BrokenPipeError:
         os._exit(0)
-    except Exception:
-        _send(results, ("failed", None, traceback.format_exc()))
+    except Exception as error:
+        _send(results, ("failed", None, error if isinstance(error, MesError) else traceback.format_exc()))
         os._exit(1)
 
 

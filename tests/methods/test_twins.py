@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from methods.dense import INF, check_claims, dense
 from methods.plants import Fleet
-from support import load_text
+from support import ROOT, load_text
 
 import mesdsl
+from mesdsl.methods.scenarios.disaggregation import Splitter
 from mesdsl.program.program import Family
 from mesdsl.program.symmetry import merge_twins
 
@@ -80,3 +81,20 @@ def test_merging_changes_no_optimum():
         result = mesdsl.solve(model, "ph-l1", gap=1e-4, iterations=5, parameters={"merge_twins": merge})
         check_claims(result, optimum, 1e-4)
         assert result.objective == pytest.approx(optimum, rel=0.01)
+
+
+def test_a_fleet_with_slow_ramps_is_split_and_not_solved_apart(tmp_path, monkeypatch):
+    district, ramps = ROOT / "examples" / "district", "ramp_up = 20 %/h, ramp_down = 20 %/h, min_up"
+    for name in ("town.mes", "eight.mes", "heat.csv", "solar.csv"):
+        text = (district / name).read_text("utf-8")
+        (tmp_path / name).write_text(text.replace("min_up", ramps) if name == "eight.mes" else text, "utf-8")
+    split = Splitter.split
+
+    def must_split(*arguments):
+        solution = split(*arguments)
+        assert solution is not None
+        return solution
+
+    monkeypatch.setattr(Splitter, "split", must_split)
+    program = mesdsl.compile(tmp_path / "eight.mes").program.sample(np.arange(2), np.full(2, 0.5))
+    assert mesdsl.solve(program, workers=1).status == "optimal"

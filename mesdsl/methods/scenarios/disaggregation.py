@@ -24,6 +24,7 @@ from mesdsl.program.program import Block, Program, Varying
 from mesdsl.program.symmetry import Twins
 
 _SEARCH_NODES = 200
+_SHRINKINGS = 2  # the first fixes the flows of the units that are off, and the second drops them
 _PLAIN = Style(patience=0.0)
 
 
@@ -50,15 +51,44 @@ class Splitter:
         return [_Peeler(self._program, twins, commitments_only=True) for twins in self._groups]
 
     def _solve_apart(self, scenario: int, fixed: Floats) -> Floats | None:
-        """A fresh solver, since its presolve leaves little of a program whose commitments are fixed."""
+        """Little is left once the commitments are fixed, so the program is shrunk before it is rounded."""
         program = self._program.sample(np.array([scenario]), np.ones(1))
         decided = (program.integer | np.isin(np.arange(len(fixed)), program.shared)) & ~np.isnan(fixed)
         ends = [np.where(decided, fixed, end.base)[None] for end in (program.lower, program.upper)]
-        solver = LiveSolver(program.within(*ends))
-        if (cost := solver.solve()) == math.inf:
+        program, shrunk = program.within(*ends), []
+        for _ in range(_SHRINKINGS):
+            free = np.flatnonzero(program.lower.base != program.upper.base)
+            shrunk.append((program.lower.base.copy(), free, presolve(_only(program, free))))
+            program = shrunk[-1][2].program
+        if (solution := _rounded(program)) is None:
             return None
-        rounding = Rounding(solver, cost, _PLAIN)
-        return rounding.solution if rounding.run(sweeps(program.columns, program.integer)) else None
+        for full, free, presolved in reversed(shrunk):
+            full[free] = presolved.restore(solution[None])[0]
+            solution = full
+        return solution
+
+
+def _only(program: Program, free: Ints) -> Program:
+    """A program of one scenario without its other columns, which are fixed."""
+    values = program.lower.base.copy()
+    values[free] = 0
+    given = program.matrix(0) @ values
+    return replace(
+        program.restricted(np.arange(len(program.rows)), free),
+        offset=program.costs(values[None]),
+        row_lower=Varying.from_rows((program.row_lower.base - given)[None]),
+        row_upper=Varying.from_rows((program.row_upper.base - given)[None]),
+    )
+
+
+def _rounded(program: Program) -> Floats | None:
+    if not len(program.columns):
+        return np.zeros(0)
+    solver = LiveSolver(program)
+    if (cost := solver.solve()) == math.inf:
+        return None
+    rounding = Rounding(solver, cost, _PLAIN)
+    return rounding.solution if rounding.run(sweeps(program.columns, program.integer)) else None
 
 
 class _Peeler:
@@ -83,6 +113,8 @@ class _Peeler:
         columns, block = self._columns[:, self._presolved.kept], self._unit.block(scenario)
         rest, parts = merged[columns[0]], []
         self._solver.enter(scenario)
+        if not self._may_fail:
+            rest = self._leanest(block, rest, len(columns))
         for unit, values in enumerate(settled[columns]):
             part = self._peel(block, rest, values, len(columns) - unit - 1)
             if part is None:
@@ -91,6 +123,22 @@ class _Peeler:
             rest = rest - part
         into[self._columns] = self._presolved.restore(np.array(parts), [scenario])
         return True
+
+    def _leanest(self, block: Block, total: Floats, units: int) -> Floats:
+        """The same commitments and first stage, with the least of all else.
+
+        Merged units dodge a ramp by starting and stopping a fraction of a unit at once, which no unit can.
+        """
+        solver, kept = self._solver, block.integer.copy()
+        kept[self._unit.shared] = True
+        solver.set_bounds(*(np.where(kept, total, units * end) for end in (block.lower, block.upper)))
+        solver.set_row_bounds(
+            np.arange(len(block.row_lower)), units * block.row_lower, units * block.row_upper
+        )
+        solver.set_costs(np.isfinite(block.lower).astype(float))
+        lean = solver.solution() if solver.solve() < math.inf else total
+        solver.set_costs(block.cost)
+        return lean
 
     def _peel(self, block: Block, total: Floats, settled: Floats, others: int) -> Floats | None:
         given, solver = ~np.isnan(settled), self._solver

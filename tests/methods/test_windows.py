@@ -11,12 +11,13 @@ from support import load_text
 import mesdsl
 from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.windows import driver, suits
+from mesdsl.methods.windows.rolling import Rolling
 
 
 @pytest.fixture(autouse=True)
 def windows_alone(monkeypatch):
     """A small program would end in the extensive form, which hides what the windows did."""
-    monkeypatch.setattr(driver, "solve_whole", lambda program, run: None)
+    monkeypatch.setattr(driver, "solve_whole", lambda *arguments: None)
 
 
 def solve(problem, window, **options):
@@ -75,7 +76,7 @@ def test_a_design_grows_where_whole_units_need_it(whole):
 @pytest.mark.parametrize("seed", range(30))
 def test_random_program_with_its_columns_strewn_over_time(seed, monkeypatch):
     monkeypatch.setattr(
-        driver, "solve_whole", lambda program, run: run.cost < INF or solve_whole(program, run)
+        driver, "solve_whole", lambda program, run, _: run.cost < INF or solve_whole(program, run)
     )
     case = random_dense(seed)
     random = np.random.default_rng(seed)
@@ -172,6 +173,20 @@ def test_rows_that_span_windows(name):
 def test_the_result_does_not_depend_on_the_workers():
     one, two = (solve(compiled("daily starts"), 6, gap=0.005, workers=count) for count in (1, 2))
     assert (one.schedule == two.schedule).all()
+
+
+def test_windows_shrink_when_time_is_short(monkeypatch):
+    lengths, advance = [], Rolling._advance
+
+    def noted(rolling, window):
+        lengths.append(window.end - window.first)
+        rolling._remaining = lambda: 0.0
+        return advance(rolling, window)
+
+    monkeypatch.setattr(Rolling, "_advance", noted)
+    case = in_time([3] * 240, [(1, 2 * row, INF) for row in np.eye(240)], integer=range(240))
+    assert solve(case.program(), 96, gap=0.6).objective == pytest.approx(3 * 240)
+    assert lengths[:4] == [144, 72, 36, 36]
 
 
 def test_ctrl_c_keeps_the_first_schedule():

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -14,47 +15,51 @@ from mesdsl.errors import InfeasibleError
 from mesdsl.methods.parameters import read_parameters
 from mesdsl.methods.pools.choice import open_pool
 from mesdsl.methods.protocol import Run, relative_gap
+from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
 from mesdsl.methods.windows.bound import Bound
 from mesdsl.methods.windows.dispatcher import Dispatcher, Job
 from mesdsl.methods.windows.horizon import Horizon
+from mesdsl.methods.windows.reduction import Reduction
 from mesdsl.methods.windows.relaxation import Relaxation, relax
 from mesdsl.methods.windows.rolling import Rolling
 from mesdsl.methods.windows.seams import Seams
 from mesdsl.methods.windows.settings import Settings, steps_of
+from mesdsl.methods.windows.subproblems import LONGEST_SEARCH
 from mesdsl.program import highs
 from mesdsl.program.highs import Status
-from mesdsl.program.presolve import presolve
 from mesdsl.program.program import Program
 
 _LIGHT_ENTRIES = 5_000
 _WHOLE_INTEGERS = 500  # up to this many, the last window is the whole horizon even without a time limit
 _PASSES = 3  # of rolling, each from the designs that the last one ended with
 _OFFSETS = (0.0, 0.5, 0.25, 0.75)  # where successive sweeps put their seams, in windows
-_WORTHWHILE = 0.1  # of the gap that was asked for
-_LONGEST_SEARCH = 30.0  # seconds
+_WORTHWHILE, _CLOSE = 0.1, 0.4  # of the gap that was asked for
 
 
 def solve(program: Program, run: Run) -> None:
-    length = read_parameters(Settings, run).length(program)
-    if steps_of(program) > length:
-        light = program.scenarios * len(program.entry_columns) < _LIGHT_ENTRIES
-        with closing(open_pool(NoneType, run, run.options.processes, light)) as pool:
-            _Decomposition(program, run, Dispatcher(pool), length).solve()
+    settings = read_parameters(Settings, run)
+    if steps_of(program) > settings.length(program):
+        for merge in (True, False):  # units stay apart if a merged schedule cannot be split among them
+            reduction = Reduction(program, merge)
+            light = program.scenarios * len(program.entry_columns) < _LIGHT_ENTRIES
+            with closing(open_pool(NoneType, run, run.options.processes, light)) as pool:
+                _Decomposition(reduction, run, Dispatcher(pool), settings.length(reduction.program)).solve()
+            if run.schedule is not None or not reduction.has_twins:
+                break
         small = program.scenarios * program.integer.sum() <= _WHOLE_INTEGERS
         goes_on = (small or run.options.time_limit) and not run.options.iterations
         if run.closed or (run.schedule is not None and not goes_on):
             return
-    solve_whole(program, run)
+    solve_whole(program, run, Stall(run, brief=False))
 
 
 class _Decomposition:
-    def __init__(self, program: Program, run: Run, dispatcher: Dispatcher, length: int) -> None:
+    def __init__(self, reduction: Reduction, run: Run, dispatcher: Dispatcher, length: int) -> None:
         self._run, self._dispatcher, self._length = run, dispatcher, length
-        self._presolved = presolve(program)
-        self._horizon = Horizon(self._presolved.program)
+        self._reduction, self._horizon = reduction, Horizon(reduction.program)
         self._proved = -math.inf  # the bound, without the lifts that happen to have come in early
-        self._next_offer = 0.0
+        self._offered, self._next_offer = math.inf, 0.0  # the least cost so far; a time
 
     def solve(self) -> None:
         """Leaves the run without a schedule if only the whole program can tell what is wrong."""
@@ -70,13 +75,14 @@ class _Decomposition:
             self._offer(relaxation.solution, "relaxation")
             return
         bound, guide = Bound(horizon, relaxation), self._with_whole_designs(relaxation)
-        self._lift(bound, 2 * self._length, 0.0)
+        self._lift(bound, 2 * self._length)
         if (start := self._first_schedule(guide)) is not None:
             seams = Seams(horizon, relaxation, self._dispatcher, start)
             try:
                 self._improve(seams, bound)
             finally:
-                self._offer(seams.solution, "seams")
+                if not self._reduction.has_twins:  # splitting them would outlast a limit or Ctrl-C
+                    self._offer(seams.solution, "seams")
 
     def _with_whole_designs(self, relaxation: Relaxation) -> Relaxation:
         """No window can judge whether to build, so that is searched over the whole relaxed horizon."""
@@ -96,25 +102,25 @@ class _Decomposition:
 
     def _first_schedule(self, guide: Relaxation) -> Floats | None:
         """The better of a bold pass and a cautious one."""
-        found = []
+        best = None
         for cautious in (False, True):
-            rolling = Rolling(self._horizon, guide, self._dispatcher, partial(self._seconds, 1), cautious)
-            if (solution := self._rolled(rolling)) is not None:
-                found.append(solution)
-            if found and self._within(1):
+            rolling = Rolling(self._horizon, guide, self._dispatcher, lambda: self._run.remaining, cautious)
+            for solution in self._rolled(rolling):
+                best = solution if self._offer(solution, "windows") else best
+            if self._within(1):
                 break
-        return min(found, key=lambda solution: float(self._horizon.block.cost @ solution), default=None)
+        return best
 
-    def _rolled(self, rolling: Rolling) -> Floats | None:
+    def _rolled(self, rolling: Rolling) -> Iterator[Floats]:
+        """Candidates. It rolls again while a design that moved on the way leaves the integers infeasible."""
         for _ in range(_PASSES):
             if not rolling.run(self._length):
-                return None
-            feasible = self._offer(rolling.solution, "windows")
-            if (settled := self._settled(rolling.solution)) is not None and self._offer(settled, "windows"):
-                return settled
-            if feasible:
-                return rolling.solution
-        return None
+                return
+            if self._run.schedule is None and not self._reduction.has_twins:
+                yield rolling.solution  # to have one in hand at once
+            if (settled := self._settled(rolling.solution)) is not None:
+                yield settled
+                return
 
     def _settled(self, solution: Floats) -> Floats | None:
         """The best real columns for these integers. That moves designs, and shares out caps and stores."""
@@ -126,23 +132,30 @@ class _Decomposition:
         """Windows double when they stop paying. Without a time limit, it ends once that fails to pay."""
         run, length = self._run, self._length
         while length < self._horizon.steps:
-            before = run.cost, self._proved
+            before = run.cost
             if not self._sweep_while_paying(seams, length):
                 return
             if length > self._length:
-                self._dispatcher.finish()
-                self._prove(bound.value)
-                gain = before[0] - run.cost + self._proved - before[1]
-                if self._within(1) or (gain <= 2 * self._worthwhile and run.options.time_limit is None):
+                self._finish(bound)
+                stalled = before - run.cost <= self._worthwhile
+                if self._within(1) or (stalled and run.options.time_limit is None):
                     return
-                self._lift(bound, 2 * length, 0.0)
+                self._lift(bound, 2 * length)
+                if stalled:
+                    self._finish(bound)
             length *= 2
+        self._finish(bound)
+
+    def _finish(self, bound: Bound) -> None:
+        self._dispatcher.finish()
+        self._prove(bound.value)
 
     def _sweep_while_paying(self, seams: Seams, length: int) -> bool:
         """Returns whether to go on."""
         run, costs = self._run, [math.inf, self._run.cost]
         while costs[-2] - costs[-1] > self._worthwhile or len(costs) <= 3:
-            if self._within(_WORTHWHILE) or run.iterations == run.options.iterations:
+            # A schedule that only just closes the gap still gets one sweep.
+            if self._within(1 if run.iterations else _CLOSE) or run.iterations == run.options.iterations:
                 return False
             offset = _OFFSETS[(len(costs) - 1) % len(_OFFSETS)]
             windows = self._horizon.cut(length, int(offset * length))
@@ -154,17 +167,18 @@ class _Decomposition:
             if promising and (settled := self._settled(seams.solution)) is not None:
                 seams.solution = settled
             run.iterations += 1
-            self._offer(seams.solution, "seams")
+            if not self._offer(seams.solution, "seams"):
+                run.report("seams")
             costs.append(run.cost)
         return not self._within(1)
 
-    def _lift(self, bound: Bound, length: int, offset: float) -> None:
+    def _lift(self, bound: Bound, length: int) -> None:
         def take(job: Job) -> None:
             bound.take(job)
             if time.monotonic() > self._next_offer:
                 self._run.raise_bound(bound.value)
 
-        windows = self._horizon.cut(length, int(offset * length))
+        windows = self._horizon.cut(length)
         apart = self._horizon.apart(windows)
         jobs = bound.jobs(apart, self._slack(len(windows)), partial(self._seconds, len(apart)))
         self._dispatcher.meanwhile(jobs, take)
@@ -183,7 +197,7 @@ class _Decomposition:
     def _seconds(self, jobs: int) -> float:
         """For each of so many jobs. Most take far less."""
         share = min(self._dispatcher.size / max(jobs, 1), 0.5)
-        return min(max(share * self._run.remaining, 0.5), _LONGEST_SEARCH)
+        return min(max(share * self._run.remaining, 0.5), LONGEST_SEARCH)
 
     def _prove(self, bound: float) -> None:
         self._proved = max(self._proved, bound)
@@ -191,9 +205,14 @@ class _Decomposition:
         self._run.report("bound")
 
     def _offer(self, solution: Floats, phase: str) -> bool:
-        """An offer checks the whole horizon, so offers are spaced to take a twentieth of the time."""
+        """Whether it is feasible and the best yet. Offers are spaced to take a twentieth of the time."""
         started = time.monotonic()
-        feasible = self._run.offer(self._presolved.restore(self._horizon.form.schedule(solution)))
+        cost = float(self._horizon.block.cost @ solution)
+        if cost >= self._offered - 1e-9 * abs(cost):
+            return False
+        schedule = self._reduction.restore(self._horizon.form.schedule(solution), self._dispatcher)
+        if feasible := schedule is not None and self._run.offer(schedule):
+            self._offered = min(self._offered, cost)
         self._next_offer = started + 20 * (time.monotonic() - started)
         self._run.report(phase)
         return feasible

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from mesdsl.program.program import NONE, Block, Program
 @dataclass(frozen=True, order=True)
 class Window:
     first: int
-    end: int  # the step after its last
+    end: int  # the step after its last; beyond the horizon, it goes on from step 0
     scenario: int = NONE  # NONE: all together
 
 
@@ -51,16 +52,18 @@ class Horizon:
         self._starts = np.searchsorted(self.step[self._order], np.arange(self.steps + 1))
 
     def cut(self, length: int, offset: int = 0) -> list[Window]:
-        """Windows that cover the horizon. A stub at either end joins its neighbour."""
-        seams = [at for at in range(offset, self.steps, length) if length <= 4 * min(at, self.steps - at)]
-        return [Window(*ends) for ends in zip([0, *seams], [*seams, self.steps], strict=True)]
+        """Windows that cover the horizon. With an offset the last wraps round, as a cyclic store does."""
+        last = self.steps + offset - length // 4  # a stub joins its neighbour
+        seams = list(range(offset, max(min(last, self.steps), offset + 1), length))
+        return [Window(*ends) for ends in pairwise([*seams, self.steps + offset])]
 
     def apart(self, windows: list[Window]) -> list[Window]:
         return [replace(window, scenario=s) for window in windows for s in range(self.scenarios)]
 
     def columns(self, window: Window, shared: bool = False) -> Ints:
         """Those of its steps. One scenario's window has the shared ones only if asked."""
-        columns = np.sort(self._order[self._starts[window.first] : self._starts[window.end]])
+        spans = (window.first, min(window.end, self.steps)), (0, max(window.end - self.steps, 0))
+        columns = np.sort(np.concatenate([self._order[self._starts[a] : self._starts[b]] for a, b in spans]))
         if window.scenario == NONE:
             return columns
         owner = self.owner[columns]

@@ -6,6 +6,7 @@ A price holds for small changes only: that of a monthly peak is 0 until the mont
 cautious pass charges the worst price that the row's rule has at any step.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from mesdsl.errors import InfeasibleError
 from mesdsl.methods.windows.dispatcher import Dispatcher, Job
 from mesdsl.methods.windows.horizon import Horizon, Part, Window
 from mesdsl.methods.windows.relaxation import Relaxation
+from mesdsl.methods.windows.settings import SHORTEST
 from mesdsl.methods.windows.subproblems import rounded
 from mesdsl.program.highs import Status
 from mesdsl.program.program import NONE, Block
@@ -30,10 +32,10 @@ class Rolling:
         horizon: Horizon,
         guide: Relaxation,
         dispatcher: Dispatcher,
-        seconds: Callable[[], float],
+        remaining: Callable[[], float],
         cautious: bool,
     ) -> None:
-        self._horizon, self._guide, self._dispatcher, self._seconds = horizon, guide, dispatcher, seconds
+        self._horizon, self._guide, self._dispatcher, self._remaining = horizon, guide, dispatcher, remaining
         self.solution = guide.solution.copy()
         least, most = horizon.extremes(guide.duals) if cautious else (guide.duals, guide.duals)
         premium = (_CAUTIOUS_PREMIUM if cautious else _PREMIUM) * np.abs(guide.duals)
@@ -45,10 +47,18 @@ class Rolling:
         """Returns whether it came through. If a design had to move on the way, earlier rows may be broken."""
         horizon = self._horizon
         self.solution = np.where(horizon.design, self.solution, self._guide.solution)
-        for kept in horizon.cut(length):
-            window = Window(kept.first, min(kept.end + (length + 1) // 2, horizon.steps))
+        first = 0
+        while first < horizon.steps:
+            started, window = (
+                time.monotonic(),
+                Window(first, min(first + (3 * length + 1) // 2, horizon.steps)),
+            )
             if not self._advance(window) and not self._step_back(window, length):
                 return False
+            first = first + length if window.end < horizon.steps else window.end
+            needed = (time.monotonic() - started) * (horizon.steps - first) / length
+            if needed > self._remaining() / 2 and length >= 2 * SHORTEST:
+                length //= 2  # rounding takes the square of a window's length, so this halves what is needed
         return True
 
     def _advance(self, window: Window) -> bool:
@@ -102,7 +112,7 @@ class Rolling:
         if wary:
             block = self._with_open_designs(block, part, dear)
         labels = horizon.labels.take(part.columns).extended(len(block.cost) - len(part.columns))
-        return Job(rounded, (block, labels, self._seconds()), part.columns)
+        return Job(rounded, (block, labels, max(self._remaining() / 2, 0.5)), part.columns)
 
     def _dear(self, part: Part, block: Block) -> float:
         """About what the window costs: the premium for a change as large as the thing that is changed."""

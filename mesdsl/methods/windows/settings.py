@@ -8,7 +8,7 @@ from mesdsl.methods.parameters import parameter
 from mesdsl.program.program import NONE, Program
 
 _INTEGERS = 200  # in a window of one scenario; so many take HiGHS a fraction of a second at the root
-_SHORTEST, _LONGEST = 24, 96  # steps
+SHORTEST, _LONGEST = 24, 96  # steps
 _LONG_STEPS = 300  # over three days of quarter hours, so that no live plan counts as long
 _LONG_WINDOWS = 4
 
@@ -21,7 +21,7 @@ class Settings:
         if self.window is not None:
             return int(self.window)
         integers = int((program.columns.step[program.integer] != NONE).sum())
-        return int(np.clip(_INTEGERS * steps_of(program) / max(integers, 1), _SHORTEST, _LONGEST))
+        return int(np.clip(_INTEGERS * steps_of(program) / max(integers, 1), SHORTEST, _LONGEST))
 
 
 def steps_of(program: Program) -> int:
@@ -32,4 +32,4 @@ def suits(program: Program) -> bool:
     """Whether it has integers throughout a horizon that is too long to round or to search in one piece."""
     if program.regulation or steps_of(program) < _LONG_STEPS:
         return False
-    return len(np.unique(program.columns.step[program.integer])) > _LONG_WINDOWS * _SHORTEST
+    return len(np.unique(program.columns.step[program.integer])) > _LONG_WINDOWS * SHORTEST

@@ -13,6 +13,7 @@ from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.live import LiveSolver
 from mesdsl.program.program import Block, Labels
 
+LONGEST_SEARCH = 30.0  # seconds
 _ANY_GAP = 0.02
 
 
@@ -25,7 +26,7 @@ def rounded(block: Block, labels: Labels, seconds: float) -> Outcome:
             return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
     elif not solver.in_doubt:
         return Outcome(Status.INFEASIBLE)
-    found = highs.solve_block(block, _ANY_GAP, seconds, nodes=200)
+    found = highs.solve_block(block, _ANY_GAP, min(seconds, LONGEST_SEARCH), nodes=200)
     if found.solution is None and found.status is Status.STOPPED:
         found = highs.solve_block(replace(block, cost=np.zeros_like(block.cost)), seconds=seconds)
     return highs.polished(block, found)

@@ -24,6 +24,7 @@ from mesdsl.program.program import Program
 
 _WHOLE_INTEGERS = 2_000  # up to this many in all scenarios, branch and bound copes with the extensive form
 _WHOLE_INTEGERS_WITHOUT_TIME = 10_000
+_CUT_INTEGERS = 500  # with fewer, hedging and the extensive form are as quick
 _LARGE_ENTRIES = 200_000
 _LINKS_A_SCENARIO = 5  # with more shared columns, the cuts need too many passes to beat one linear program
 
@@ -41,8 +42,8 @@ def solve(program: Program, run: Run) -> None:
         windows.solve(program, run)
     elif _decides_ahead(program) and _suits_cuts(program, integers, large):
         with_pool(run, partial(decompose, settings=benders.Settings(), thrifty=True))
-        if not run.closed and not suits_rounding(program):
-            solve_whole(program, run, Stall(run, brief=False))
+        if not run.closed and (integers <= _WHOLE_INTEGERS or not suits_rounding(program)):
+            solve_whole(program, run, Stall(run, brief=suits_rounding(program) and not wants_tight_gap(run)))
     elif suits_rounding(program) or integers > _WHOLE_INTEGERS_WITHOUT_TIME:
         with_pool(run, _hedge_briefly)
         if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
@@ -62,7 +63,7 @@ def _decides_ahead(program: Program) -> bool:
 
 def _suits_cuts(program: Program, integers: int, large: bool) -> bool:
     if suits_rounding(program):
-        return integers > _WHOLE_INTEGERS
+        return integers > _CUT_INTEGERS
     linear_recourse = not np.delete(program.integer, program.shared).any()
     return large and linear_recourse and len(program.shared) <= _LINKS_A_SCENARIO * program.scenarios
 

@@ -23,8 +23,9 @@ from mesdsl.program.nodes import is_two_stage
 from mesdsl.program.program import Program
 
 _EXACT = 1e-7  # the gap at which a linear program counts as solved
-_ROUGH, _FINE = 2e-2, 2e-4  # of a relaxation: to take a first schedule from, and at the end
-_GUESSES, _GUESS_SOLVES, _FRUITLESS_GUESSES = 25, 150, 4
+_ROUGH, _FINE = 1e-2, 2e-4  # of a relaxation: to take a first schedule from, and at the end
+_FIRST_GUESSES, _GUESSES, _FRUITLESS_GUESSES = 3, 25, 4
+_GUESS_SOLVES = 150
 _FRUITLESS_MASTERS = 5
 
 
@@ -78,7 +79,7 @@ class _Driver:
     def _solve_by_rounding(self) -> None:
         run, iteration = self._run, self._iteration
         iteration.relax(_ROUGH, self._share_of_time(1 / 3))
-        self._guess(1)
+        self._guess(_FIRST_GUESSES)
         self._schedule_best()
         short = self._share_of_time(1 / 3)
         iteration.relax(_FINE, lambda: run.closed or short())
@@ -188,7 +189,7 @@ class _Driver:
         pool = self._pool
         if pool.rounds or not self._parts.has_integer_recourse or trial.cost >= self._run.cost:
             return
-        candidate = self._incumbents.consider(trial.point[self._parts.links])
+        candidate = self._incumbents.consider(self._parts.decisions(trial.point))
         if self._has_corners:
             self._master.add(integer_cuts.at_corner(candidate, self._floors))
         if not self._run.closed:
@@ -204,7 +205,7 @@ class _Driver:
         if best.cost >= self._scheduled - (least if run.schedule is not None else 0.0):
             return False
         self._scheduled = best.cost
-        return self._alternation.schedule(best.point[self._parts.links]) is not None
+        return self._alternation.schedule(self._parts.decisions(best.point)) is not None
 
 
 def _search_master(

@@ -7,9 +7,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.program.extensive import extensive_form
 from mesdsl.program.nodes import is_two_stage, node_means
 from mesdsl.program.program import Block, Program, Varying
+from mesdsl.program.scaling import counters
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class Partition:
     of a unit that is committed ahead. Cuts would have to rebuild their rows and costs piece by piece.
     """
 
-    program: Program
+    program: Program  # with the bound counters shared too
+    decided: Ints  # the columns that the given program shares
     leading: Program  # the shared columns and the followers, with the rows that hold nothing else
     columns: Ints  # the program's column for each of `leading`
     master: Block  # its cost is the followers'; the scenarios pay for the shared columns
@@ -30,9 +33,13 @@ class Partition:
 
     @classmethod
     def of(cls, program: Program) -> "Partition":
-        shared = np.isin(np.arange(len(program.columns)), program.shared)
+        decided, shared = program.shared, np.isin(np.arange(len(program.columns)), program.shared)
         pattern, varies = program.numbered_entries().astype(bool).astype(float), _varying_rows(program)
         followers = _followers(program, pattern, shared, varies)
+        if is_two_stage(program) and suits_rounding(program):
+            shared |= _bound_counters(program, pattern, shared, varies) & ~followers
+            leaders = np.zeros((program.scenarios, shared.sum()), dtype=np.int64)
+            program = replace(program, shared=np.flatnonzero(shared), leaders=leaders)
         columns = np.flatnonzero(shared | followers)
         own = pattern @ ~(shared | followers) == 0
         leading = program.restricted(np.flatnonzero(own), columns)
@@ -42,13 +49,17 @@ class Partition:
         form = extensive_form(replace(leading, cost=leading.cost.times(followers[columns].astype(float))))
         master = _with_rows(form.block, np.flatnonzero(_first_of_node(leading) | varies[own]))
         return cls(
-            program, leading, columns, master, form.place, np.flatnonzero(~own), np.flatnonzero(~followers)
+            program, decided, leading, columns, master, form.place, np.flatnonzero(~own), np.flatnonzero(~followers)
         )
 
     @property
     def links(self) -> Ints:
         """Scenario x shared column: the column of the master."""
         return self.place[:, np.searchsorted(self.columns, self.program.shared)]
+
+    def decisions(self, point: Floats) -> Floats:
+        """Scenario x shared column of the given program."""
+        return point[self.place[:, np.searchsorted(self.columns, self.decided)]]
 
     @property
     def has_integer_recourse(self) -> bool:
@@ -88,6 +99,29 @@ def _followers(program: Program, pattern: sparse.csr_array, shared: Bools, varie
     of_column, of_row = part[: len(shared)], part[len(shared) :]
     uncertain = np.append(of_column[_differing(program.cost, program.lower, program.upper)], of_row[varies])
     return ~shared & ~np.isin(of_column, uncertain)
+
+
+def _bound_counters(program: Program, pattern: sparse.csr_array, shared: Bools, varies: Bools) -> Bools:
+    """Counters of the first stage that the recourse also uses, as a row of the whole cost does under `risk`.
+
+    Sharing them loses nothing if the least of the scenarios' values suits all. So lowering one must never
+    cost or break a row of the recourse, and none of their own rows may offer a choice of which to raise.
+    """
+    counting = counters(program) & ~shared
+    rows, columns, height = program.entry_rows, program.entry_columns, len(program.rows)
+    own = (pattern @ ~(counting | shared) == 0) & ~varies
+    unfit = ~counting | (program.cost.least() < 0)
+    unfit[_differing(program.lower, program.upper)] = True
+    for side, helps in (
+        (program.row_lower.most(), program.entries.most() > 0),
+        (program.row_upper.least(), program.entries.least() < 0),
+    ):
+        needed = helps & np.isfinite(side)[rows] & counting[columns]
+        unfit[columns[needed & (~own | (np.bincount(rows, needed, height) > 1))[rows]]] = True
+    ties = pattern[np.flatnonzero(own)] @ sparse.diags_array(counting * 1.0)
+    ties.eliminate_zeros()
+    _, part = connected_components(ties.T @ ties, directed=False)
+    return ~np.isin(part, part[unfit])
 
 
 def _first_of_node(leading: Program) -> Bools:

@@ -48,10 +48,11 @@ def cut_scenario(worker: WorkerState, scenario: int, values: Floats, whole: bool
 class _Recourse:
     def __init__(self, program: Program) -> None:
         parts = Partition.of(program)
-        self._program = program.restricted(parts.recourse_rows, parts.recourse_columns)
+        self._program = parts.program.restricted(parts.recourse_rows, parts.recourse_columns)
         self._solver: LiveSolver | None = None
         self._distance: LiveSolver | None = None
         self._bases: dict[int, Any] = {}
+        self._distance_bases: dict[int, Any] = {}
 
     def reply(self, scenario: int, values: Floats, whole: bool) -> Reply:
         if reply := self._price(scenario, values, whole):
@@ -89,10 +90,11 @@ class _Recourse:
         program = self._program
         solver = self._distance = self._distance or LiveSolver(_with_distance(program))
         rows = len(program.rows) + np.arange(len(values))
-        solver.enter(scenario)
+        solver.enter(scenario, self._distance_bases.get(scenario))
         solver.set_row_bounds(rows, values, values)
         if (distance := solver.solve()) == math.inf:
             return None
+        self._distance_bases[scenario] = solver.basis()
         return distance, solver.duals()[rows], solver.solution()[program.shared]
 
 

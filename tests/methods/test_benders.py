@@ -81,6 +81,16 @@ def test_a_plant_that_is_rounded_comes_near_its_optimum_on_any_number_of_workers
     assert shared.objective == pytest.approx(alone.objective)
 
 
+def test_counters_that_the_row_of_a_risk_binds_are_still_the_masters():
+    fleet = Fleet.random(2, hours=64, scenarios=2, ahead=64, units=1, starts=24)
+    model = mesdsl.compile(load_text(fleet.text() + "risk { cvar = 50 %, weight = 50 % }"))
+    program = presolve(model.program).program
+    starts = np.flatnonzero(program.columns.named("unit.start"))
+    assert len(starts) and np.isin(starts, Partition.of(program).columns).all()
+    cut, whole = (mesdsl.solve(model, method, gap=1e-6, workers=1) for method in ("benders", "ef"))
+    assert (cut.objective, cut.bound) == pytest.approx((whole.objective, whole.objective), rel=1e-5)
+
+
 def test_iterations_that_run_out_leave_a_schedule():
     result = mesdsl.solve(newsvendor(upper=[INF, 1]).program(), "benders", iterations=1)
     newsvendor(upper=[INF, 1]).check(result, 5.75, 0.005)

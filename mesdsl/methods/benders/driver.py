@@ -12,10 +12,11 @@ from mesdsl.methods.benders.settings import Settings
 from mesdsl.methods.protocol import relative_gap
 from mesdsl.methods.scenarios import bounds, crossover
 from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
+from mesdsl.methods.scenarios.first_schedule import round_consensus
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.methods.scenarios.recourse_search import branch_each, wants_tight_gap
 from mesdsl.methods.scenarios.sample_average import ensure_schedule
-from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, Unsplittable
 from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
@@ -205,7 +206,12 @@ class _Driver:
         if best.cost >= self._scheduled - (least if run.schedule is not None else 0.0):
             return False
         self._scheduled = best.cost
-        return self._alternation.schedule(self._parts.decisions(best.point)) is not None
+        try:
+            return self._alternation.schedule(self._parts.decisions(best.point)) is not None
+        except Unsplittable:
+            if run.schedule is None:  # starting over with the twins apart takes long
+                round_consensus(self._pool)
+            raise
 
 
 def _search_master(

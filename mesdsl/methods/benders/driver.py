@@ -12,11 +12,10 @@ from mesdsl.methods.benders.settings import Settings
 from mesdsl.methods.protocol import relative_gap
 from mesdsl.methods.scenarios import bounds, crossover
 from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
-from mesdsl.methods.scenarios.first_schedule import round_consensus
 from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.methods.scenarios.recourse_search import branch_each, wants_tight_gap
 from mesdsl.methods.scenarios.sample_average import ensure_schedule
-from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, Unsplittable
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
@@ -145,7 +144,8 @@ class _Driver:
             request = Request(Depth.ROUNDED, whole=True, seconds=self._run.remaining)
             [(_, found)] = self._pool.each(_search_master, {0: (model, request, search)})
             tried = found.solution is not None and self._try(found.solution[:width])
-            fruitless = 0 if self._best is not before else fruitless + (1 if tried else 2)
+            gained = self._best and (before is None or relative_gap(before.cost, self._best.cost) > _FINE)
+            fruitless = 0 if gained else fruitless + (1 if tried else 2)
 
     def _branch(self) -> None:
         """Solves the integer master again and again. The workers cut at each solution as it is found."""
@@ -206,12 +206,7 @@ class _Driver:
         if best.cost >= self._scheduled - (least if run.schedule is not None else 0.0):
             return False
         self._scheduled = best.cost
-        try:
-            return self._alternation.schedule(self._parts.decisions(best.point)) is not None
-        except Unsplittable:
-            if run.schedule is None:  # starting over with the twins apart takes long
-                round_consensus(self._pool)
-            raise
+        return self._alternation.schedule(self._parts.decisions(best.point)) is not None
 
 
 def _search_master(

@@ -49,7 +49,14 @@ class Partition:
         form = extensive_form(replace(leading, cost=leading.cost.times(followers[columns].astype(float))))
         master = _with_rows(form.block, np.flatnonzero(_first_of_node(leading) | varies[own]))
         return cls(
-            program, decided, leading, columns, master, form.place, np.flatnonzero(~own), np.flatnonzero(~followers)
+            program,
+            decided,
+            leading,
+            columns,
+            master,
+            form.place,
+            np.flatnonzero(~own),
+            np.flatnonzero(~followers),
         )
 
     @property

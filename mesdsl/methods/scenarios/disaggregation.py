@@ -105,11 +105,17 @@ class _Peeler:
         self._may_fail = not commitments_only  # then there is a quicker way on than a search
         self._columns = twins.columns[:, chosen]
         self._presolved = presolve(unit)
+        self._integer = unit.integer & ~unit.columns.with_role("helper")
         self._unit = _with_cost(self._presolved.program, np.zeros(len(self._presolved.kept)))
         self._solver = LiveSolver(self._unit)
         self._order = sweeps(self._unit.columns, self._unit.integer)
 
     def split(self, scenario: int, merged: Floats, settled: Floats, into: Floats) -> bool:
+        given = settled[self._columns]
+        if not self._may_fail and not np.isnan(given[:, self._integer]).any():
+            # All is committed ahead. Starts that cost nothing may be counted otherwise than in scenario 0.
+            into[self._columns] = given
+            return True
         columns, block = self._columns[:, self._presolved.kept], self._unit.block(scenario)
         rest, parts = merged[columns[0]], []
         self._solver.enter(scenario)

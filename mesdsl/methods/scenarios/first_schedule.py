@@ -23,12 +23,12 @@ def find_first_schedule(run: Run) -> None:
     run.spare += max(run.remaining / 3, 0.0) if run.options.time_limit else 0.0
     try:
         with suppress(Halt):
-            with_pool(run, round_consensus)
+            with_pool(run, _round_consensus)
     finally:
         run.spare = spare
 
 
-def round_consensus(pool: ScenarioPool) -> None:
+def _round_consensus(pool: ScenarioPool) -> None:
     answers, incumbents = wait_and_see(pool), Incumbents(pool)
     if all(answer.shared is not None for answer in answers):
         incumbents.consider_consensus(np.array([answer.shared for answer in answers]))

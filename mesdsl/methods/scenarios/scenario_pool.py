@@ -30,8 +30,8 @@ _PASSES = 3
 _LEAST_SECONDS = 0.2
 
 
-class Unsplittable(Exception):
-    """A schedule of merged twins cannot be shared out among the units."""
+class _Unsplittable(Exception):
+    pass
 
 
 def with_pool(
@@ -44,7 +44,7 @@ def with_pool(
     try:
         with closing(ScenarioPool(run, merged, seconds)) as pool:
             work(pool)
-    except Unsplittable:
+    except _Unsplittable:
         with closing(ScenarioPool(run, apart, seconds)) as pool:
             work(pool)
 
@@ -115,7 +115,7 @@ class ScenarioPool:
             self._split(schedule, full)
         feasible = self.run.offer(full)
         if self._merged.groups and not feasible:
-            raise Unsplittable
+            raise _Unsplittable
         return feasible
 
     def _split(self, schedule: Floats, full: Floats) -> None:
@@ -136,5 +136,5 @@ class ScenarioPool:
     def _split_scenarios(self, full: Floats, scenarios: list[int], settled: Floats) -> None:
         for scenario, solution in self.each(split_scenario, {s: (full[s], settled) for s in scenarios}):
             if solution is None:
-                raise Unsplittable
+                raise _Unsplittable
             full[scenario] = solution

@@ -24,7 +24,7 @@ from mesdsl.program.program import Program
 
 _EXACT = 1e-7  # the gap at which a linear program counts as solved
 _ROUGH, _FINE = 1e-2, 2e-4  # of a relaxation: to take a first schedule from, and at the end
-_FIRST_GUESSES, _GUESSES, _FRUITLESS_GUESSES = 3, 25, 4
+_FIRST_GUESSES, _GUESSES, _FRUITLESS_GUESSES = 3, 25, 6
 _GUESS_SOLVES = 150
 _FRUITLESS_MASTERS = 5
 

@@ -104,6 +104,8 @@ def _choices(result: Result) -> dict[str, list[float]]:
     fixed = {
         e.name for e in result.entries if e.fixed or e.is_size or {e.name, e.name.rpartition("[")[0]} & bids
     }
+    shares = {entry.columns[0] for entry in result.entries if entry.per}
+    fixed |= {entry.name for entry in result.entries if not entry.per and entry.columns[0] in shares}
     return {name: values for name, values in result.first_stage.items() if name not in fixed}
 
 

@@ -31,7 +31,7 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
     if plant and plant.reserve and run.policy:
         from mesdsl.results.bid import Bid
 
-        bid = Bid.of(plant, plant.reserve, run.policy, entries)
+        bid = Bid.of(plant, plant.reserve, run.policy, tuple(entry for entry in entries if not entry.per))
         run.notes += bid.warnings(plant)
         worst = max(checked.violations.rows, bid.worst_violation)
         checked = replace(checked, violations=replace(checked.violations, rows=worst))

@@ -1,7 +1,12 @@
 """Design variables as ratings. The oracle is the same plant with each size written out as a number."""
 
 import pytest
-from support import check_text, row, solve_text
+from support import ROOT, check_text, load_text, row, solve_text
+
+import mesdsl
+from mesdsl.cli.summary import describe_result
+from mesdsl.codegen.stages import first_stage
+from mesdsl.reports.documents.maths.document import markdown
 
 HEAT = """
     horizon { length = 6 h, step = 1 h }
@@ -22,6 +27,15 @@ HEAT = """
       control on: binary
       let fuels = [0.5 * rating, 0.65 * rating, 1.3 * rating]
       fuel.energy == -curve(heat.energy, rating * [0.3, 0.6, 1], fuels, on)
+    }
+    component Heater {
+      port power: in Electricity
+      port heat: out Water
+      param rating: kW
+      control on: binary
+      control share: ratio in [0.4, 1]
+      heat.energy == rating * on * share
+      power.energy == -heat.energy
     }
     component Tank {
       port heat: inout Water
@@ -48,6 +62,7 @@ UNITS = {
     "tank": "ThermalStorage { heat <-> heating, volume = size * 0.01 m3/kW, initial = 80 %, "
     "time_constant = 9 h }",
     "own curve": "Stove { fuel <- gas, heat -> heating, rating = size }",
+    "own product": "Heater { power <- power, heat -> heating, rating = 0.9 * size }",
     "own state": "Tank { heat <-> heating, capacity = size * 1 h }",
 }
 
@@ -119,6 +134,22 @@ def test_one_number_a_scenario_is_a_constant_in_each():
     """)
     assert result.first_stage == {"size": pytest.approx([25])}
     assert (result.investment, result.operation) == pytest.approx((15, 6.25))
+    assert "Sizes size 25 kW Cost over the horizon investment 15.00 EUR operation 6.25 EUR" in " ".join(
+        describe_result(result).split()
+    )
+
+
+def test_the_equations_say_what_a_product_stands_for():
+    document = markdown(load_text(sized(UNITS["ramps"], "design size: kW in [0, 150] kW")))
+    assert (
+        r"\textit{sized setpoint} _ {s,t} = (\textit{size} _ {s}) \cdot \textit{setpoint} _ {s,t}" in document
+    )
+
+
+def test_the_example_shares_its_three_sizes_alone():
+    plant = mesdsl.load(ROOT / "examples" / "sizing" / "plant.mes")
+    assert not plant.warnings
+    assert [tag.variable.name for tag in first_stage(plant)] == ["pv", "battery", "heat_pump"]
 
 
 @pytest.mark.parametrize(

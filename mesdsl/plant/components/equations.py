@@ -130,11 +130,23 @@ class Equations:
         if left.known is not None or right.known is not None:
             return multiply(left, right)
         if not is_rating(left, right):
-            return self.product(left, right, span)
+            regrouped = self._regrouped(left, right, span) or self._regrouped(right, left, span)
+            return regrouped or self.product(left, right, span)
         ratings = [(a, b) for a, b in ((left, right), (right, left)) if is_sized(a)]
         rating, other = max(ratings, key=lambda pair: sizes.counts_units(pair[0]))
         terms = sizes.parts(rating, whole_sums=True).items()
         return reduce(add, (multiply(f, self._rated(key, size, other, span)) for key, (f, size) in terms))
+
+    def _regrouped(self, switched: Expr, share: Expr, span: Span) -> Expr | None:
+        """`(rating * on) * share` as `rating * (on * share)`; None for any other product."""
+        inner = unnamed(switched)
+        if inner.op is Op.MULTIPLY and inner.args[0].known is not None:
+            rest = self._regrouped(inner.args[1], share, span)
+            return rest and multiply(inner.args[0], rest)
+        rated = self.rated.get(inner.variable) if inner.variable else None
+        if rated is None or share.two_valued or not rated.factor.two_valued:
+            return None
+        return self._rated(rated.key, rated.size, self.product(rated.factor, share, span), span)
 
     def _rated(self, key: Hashable, size: Expr, factor: Expr, span: Span) -> Expr:
         if size is ONE:

@@ -107,7 +107,8 @@ class Evaluator(ABC):
         with located(node.span):
             values = algebra.truth(condition)
             if not condition.is_constant:
-                raise Mistake("this condition may differ from step to step", "use any(...) or all(...)")
+                unit = "scenario" if condition.uncertain and not condition.clock else "step"
+                raise Mistake(f"this condition may differ from {unit} to {unit}", "use any(...) or all(...)")
         return bool(values.item())
 
     def whole_number(self, node: tree.Expression) -> int:

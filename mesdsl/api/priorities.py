@@ -50,7 +50,10 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
     on_levels = floors & (ranks == Rank.CAPACITY)
     soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
-    gives[Rank.COMMITMENT] = Give(columns=held, weights=1 / _widths(program, held))
+    # What is built cannot grow to meet a load.
+    is_built = program.columns.named(*(name for name, (_, v) in plant.variables.items() if v.origin))[held]
+    gives[Rank.COMMITMENT] = Give(columns=held[~is_built], weights=1 / _widths(program, held[~is_built]))
+    gives[Rank.EQUATION] = Give(gives[Rank.EQUATION].rows, held[is_built])
     gives[Rank.COMFORT] = Give.join([gives[Rank.COMFORT], soft])
     gives[Rank.SHEDDING] = _shedding(program, gives[Rank.BALANCE].rows)
     # Where a broken past sets two rules against each other, the older event has been overtaken.

@@ -167,7 +167,7 @@ LIVE = """
 
 
 def test_a_live_plan_keeps_the_sizes_of_its_state(tmp_path):
-    """Only the engine that is on may run, and it rises from 60 % to 80 %."""
+    """One engine may run. It cannot keep the grid's ramp, and the battery may not grow for that."""
     state = {
         "format": 1,
         "time": "2024-01-01T00:00:00Z",
@@ -177,8 +177,8 @@ def test_a_live_plan_keeps_the_sizes_of_its_state(tmp_path):
     path = write_plant(tmp_path, LIVE.replace("0.3, 0.9", "2, 0.9"))
     result = mesdsl.Controller(path, method="ef").act(state=state).result
     assert result.sizes == pytest.approx({"size": 0, "rating": 20})
-    assert result.first_stage["engine[1].setpoint"] == pytest.approx([0.8])
-    assert result.first_stage["engine[2].on"] == [0]
+    assert result.first_stage["engine[1].on"][0] + result.first_stage["engine[2].on"][0] == 1
+    assert result.status == "relaxed"
 
 
 def test_a_closed_loop_with_foresight_costs_what_the_plan_does(tmp_path):

@@ -21,6 +21,10 @@ class Job:
     done: bool = False
 
 
+def no_state() -> None:
+    """A job brings all that it needs. Unpickling this makes a worker load the solvers before its first."""
+
+
 def _call(_state: None, _key: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     return function(*arguments)
 
@@ -28,7 +32,7 @@ def _call(_state: None, _key: int, function: Callable[..., Any], arguments: tupl
 class Dispatcher:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._idle = list(range(pool.size))
+        self._idle = list(reversed(range(pool.size)))  # the first workers may have been started early
         self._running: dict[int, tuple[int, Job, Callable[[Job], None] | None]] = {}
         self._spare: Iterator[Job] = iter(())
         self._take_spare: Callable[[Job], None] | None = None

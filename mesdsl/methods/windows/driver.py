@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from types import NoneType
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from mesdsl.methods.protocol import Run, relative_gap
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
 from mesdsl.methods.windows.bound import Bound
-from mesdsl.methods.windows.dispatcher import Dispatcher, Job
+from mesdsl.methods.windows.dispatcher import Dispatcher, Job, no_state
 from mesdsl.methods.windows.horizon import Horizon
 from mesdsl.methods.windows.reduction import Reduction
 from mesdsl.methods.windows.relaxation import Relaxation, relax
@@ -40,10 +39,10 @@ _WORTHWHILE, _CLOSE = 0.1, 0.4  # of the gap that was asked for
 def solve(program: Program, run: Run) -> None:
     settings = read_parameters(Settings, run)
     if steps_of(program) > settings.length(program):
+        light = program.scenarios * len(program.entry_columns) < _LIGHT_ENTRIES
         for merge in (True, False):  # units stay apart if a merged schedule cannot be split among them
-            reduction = Reduction(program, merge)
-            light = program.scenarios * len(program.entry_columns) < _LIGHT_ENTRIES
-            with closing(open_pool(NoneType, run, run.options.processes, light)) as pool:
+            with closing(open_pool(no_state, run, run.options.processes, light)) as pool:
+                reduction = Reduction(program, merge)
                 _Decomposition(reduction, run, Dispatcher(pool), settings.length(reduction.program)).solve()
             if run.schedule is not None or not reduction.has_twins:
                 break
@@ -101,13 +100,13 @@ class _Decomposition:
         return guide if isinstance(guide, Relaxation) else relaxation
 
     def _first_schedule(self, guide: Relaxation) -> Floats | None:
-        """The better of a bold pass and a cautious one."""
+        """A bold pass, and a cautious one if prices may have led it astray."""
         best = None
         for cautious in (False, True):
             rolling = Rolling(self._horizon, guide, self._dispatcher, lambda: self._run.remaining, cautious)
             for solution in self._rolled(rolling):
                 best = solution if self._offer(solution, "windows") else best
-            if self._within(1):
+            if self._within(1) or not (rolling.met_dead_end or self._horizon.reach > self._length):
                 break
         return best
 

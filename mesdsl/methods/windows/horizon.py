@@ -104,6 +104,15 @@ class Horizon:
         return least[kind], most[kind]
 
     @cached_property
+    def reach(self) -> int:
+        """The most steps that lie between two columns of one row. A design reaches over all."""
+        if self.design.any():
+            return self.steps
+        matrix = self.block.matrix
+        steps, starts = self.step[matrix.indices], matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
+        return int((np.maximum.reduceat(steps, starts) - np.minimum.reduceat(steps, starts)).max(initial=0))
+
+    @cached_property
     def _design_rows(self) -> Ints:
         return np.flatnonzero(abs(self.block.matrix) @ ~self.design == 0)
 

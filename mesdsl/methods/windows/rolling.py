@@ -2,8 +2,8 @@
 
 A row that reaches past a window's end may ask the future to differ from the relaxation, as far as the
 bounds there allow. That costs the row's price, and a premium which keeps stores and caps on course.
-A price holds for small changes only: that of a monthly peak is 0 until the month's first high load. So a
-cautious pass charges the worst price that the row's rule has at any step.
+A price holds for small changes only: a store's may be 0 until it is nearly empty. So a cautious pass
+charges the worst price that the row's rule has at any step.
 """
 
 import time
@@ -36,7 +36,7 @@ class Rolling:
         cautious: bool,
     ) -> None:
         self._horizon, self._guide, self._dispatcher, self._remaining = horizon, guide, dispatcher, remaining
-        self.solution = guide.solution.copy()
+        self.solution, self.met_dead_end = guide.solution.copy(), False
         least, most = horizon.extremes(guide.duals) if cautious else (guide.duals, guide.duals)
         premium = (_CAUTIOUS_PREMIUM if cautious else _PREMIUM) * np.abs(guide.duals)
         self._prices = np.array(
@@ -73,6 +73,7 @@ class Rolling:
 
     def _step_back(self, window: Window, length: int) -> bool:
         """After a dead end: ever more of the past is opened, with all scenarios and the designs."""
+        self.met_dead_end = True
         back = 0 if self._horizon.design.any() or self._horizon.scenarios > 1 else length
         while True:
             first = max(window.first - back, 0)

@@ -20,7 +20,8 @@ _TARGETS = {
     "may": (2_462_693.0, 0.005, 60),
     "rts": (3_738_394.5, 0.0, 90),
 }
-_YEAR = 'use {}\nhorizon {{ length = 366 d, step = 15 min, start = "2020-01-01 00:00" }}\n'
+# The data's clocks change in spring and autumn.
+_YEAR = 'use {}\nhorizon {{ length = 366 d, step = 15 min, start = "2020-01-01", zone = "Europe/Berlin" }}\n'
 _YEAR_TIMES, _YEAR_MEGABYTES = 15, 4_000
 _ADDRESS_SPACE = 8_000_000_000  # of each process; threads and libraries reserve far more than they touch
 

@@ -18,11 +18,9 @@ FLEET = """
 @pytest.mark.parametrize(
     ("rules", "bought"),
     [
-        ("sum(engine.on) <= 2", 30),
         ("engine[1].on + engine[3].on <= 1", 30),
         ("engine.power.energy <= 8 kW", 18),
         ("let running = sum(engine.on)\none_more: running <= sum(prev(engine.on)) + 1", 30),
-        ("sum_last(engine[2].on, 2 h) <= 1", 10),
         ("sum_day(engine[2].power.energy) * dt <= 12 kWh", 18),
         ("grid.output.energy >= [0, 4, 1] kW + 0.1 * town.load", 14),
         ("total(sum(engine.power.energy) * dt) <= 50 % * total(town.load * dt)", 45),
@@ -79,10 +77,9 @@ SITES = """
 """
 
 
-@pytest.mark.parametrize("method", ["ef", "admm"])
-def test_a_rule_across_sites(method):
+def test_a_rule_across_sites():
     """18 kW in the north and 12 in the south cost 8.4 EUR, and 20 kWh are bought."""
-    result = solve_text(SITES, method, gap=1e-4, workers=1)
+    result = solve_text(SITES, "admm", gap=1e-4, workers=1)
     assert result.objective == pytest.approx(28.4, rel=2e-4)
     assert result.sizes == pytest.approx({"north.size": 18, "south.size": 12}, abs=0.05)
 

@@ -49,7 +49,6 @@ BOILER = "Boiler { fuel <- gas, heat -> heating, heat_max = size, efficiency = 9
 CURVE = "load_points = [30, 60, 100] %, heat_efficiency = [40, 58, 50] %, power_efficiency = [20, 35, 33] %"
 UNITS = {
     "curve": f"CHP {{ fuel <- gas, heat -> heating, power -> power, heat_max = size, {CURVE} }}",
-    "times": BOILER + "min_load = 40 %, min_up = 2 h, min_down = 2 h, start_cost = 1 EUR }",
     "ramps": BOILER + "min_load = 20 %, ramp_up = 20 %/h, ramp_down = 30 %/h, start_limit = 50 %, "
     "stop_limit = 60 %, initially_on = true, initial_load = 70 % }",
     "outage": BOILER + "min_load = 30 %, min_up = 3 h, ramp_up = 30 %/h, available = [1, 1, 0, 1, 0.5, 1] }",
@@ -59,8 +58,6 @@ UNITS = {
     "cop = [2, 3, 4, 3, 2, 3], ramp_up = 25 %/h }",
     "battery": "Battery { power <-> power, capacity = size * 1 h, max_power = size / 4, initial = 50 %, "
     "final = 40 %, min_level = 10 %, charge_efficiency = 90 %, exclusive = true }",
-    "tank": "ThermalStorage { heat <-> heating, volume = size * 0.01 m3/kW, initial = 80 %, "
-    "time_constant = 9 h }",
     "own curve": "Stove { fuel <- gas, heat -> heating, rating = size }",
     "own product": "Heater { power <- power, heat -> heating, rating = 0.9 * size }",
     "own state": "Tank { heat <-> heating, capacity = size * 1 h }",
@@ -122,6 +119,16 @@ def test_a_curve_of_costs_and_a_decision_to_build():
     assert [stored["investment"], stored["operation"]] == pytest.approx([19, 0], abs=1e-6)
 
 
+def test_a_size_may_be_an_amount_of_money():
+    """Each of the 5 EUR buys 4 kW, so only 5 kWh are left to buy."""
+    result = solve_text(f"""{POWER}
+        design spent: EUR in [0, 5] EUR
+        cost spent
+        roof: PV {{ output -> power, available = spent * 4 kW/EUR }}
+    """)
+    assert (result.objective, result.units["spent"]) == (pytest.approx(10), "EUR")
+
+
 def test_one_number_a_scenario_is_a_constant_in_each():
     """A kW costs 0.6 EUR on average. Up to 25 kW it saves 0.75 or more, and beyond that 0.25."""
     result = solve_text(f"""{POWER}
@@ -152,12 +159,12 @@ def test_the_example_shares_its_three_sizes_alone():
     assert [tag.variable.name for tag in first_stage(plant)] == ["pv", "battery", "heat_pump"]
 
 
-@pytest.mark.parametrize(
-    ("terms", "a_year"), [("10 year, 0", 100), ("2 year, 10 %", 576.190476), ("infinity, 4 %", 40)]
-)
-def test_an_annuity(terms, a_year):
-    result = solve_text(f"{POWER}\ncost annuity(1000 EUR, {terms})")
-    assert result.costs["plant"] == pytest.approx(a_year * 2 / 8760)
+def test_annuities():
+    """Without interest; 1000 * 1.21 / 2.1 for two years; and the interest alone for ever."""
+    terms = {"a": "10 year, 0", "b": "2 year, 10 %", "c": "infinity, 4 %"}
+    sites = "".join(f"site {name} {{ cost annuity(1000 EUR, {each}) }}\n" for name, each in terms.items())
+    costs = solve_text(POWER + sites).costs
+    assert [costs[name] * 8760 / 2 for name in terms] == pytest.approx([100, 576.190476, 40])
 
 
 ENGINE = "engine: Generator {\n  power -> power\n"

@@ -55,7 +55,10 @@ class RuleScope(ComponentScope):
             return self._lets.get(node.text, let.span, lambda: self._let(let))
         if self._is_instance(node.text) and not plant.design_named(node.text, self._within):
             return self._of_instance(node)
-        return plant.sized(node, self._within)
+        return self._size(node)
+
+    def _size(self, node: tree.Expression) -> Expr:
+        return self.in_money(self.plant.sized(node, self._within), node.span)
 
     def _let(self, let: tree.Let) -> Expr:
         if let.uncertain:
@@ -68,7 +71,7 @@ class RuleScope(ComponentScope):
 
     def attribute(self, node: tree.Attribute) -> Expr:
         if self.instances is None or "".join(node.source.split()) in self.plant.designs:
-            return self.plant.sized(node, self._within)
+            return self._size(node)
         return self._of_instance(node)
 
     def _of_instance(self, node: tree.Expression) -> Expr:

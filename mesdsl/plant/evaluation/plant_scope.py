@@ -30,7 +30,7 @@ from mesdsl.plant.situation import Situation
 from mesdsl.series.measurements.reader import Measured
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
-from mesdsl.units.unit import TIME
+from mesdsl.units.unit import MONEY, RATIO, TIME, Dimension
 
 _WITH_OPTIONS = {
     "read": Function('read("file.csv")', lambda scope, call: scope.read(call)),
@@ -169,7 +169,11 @@ class PlantScope(ForecastScope):
     def _design(self, name: str) -> Expr:
         if self._site is None or self.size_of is None:
             raise _not_known(f"'{name}' is a design variable")
-        return self.size_of(name)
+        size = self.size_of(name)
+        # Here, unlike in a component, an amount of money keeps its currency.
+        dimension, code = size.dimension or RATIO, self.currency.code or "money"
+        power = dict(dimension.powers).get("money", 0)
+        return replace(size, dimension=dimension * (Dimension.of(**{code: 1}) / MONEY) ** power)
 
     def value_of(self, let: tree.Let) -> Expr:
         return self._values.get(let.name.text, let.span, lambda: self._define(let))

@@ -26,6 +26,7 @@ _WHOLE_INTEGERS = 2_000  # up to this many in all scenarios, branch and bound co
 _WHOLE_INTEGERS_WITHOUT_TIME = 10_000
 _CUT_INTEGERS = 500  # with fewer, hedging and the extensive form are as quick
 _LARGE_ENTRIES = 200_000
+_PRESOLVED_ENTRIES = 100_000
 _LINKS_A_SCENARIO = 5  # with more shared columns, the cuts need too many passes to beat one linear program
 
 
@@ -48,7 +49,7 @@ def solve(program: Program, run: Run) -> None:
         with_pool(run, _hedge_briefly)
         if not run.closed and (integers <= _WHOLE_INTEGERS or program.scenarios == 1):
             solve_whole(program, run, Stall(run, brief=not wants_tight_gap(run)))
-    elif not integers and large:
+    elif not integers and program.scenarios * len(program.entry_columns) > _PRESOLVED_ENTRIES:
         _solve_presolved(program, run)
     else:
         solve_whole(program, run, Stall(run, brief=False))

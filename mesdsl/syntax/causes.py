@@ -45,7 +45,10 @@ _DETAILS = (
     (r"\0[€$£] ?\d", "the currency follows the number: 0.30 EUR/kWh"),
     (r"\0¢|\d *(c\0[€$]|[€$]\0c)", "write a hundredth as ct, or as c and the currency's code: 30 cUSD/kWh"),
     (r"\w +\0per ", "write a unit with / and no spaces: EUR/kWh"),
-    (r"^\s*(decide|limit) +\0[^\W\d]", "this statement goes outside all braces, those of a site too"),
+    (
+        r"^\s*(\0(decide|limit) +|(decide|limit) +\0)[^\W\d]",
+        "this statement goes outside all braces, those of a site too",
+    ),
     (r"\0;", "part entries by commas or new lines"),
     (r"/\0/|\0//|^\s*\0(/\*|--|%)", "a comment starts with #"),
     (r"\*\0\*", "write a power as x^2"),

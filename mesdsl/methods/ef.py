@@ -6,8 +6,8 @@ from mesdsl.methods.parameters import NoParameters, read_parameters
 from mesdsl.methods.protocol import Run
 from mesdsl.methods.scenarios.first_schedule import find_first_schedule
 from mesdsl.methods.whole import follow, solve_whole
-from mesdsl.program import highs
 from mesdsl.program.extensive import extensive_form
+from mesdsl.program.highs_solver import NUMBERS_HINT
 from mesdsl.program.program import Program
 
 
@@ -23,5 +23,5 @@ def solve(program: Program, run: Run) -> None:
         follow([solvers.solve_elsewhere(form.block, run)], form, run, lambda: False)
     if run.schedule is None and run.options.time_limit is None:
         raise NoScheduleError(
-            Diagnostic(f"{run.options.solver} ran into numerical trouble", hint=highs.NUMBERS_HINT)
+            Diagnostic(f"{run.options.solver} ran into numerical trouble", hint=NUMBERS_HINT)
         )

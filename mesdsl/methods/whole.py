@@ -21,6 +21,7 @@ from mesdsl.program import highs
 from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import ExtensiveForm, extensive_form
 from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.highs_solver import Solver, set_limits
 from mesdsl.program.program import Block, Program
 from mesdsl.program.scaling import Scaling
 
@@ -94,10 +95,8 @@ def _search(
     interior: bool,
     strict: bool,
 ) -> Iterator[Outcome]:
-    solver = highs.Solver(block)
-    highs.set_limits(
-        solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds, nodes
-    )
+    solver = Solver(block)
+    set_limits(solver, gap, seconds - min(0.05 * seconds, 0.5) if seconds < math.inf else seconds, nodes)
     solver.setOptionValue("random_seed", seed)
     if interior:
         solver.setOptionValue("solver", "ipx")
@@ -129,7 +128,7 @@ class _News:
         self._queue: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
         self._last_told = time.monotonic()
 
-    def run(self, solver: highs.Solver) -> None:
+    def run(self, solver: Solver) -> None:
         try:
             solver.run()
         finally:

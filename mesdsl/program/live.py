@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.program import highs
+from mesdsl.program.highs_solver import Solver
 from mesdsl.program.program import Block, Program
 from mesdsl.program.scaling import Scaling
 
@@ -30,7 +30,7 @@ class LiveSolver:
         self.lower, self.upper = self.block.lower.copy(), self.block.upper.copy()
         self.cost = self.block.cost.copy()
         self.in_doubt = False  # the last solve was unbounded, or failed without a proof
-        self._highs = highs.Solver(self.block, relaxed=True, scaling=Scaling.of(program))
+        self._highs = Solver(self.block, relaxed=True, scaling=Scaling.of(program))
         self._entry_rows = np.searchsorted(program.row_starts, program.entries.index, side="right") - 1
         self.solve()
         self._first_basis = self.basis()

@@ -12,6 +12,7 @@ from mesdsl.plant.graph import Limit, Plant
 from mesdsl.program import highs
 from mesdsl.program.conditioning import conditioned
 from mesdsl.program.extensive import extensive_form
+from mesdsl.program.highs_solver import Solver, set_limits
 from mesdsl.program.program import Program
 
 _THOUSAND = 1000.0  # kWh in a MWh, and kilograms in a tonne
@@ -86,8 +87,8 @@ def duals_with_integers_fixed(program: Program, schedule: Floats, seconds: float
     fit = conditioned(program)
     form = extensive_form(fit.program)
     block = highs.with_integers_fixed(form.block, form.solution(schedule))
-    solver = highs.Solver(block)
-    highs.set_limits(solver, 0.0, seconds)
+    solver = Solver(block)
+    set_limits(solver, 0.0, seconds)
     solver.run()
     if highs.outcome_of(solver, block, seconds).status is highs.Status.SOLVED:
         weighted = solver.duals().reshape(duals.shape) * fit.scaling.money / fit.scaling.rows

@@ -11,7 +11,7 @@ import mesdsl
 from mesdsl.methods.admm import tasks
 from mesdsl.methods.admm.partition import partition
 from mesdsl.methods.pools.pool import InProcess
-from mesdsl.program import highs
+from mesdsl.program.highs_solver import Solver
 
 both = pytest.mark.parametrize("method", ["admm", "admm-async"])
 
@@ -210,8 +210,8 @@ def test_a_plant_without_sites_is_split_by_prosumer(method):
 
 
 def test_no_solver_is_given_the_whole_plant(monkeypatch):
-    model, widths, load = compiled(random_network(1)[0]), [], highs.Solver
-    monkeypatch.setattr(highs, "Solver", lambda b, **k: widths.append(len(b.cost)) or load(b, **k))
+    model, widths, load = compiled(random_network(1)[0]), [], Solver.__init__
+    monkeypatch.setattr(Solver, "__init__", lambda s, b, **k: widths.append(len(b.cost)) or load(s, b, **k))
     assert mesdsl.solve(model, "admm", workers=1).prices
     assert max(widths) < len(model.program.columns) / 2
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from mesdsl.arrays import Floats
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.highs_solver import Solver
 from mesdsl.program.program import Block
 
 _FAR = 1e7  # stands in for a link's missing range
@@ -40,7 +41,7 @@ class Trader:
         lower[first:] = np.where(np.isinf(least), np.minimum(most, 0) - _FAR, least)
         upper[first:] = np.where(np.isinf(most), np.maximum(least, 0) + _FAR, most)
         self._block = replace(block, lower=lower, upper=upper)
-        self._highs = highs.Solver(self._block, relaxed=True)
+        self._highs = Solver(self._block, relaxed=True)
 
     def quote(self, prices: Floats, weight: float, effort: Effort | None) -> Quote:
         """Its own costs count `weight` times. With an `effort`, its integers count too."""
@@ -88,7 +89,7 @@ class Follower:
             integer=np.concatenate([block.integer, zeros.astype(bool)]),
             fitted=block.fitted,
         )
-        self._highs = highs.Solver(self._block, relaxed=True)
+        self._highs = Solver(self._block, relaxed=True)
 
     def follow(self, targets: Floats, prices: Floats, fines: Floats, effort: Effort | None) -> Outcome:
         """`fines` has a row for above the targets and one for below. An `effort` makes integers whole."""
@@ -107,7 +108,7 @@ class Follower:
         return outcome if outcome.solution is None else replace(outcome, solution=outcome.solution[:width])
 
 
-def _rerun(solver: highs.Solver, block: Block) -> Outcome:
+def _rerun(solver: Solver, block: Block) -> Outcome:
     solver.run()
     outcome = highs.outcome_of(solver, block)
     if outcome.status is not Status.SOLVED:

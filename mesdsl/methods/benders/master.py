@@ -14,6 +14,7 @@ from mesdsl.methods.protocol import Run
 from mesdsl.methods.whole import search
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome
+from mesdsl.program.highs_solver import Solver
 from mesdsl.program.program import Block, Program
 from mesdsl.program.scaling import Scaling
 
@@ -38,7 +39,7 @@ class Master:
         self._kinds = np.zeros(0, dtype=np.int64)
         self._relaxed_with = 0  # how many cuts there were when the relaxation was last solved
         units = Scaling(np.ones(len(block.cost)), np.ones(len(block.row_lower)))
-        self._solver = highs.Solver(block, relaxed=True, scaling=units)
+        self._solver = Solver(block, relaxed=True, scaling=units)
         self._solver.setOptionValue("presolve", "off")
         self._last: Floats | None = None  # the latest solution, relaxed or whole
 

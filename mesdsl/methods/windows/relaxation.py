@@ -7,6 +7,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.program import highs
 from mesdsl.program.highs import Status
+from mesdsl.program.highs_solver import Solver
 from mesdsl.program.program import Block
 
 
@@ -20,7 +21,7 @@ class Relaxation:
 
 def relax(block: Block) -> Relaxation | Status:
     block = highs.relaxation(block)
-    solver = highs.Solver(block)
+    solver = Solver(block)
     solver.run()
     outcome = highs.outcome_of(solver, block)
     if outcome.status is not Status.SOLVED or outcome.solution is None:

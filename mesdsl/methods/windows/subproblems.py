@@ -10,6 +10,7 @@ from mesdsl.methods.scenarios.rounding import Rounding, Style
 from mesdsl.methods.scenarios.sweeps import sweeps
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome, Status
+from mesdsl.program.highs_solver import Solver, set_limits
 from mesdsl.program.live import LiveSolver
 from mesdsl.program.program import Block, Labels
 
@@ -34,8 +35,8 @@ def rounded(block: Block, labels: Labels, seconds: float) -> Outcome:
 
 def searched(block: Block, start: Floats | None, slack: float, seconds: float, nodes: int) -> Outcome:
     """Branch and bound, until no more than the cost `slack` is left to gain."""
-    solver = highs.Solver(block)
-    highs.set_limits(solver, 0.0, seconds, nodes)
+    solver = Solver(block)
+    set_limits(solver, 0.0, seconds, nodes)
     solver.setOptionValue("mip_abs_gap", slack / solver.scaling.money)
     solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
     solver.setOptionValue("mip_allow_restart", False)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats
-from mesdsl.program import highs
+from mesdsl.program.highs_solver import Solver
 from mesdsl.program.program import NONE, Block, Varying
 from mesdsl.program.robust.limits import lines_of
 from mesdsl.program.robust.policy import Policy
@@ -51,7 +51,7 @@ class _WorstCase:
             sparse.eye_array(signals.steps) - sparse.eye_array(signals.steps, k=-1)
         )
         limit = signals.cumulative * ones
-        self._solver = highs.load(Block(0 * ones, 0.0, -limit, limit, self._changes, -ones, ones, ones < 0))
+        self._solver = Solver(Block(0 * ones, 0.0, -limit, limit, self._changes, -ones, ones, ones < 0))
         self._solver.setOptionValue("dual_feasibility_tolerance", 1e-10)
         self._columns = np.arange(signals.steps, dtype=np.int32)
 

@@ -55,7 +55,9 @@ def slice_model(model: linopy.Model, facts: ModelFacts) -> tuple[Program, dict[s
     cost = np.zeros((count, width))
     for name in facts.costs:
         np.add.at(cost, (np.arange(count)[:, None], accounts[name].columns), accounts[name].coefficients)
-    leaders = np.hstack([_by_scenario(facts.leaders(x), x.labels) for x in variables])
+    leaders = np.zeros((1, width), dtype=np.int64)
+    if count > 1:
+        leaders = np.hstack([_by_scenario(facts.leaders(x), x.labels) for x in variables])
     shared = np.flatnonzero((leaders != np.arange(count)[:, None]).any(axis=0))
     rows = [_Rows.of(model.constraints[name], column_of, width, facts) for name in model.constraints]
     rows = rows or [_Rows.none(count)]

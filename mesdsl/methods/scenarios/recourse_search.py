@@ -18,7 +18,7 @@ _OTHER_STYLES = (Style(5e-4, sparing=True), Style(2.5e-3))
 _BATCHES = 8
 _SMALL_INTEGERS = 1500  # over all scenarios
 _TIGHT_GAP = 0.002
-_WIDE_GAP, _POOR_GAP = 0.015, 0.05
+_WIDE_GAP, _POOR_GAP = 0.02, 0.05
 _SEARCH_NODES = 300
 _BRIEF_SECONDS = 2.0
 
@@ -42,12 +42,12 @@ def polish(incumbents: Incumbents, floors: Floats, timed: bool) -> None:
     pool, run = incumbents.pool, incumbents.pool.run
     if not pool.rounds:
         return
-    moves_runs = run.gap > _WIDE_GAP and suits_local_search(pool.program) and not _is_small(pool)
-    if moves_runs:
-        Alternation(incumbents).improve()
-    else:
+    moves_runs = suits_local_search(pool.program) and not _is_small(pool)
+    if not moves_runs or run.gap <= _POOR_GAP:
         for style in _OTHER_STYLES:
             _revisit(incumbents, Depth.ROUNDED, style=style)
+    if moves_runs and run.gap > _WIDE_GAP:
+        Alternation(incumbents).improve()
     if timed and pool.program.scenarios == 1:
         return  # the extensive form, which follows, is the same search
     if wants_tight_gap(run) or (_is_small(pool) and not timed):

@@ -74,7 +74,7 @@ class Solver:
         limit, size = self.options.time_limit or math.inf, program.scenarios * len(program.columns)
         spare = min(0.15 + _SECONDS_PER_VALUE * size, 0.2 * limit)
         started = time.monotonic() if started is None else started
-        run = Run(program, self.options, listener, started, spare, notes=list(notes))
+        run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=self.applied > 0)
         try:
             solution = self._found(run, leeway)
         except (InfeasibleError, UnboundedError) as error:
@@ -105,7 +105,7 @@ class Solver:
             options = replace(run.options, solver=DEFAULT, parameters={}, iterations=None)
             # A stage that has a schedule to fall back on leaves time for the next.
             kept_back = run.remaining / 2 if start is not None and options.time_limit else 0.0
-            stage = Run(program, options, None, run.started, run.spare + max(kept_back, 0.0))
+            stage = Run(program, options, None, run.started, run.spare + max(kept_back, 0.0), urgent=True)
             if start is not None:
                 stage.offer(start)
             stages.append((stage, self._search("auto", stage)))

@@ -13,7 +13,7 @@ from mesdsl.methods.ph.driver import BRIEF, hedge
 from mesdsl.methods.ph.penalties import L1
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.recourse_search import wants_tight_gap, worthwhile
+from mesdsl.methods.scenarios.recourse_search import use_budget, wants_tight_gap, worthwhile
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
 from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.methods.stall import Stall
@@ -82,8 +82,10 @@ def _solve_presolved(program: Program, run: Run) -> None:
 
 def _hedge_briefly(pool: ScenarioPool) -> None:
     settings = Settings()
-    ceiling = hedge(pool, L1(settings.smoothing), settings, BRIEF)  # over the two-stage relaxation
-    run, program = pool.run, pool.program
-    whole_follows = run.program.scenarios * int(run.program.integer.sum()) <= _WHOLE_INTEGERS
-    if is_two_stage(program) and not (run.closed or whole_follows) and ceiling - run.bound > worthwhile(pool):
+    incumbents, run = hedge(pool, L1(settings.smoothing), settings, BRIEF), pool.run
+    if run.closed or run.program.scenarios * int(run.program.integer.sum()) <= _WHOLE_INTEGERS:
+        return
+    if is_two_stage(pool.program) and incumbents.estimate - run.bound > worthwhile(pool):
         bound_by_relaxation(pool)
+    if run.program.scenarios > 1:  # else the extensive form, which follows, is the same search
+        use_budget(incumbents)

@@ -89,6 +89,7 @@ class Run:
     history: list[Progress] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)
     policy: "Policy | None" = None  # of a reserve bid
+    urgent: bool = False  # a plant waits for the answer
 
     @cached_property
     def conditioned(self) -> Conditioned:
@@ -101,6 +102,11 @@ class Run:
     @property
     def remaining(self) -> float:
         return (self.options.time_limit or math.inf) - self.spare - self.seconds
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the time limit is there to be used, and not only to be kept."""
+        return self.options.time_limit is not None and not self.urgent
 
     @property
     def gap(self) -> float:

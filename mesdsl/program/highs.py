@@ -85,6 +85,28 @@ def solve_block(
     return outcome.unscaled(fit.scaling)
 
 
+def searched(
+    block: Block, start: Floats | None, slack: float, seconds: float, nodes: int, heuristics: bool = True
+) -> Outcome:
+    """Branch and bound, until no more than the cost `slack` is left to gain.
+
+    Without a start, only the bound is wanted. A search of few integers is quicker without `heuristics`.
+    """
+    solver = Solver(block)
+    set_limits(solver, 0.0, seconds, nodes)
+    solver.setOptionValue("mip_abs_gap", slack / solver.scaling.money)
+    solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+    solver.setOptionValue("mip_allow_restart", False)
+    if start is None or not heuristics:
+        for heuristic in ("rins", "rens", "root_reduced_cost"):
+            solver.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
+    if start is not None:
+        solver.setSolution(len(start), np.arange(len(start)), start)
+    solver.run()
+    outcome = outcome_of(solver, block, seconds)
+    return outcome if start is None else polished(block, outcome)
+
+
 def width_needed(loose: Switches, whole: Block, cost: float, seconds: float) -> float:
     """No schedule up to this cost opens a switch wider. `whole` is the extensive form of their program."""
     if math.isinf(cost) or (uses := loose.widest_use(whole, cost)) is None:

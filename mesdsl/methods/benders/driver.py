@@ -1,5 +1,6 @@
 """Runs the iteration, then the integer master, and beside them the finders of schedules."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -7,25 +8,26 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.benders import integer_cuts
+from mesdsl.methods.benders.guesses import Guesses
 from mesdsl.methods.benders.iteration import LShaped, Trial
 from mesdsl.methods.benders.settings import Settings
 from mesdsl.methods.protocol import relative_gap
 from mesdsl.methods.scenarios import bounds, crossover
-from mesdsl.methods.scenarios.alternation import Alternation, Search, patterns_of, search_scenario
+from mesdsl.methods.scenarios.alternation import Alternation
 from mesdsl.methods.scenarios.incumbents import Incumbents
-from mesdsl.methods.scenarios.recourse_search import branch_each, wants_tight_gap
+from mesdsl.methods.scenarios.recourse_search import branch_each, use_budget, wants_tight_gap
 from mesdsl.methods.scenarios.sample_average import ensure_schedule
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
-from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, WorkerState, suits_rounding
+from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, suits_rounding
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
 from mesdsl.program.nodes import is_two_stage
-from mesdsl.program.program import Program
 
 _EXACT = 1e-7  # the gap at which a linear program counts as solved
 _ROUGH, _FINE = 1e-2, 2e-4  # of a relaxation: to take a first schedule from, and at the end
-_FIRST_GUESSES, _GUESSES, _FRUITLESS_GUESSES = 3, 25, 6
-_GUESS_SOLVES = 150
+_FIRST_GUESSES = 2
+_STRETCHES = ((1 / 4, 9), (2 / 5, 4))  # the share of the steps that may change, and how many turns may fail
+_ROUNDING_EVERY = 5  # turns
 _FRUITLESS_MASTERS = 5
 
 
@@ -63,6 +65,7 @@ class _Driver:
         self._alternation = Alternation(self._incumbents)
         self._iteration = _begun(self._incumbents, answers, settings)
         self._parts, self._master = self._iteration.parts, self._iteration.master
+        self._guesses = Guesses(pool, self._iteration)
         self._best: Trial | None = None  # with a whole first stage
         self._scheduled = math.inf  # the relaxed cost of the last first stage that was rounded to a schedule
         self._seen: set[bytes] = set()
@@ -83,8 +86,10 @@ class _Driver:
         self._schedule_best()
         short = self._share_of_time(1 / 3)
         iteration.relax(_FINE, lambda: run.closed or short())
-        self._guess(_GUESSES)
-        self._schedule_best()
+        self._guess(1)
+        for stretch in _STRETCHES:
+            self._descend(*stretch)
+            self._schedule_best()
         self._ensure_schedule()
         self._polish()
         if not run.closed:
@@ -94,6 +99,9 @@ class _Driver:
             self._polish()
         if self._settings.polish and wants_tight_gap(run) and not run.closed:
             branch_each(self._incumbents)
+        if self._settings.polish:
+            own = np.searchsorted(self._parts.program.shared, self._parts.decided)
+            use_budget(self._incumbents, -self._master.slopes()[:, own])
 
     def _solve_exactly(self) -> None:
         incumbents, iteration = self._incumbents, self._iteration
@@ -103,6 +111,8 @@ class _Driver:
         iteration.relax(_ROUGH, self._share_of_time(1 / 3))
         self._guess(1)
         iteration.relax(min(_FINE, max(self._run.options.gap / 4, _EXACT)), lambda: self._run.closed)
+        for stretch in _STRETCHES:
+            self._descend(*stretch)
         self._branch()
         self._ensure_schedule()
         if self._settings.polish and incumbents.schedule is not None and not self._run.closed:
@@ -124,35 +134,54 @@ class _Driver:
             self._incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
             ensure_schedule(self._incumbents, self._floors)
 
-    def _guess(self, most: int) -> None:
-        """Whole first stages from rounding and searching the master, which is far quicker than its proof."""
-        iteration, width = self._iteration, len(self._parts.master.cost)
+    def _guess(self, turns: int) -> None:
+        iteration = self._iteration
         if not self._parts.master.integer.any():
             if iteration.best and iteration.best is not self._best:
                 self._best = iteration.best
                 self._price(self._best)
-            return
-        if not is_two_stage(self._pool.program) or iteration.best is None:
-            return
-        fruitless = 0
-        for number in range(most if suits_rounding(self._parts.leading) else 1):
-            if self._run.closed or iteration.exhausted or fruitless >= _FRUITLESS_GUESSES:
+        elif is_two_stage(self._pool.program) and iteration.best:
+            for _ in range(turns if self._commits else min(turns, 1)):
+                if self._has_room():
+                    self._try_all(self._guesses.rounded(self._best.point if self._best else None))
+
+    def _descend(self, share: float, patience: int) -> None:
+        """Decides a stretch of the best first stage anew, until so many turns in a row gain nothing."""
+        fruitless, late = 0, self._share_of_time(0.7)
+        for turn in itertools.count(1):
+            if not (self._commits and self._best and self._has_room()) or fruitless >= patience or late():
                 return
-            before, model = self._best, self._master.model()
-            starts = np.zeros((0, width)) if before is None else before.point[None]
-            search = Search(patterns_of(model, starts), _GUESS_SOLVES, 0.0 if number % 2 == 0 else math.inf)
-            request = Request(Depth.ROUNDED, whole=True, seconds=self._run.remaining)
-            [(_, found)] = self._pool.each(_search_master, {0: (model, request, search)})
-            tried = found.solution is not None and self._try(found.solution[:width])
-            gained = self._best and (before is None or relative_gap(before.cost, self._best.cost) > _FINE)
-            fruitless = 0 if gained else fruitless + (1 if tried else 2)
+            before, rounds = self._best, turn % _ROUNDING_EVERY == 0
+            slack = _FINE * abs(before.cost)
+            self._try_all(
+                self._guesses.rounded(before.point)
+                if rounds
+                else self._guesses.near(before.point, share, slack)
+            )
+            fruitless = 0 if before.cost - self._best.cost > slack else fruitless + 1
+
+    @property
+    def _commits(self) -> bool:
+        """Whether the first stage has integers over many steps."""
+        return is_two_stage(self._pool.program) and suits_rounding(self._parts.leading)
+
+    def _has_room(self) -> bool:
+        """Whether another first stage could be much cheaper, with the recourse relaxed."""
+        run, iteration = self._run, self._iteration
+        near = self._best and relative_gap(self._best.cost, iteration.bound) <= run.options.gap / 4
+        return not (run.closed or iteration.exhausted or (near and self._pool.rounds))
+
+    def _try_all(self, points: list[Floats]) -> None:
+        for point in points:
+            if not self._iteration.exhausted:
+                self._try(point)
 
     def _branch(self) -> None:
         """Solves the integer master again and again. The workers cut at each solution as it is found."""
         run, iteration = self._run, self._iteration
         gap, fruitless = max(run.options.gap / 4, _EXACT), 0
         exact = not self._pool.rounds or not self._parts.has_integer_recourse
-        brief = self._thrifty and not wants_tight_gap(run) and run.options.time_limit is None
+        brief = self._thrifty and not wants_tight_gap(run) and not run.has_budget
         stall = Stall(run, brief) if self._thrifty or self._pool.rounds else lambda: False
         while not (run.closed or iteration.exhausted or stall()) and fruitless < _FRUITLESS_MASTERS:
             if not exact and self._best and relative_gap(self._best.cost, iteration.bound) <= 2 * gap:
@@ -161,6 +190,8 @@ class _Driver:
             for outcome in self._master.whole(run, gap, self._best.point if self._best else None):
                 if (point := iteration.noted(outcome).solution) is not None:
                     fresh |= self._try(point)
+                    if not exact and self._schedule_best():  # at once, as the time may end in this search
+                        self._polish()
                 if run.closed or stall():
                     return
             if not fresh:
@@ -207,9 +238,3 @@ class _Driver:
             return False
         self._scheduled = best.cost
         return self._alternation.schedule(self._parts.decisions(best.point)) is not None
-
-
-def _search_master(
-    _worker: WorkerState, _key: int, model: Program, request: Request, search: Search
-) -> Answer:
-    return search_scenario(WorkerState(model), 0, request, search)

@@ -32,11 +32,12 @@ class Master:
     def __init__(self, parts: Partition, floors: Floats) -> None:
         """`floors` bound each scenario's cost from below, and so keep the master bounded."""
         self._parts, self._links, self._width = parts, parts.links, len(parts.master.cost)
-        self._money = 2.0 ** round(math.log2(max(np.abs(floors).mean() / _TYPICAL_COST, 1.0)))
-        block = self._base = _with_estimates(parts, floors, self._money)
+        self.money = 2.0 ** round(math.log2(max(np.abs(floors).mean() / _TYPICAL_COST, 1.0)))
+        block = self._base = _with_estimates(parts, floors, self.money)
         self._cuts, self._sides = sparse.csr_array((0, len(block.cost))), np.zeros(0)
         self._loaded, self._idle = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         self._kinds = np.zeros(0, dtype=np.int64)
+        self._weighted, self._weights = self._loaded, np.zeros(0)  # cuts, and their duals
         self._relaxed_with = 0  # how many cuts there were when the relaxation was last solved
         units = Scaling(np.ones(len(block.cost)), np.ones(len(block.row_lower)))
         self._solver = Solver(block, relaxed=True, scaling=units)
@@ -70,9 +71,17 @@ class Master:
                 break
             assert outcome.solution is not None
             if not self._load(self._violated(outcome.solution)):
+                self._weighted, self._weights = self._loaded, solver.duals()[len(self._base.row_lower) :]
                 self._unload_idle(outcome)
                 break
         return self._noted(outcome)
+
+    def slopes(self) -> Floats:
+        """Scenario x shared column: each scenario's cuts, weighted as in the last relaxation's optimum."""
+        count, cuts = len(self._links), self._cuts[self._weighted]
+        weights = sparse.diags_array(self._weights) @ cuts[:, self._width + 1 :]
+        slopes = -self.money * (weights.T @ cuts).toarray()[np.arange(count)[:, None], self._links]
+        return slopes / np.maximum(self._parts.program.probabilities, _NOISE)[:, None]
 
     def whole(self, run: Run, gap: float, start: Floats | None) -> Iterator[Outcome]:
         """Each better solution and bound with its integers, over the cuts that have been of use lately."""
@@ -81,6 +90,13 @@ class Master:
             start = self._with_costs(start)
         for outcome in search(block, start, replace(run, options=replace(run.options, gap=gap))):
             yield self._noted(outcome)
+
+    def around(self, point: Floats, held: Bools) -> tuple[Block, Floats]:
+        """The master with these integers as in `point`, and that point as a start. Its cost is in `money`."""
+        block, start = self._block(self._in_use()), self._with_costs(point)
+        fixed = block.integer & np.pad(held, (0, len(start) - len(held)))
+        lower, upper = (np.where(fixed, start, end) for end in (block.lower, block.upper))
+        return replace(block, lower=lower, upper=upper), start
 
     def model(self) -> Program:
         """What the recourse's cuts say of a two-stage program, labelled so that it can be rounded.
@@ -93,7 +109,7 @@ class Master:
         rows = np.flatnonzero(np.arange(len(block.row_lower)) != len(self._base.row_lower) - 1)
         block = replace(
             block,
-            cost=np.append(self._parts.master.cost / self._money, block.cost[self._width :]),
+            cost=np.append(self._parts.master.cost / self.money, block.cost[self._width :]),
             lower=np.append(block.lower[: self._width + 1], np.full(count, -np.inf)),
         )
         labelled = replace(block.as_program(), columns=leading.columns.extended(1 + count))
@@ -107,7 +123,7 @@ class Master:
     def _with_costs(self, point: Floats) -> Floats:
         """The point with the least estimates that the cuts allow."""
         full = np.concatenate(
-            [point, [self._parts.master.cost @ point / self._money], self._base.lower[len(point) + 1 :]]
+            [point, [self._parts.master.cost @ point / self.money], self._base.lower[len(point) + 1 :]]
         )
         priced = self._cuts[:, len(point) + 1 :].tocoo()
         misses = np.zeros(len(full) - len(point) - 1)
@@ -119,7 +135,7 @@ class Master:
         if outcome.solution is not None:
             self._last = outcome.solution
         point = None if outcome.solution is None else outcome.solution[: self._width]
-        return Outcome(outcome.status, point, outcome.objective * self._money, outcome.bound * self._money)
+        return Outcome(outcome.status, point, outcome.objective * self.money, outcome.bound * self.money)
 
     def _block(self, cuts: Ints | slice) -> Block:
         base, sides = self._base, self._sides[cuts]
@@ -134,7 +150,7 @@ class Master:
         scenarios = np.array([cut.scenario for cut in cuts])
         priced = np.array([cut.kind is not Kind.FEASIBILITY for cut in cuts])
         partial = np.array([cut.kind is Kind.RECOURSE for cut in cuts])
-        units = np.where(priced, self._money, 1.0)
+        units = np.where(priced, self.money, 1.0)
         slopes = np.array([cut.slope for cut in cuts]) / units[:, None]
         values = np.column_stack([-slopes * (np.abs(slopes) > _NOISE), -1.0 * partial, priced])
         columns = np.column_stack(

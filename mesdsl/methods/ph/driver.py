@@ -34,25 +34,24 @@ THOROUGH = Effort(iterations=40, stall=10)
 BRIEF = Effort(iterations=8, stall=2, thrifty=True)
 
 
-def hedge(pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> float:
-    """Returns what the best first stage costs, with the recourse relaxed if it is rounded."""
+def hedge(pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort = THOROUGH) -> Incumbents:
     if iterations := pool.run.options.iterations:
         effort = Effort(iterations, iterations, effort.thrifty)
     driver = _Driver(pool, penalty, settings, effort)
     driver.solve()
-    return driver.best_cost
+    return driver.incumbents
 
 
 class _Driver:
     def __init__(self, pool: ScenarioPool, penalty: Penalty, settings: Settings, effort: Effort) -> None:
         self._pool, self._run = pool, pool.run
         self._penalty, self._settings, self._effort = penalty, settings, effort
-        self._incumbents = Incumbents(pool)
+        self.incumbents = Incumbents(pool)
         self._recombines = bool(settings.polish) and not pool.rounds and crossover.affordable(pool.program)
         self._alone = np.zeros(pool.program.scenarios)  # each scenario's cost with foresight
 
     def solve(self) -> None:
-        run, incumbents = self._run, self._incumbents
+        run, incumbents = self._run, self.incumbents
         answers = bounds.wait_and_see(self._pool, whole=self._recombines)
         run.iterations += 1
         if any(answer.shared is None for answer in answers):
@@ -69,7 +68,7 @@ class _Driver:
 
     def _finish(self, floors: Floats) -> None:
         """The final solve with the first stage fixed, between the finders that polish."""
-        incumbents, least = self._incumbents, worthwhile(self._pool)
+        incumbents, least = self.incumbents, worthwhile(self._pool)
         if self._settings.polish and self._has_room():
             improve_by_sampling(incumbents, self._alone, least)
         if not self._run.closed:
@@ -79,13 +78,9 @@ class _Driver:
         if self._settings.polish:
             polish(incumbents, floors, timed=self._effort.thrifty)
 
-    @property
-    def best_cost(self) -> float:
-        return best.expected if (best := self._incumbents.best) else self._run.cost
-
     def _regret(self) -> float:
         """What the best first stage so far costs beyond perfect foresight."""
-        return self.best_cost - float(self._pool.program.probabilities @ self._alone)
+        return self.incumbents.estimate - float(self._pool.program.probabilities @ self._alone)
 
     def _has_room(self) -> bool:
         """Whether another first stage could save enough to be worth looking for."""
@@ -119,9 +114,9 @@ class _Driver:
         run = self._run
         hedging.update(self._respond(hedging))
         run.iterations += 1
-        self._incumbents.consider_consensus(hedging.proposals, hedging.prices)
+        self.incumbents.consider_consensus(hedging.proposals, hedging.prices)
         if self._recombines and run.iterations in _EARLY_RECOMBINATIONS:
-            crossover.recombine(self._incumbents)
+            crossover.recombine(self.incumbents)
         if not run.closed and (hedging.converged or last or run.iterations % _BOUND_EVERY == 0):
             bounds.lagrangian(self._pool, hedging.prices)
         run.report("hedging", hedging.primal, hedging.dual)
@@ -146,5 +141,5 @@ class _Driver:
 
     def _proposals(self, answers: list[Answer]) -> Floats:
         if self._recombines:
-            self._incumbents.witness(np.array([answer.solution for answer in answers]))
+            self.incumbents.witness(np.array([answer.solution for answer in answers]))
         return np.array([answer.shared for answer in answers])

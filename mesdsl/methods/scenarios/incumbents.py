@@ -38,6 +38,11 @@ class Incumbents:
         self._seen: dict[bytes, Candidate] = {}
         self._stages = stages(pool.program)
 
+    @property
+    def estimate(self) -> float:
+        """What the best first stage costs, with the recourse relaxed if it is rounded."""
+        return self.best.expected if self.best else self.pool.run.cost
+
     def consider_consensus(self, proposals: Floats, prices: Floats | None = None) -> None:
         """Fix stage after stage to what most scenarios propose, and let them answer each before the next."""
         values = np.full_like(proposals, np.nan)

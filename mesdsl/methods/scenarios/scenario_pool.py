@@ -1,5 +1,6 @@
 """The workers of a run, on the shrunk program, and the way back to the user's program."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -56,6 +57,10 @@ def _is_light(program: Program) -> bool:
     return entries < _LIGHT_ENTRIES and integers <= _LIGHT_INTEGERS
 
 
+def _solve_anywhere(worker: WorkerState, _place: int, scenario: int, request: Request) -> Answer:
+    return solve_scenario(worker, scenario, request)
+
+
 class ScenarioPool:
     def __init__(self, run: Run, merged: Merged, seconds: float) -> None:
         """`seconds` is the most that one subproblem may take."""
@@ -90,6 +95,13 @@ class ScenarioPool:
             self.each(solve_scenario, {scenario: (request,) for scenario, request in requests.items()})
         )
         return [answers[scenario] for scenario in requests]
+
+    def solve_by(self, seconds: float, requests: Mapping[int, Request]) -> list[Answer]:
+        """For searches, which need no scenario's basis: they are dealt out evenly, and share the time."""
+        each = min(self._seconds, seconds / math.ceil(len(requests) / self._pool.size))
+        jobs = [(scenario, replace(request, seconds=each)) for scenario, request in requests.items()]
+        answers = dict(self.each(_solve_anywhere, dict(enumerate(jobs))))
+        return [answers[place] for place in range(len(jobs))]
 
     def solve_all(
         self, depth: Depth, prices: Floats | None = None, fixed: Floats | None = None, **details: Any

@@ -16,7 +16,7 @@ import numpy as np
 from mesdsl.methods.windows.dispatcher import Job
 from mesdsl.methods.windows.horizon import Horizon, Window
 from mesdsl.methods.windows.relaxation import Relaxation
-from mesdsl.methods.windows.subproblems import searched
+from mesdsl.program.highs import searched
 from mesdsl.program.program import NONE, Block
 
 _NODES = 1

@@ -8,8 +8,8 @@ from mesdsl.arrays import Floats
 from mesdsl.methods.windows.dispatcher import Dispatcher, Job
 from mesdsl.methods.windows.horizon import Horizon, Part, Window
 from mesdsl.methods.windows.relaxation import Relaxation, regrets
-from mesdsl.methods.windows.subproblems import searched
 from mesdsl.program.feasibility import TOLERANCE, row_violations
+from mesdsl.program.highs import searched
 from mesdsl.program.program import NONE
 
 _NODES = 1

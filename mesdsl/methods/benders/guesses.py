@@ -9,8 +9,8 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.benders.iteration import LShaped
-from mesdsl.methods.scenarios.alternation import Search, patterns_of, search_scenario
 from mesdsl.methods.scenarios.rounding import Style
+from mesdsl.methods.scenarios.run_search import Search, patterns_of, search_scenario
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Depth, Request, WorkerState
 from mesdsl.program import highs

@@ -1,20 +1,13 @@
 """Improves the integers of each scenario under the first stage, and the first stage under those, in turn."""
 
-import math
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.methods.scenarios.incumbents import Incumbents
-from mesdsl.methods.scenarios.local_search import LocalSearch, moved_columns, suits_local_search
-from mesdsl.methods.scenarios.rounding import Rounding, Style
-from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, ScenarioSolver, WorkerState
-from mesdsl.methods.scenarios.sweeps import sweeps
+from mesdsl.methods.scenarios.run_search import Search, patterns_of, search_scenario
+from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, WorkerState
 from mesdsl.program import highs
 from mesdsl.program.extensive import extensive_form
-from mesdsl.program.highs import Outcome, Status
-from mesdsl.program.program import Program
 
 _SEEDS = 6  # scenarios that are rounded before the others borrow their patterns
 _FIRST_SOLVES, _SOLVES, _LAST_SOLVES = 12, 50, 200  # LPs for a scenario in one pass
@@ -22,59 +15,9 @@ _MOST_PATTERNS = 64
 _MOST_ENTRIES = 3_000_000  # of an extensive form that is solved with its integers fixed
 
 
-@dataclass(frozen=True)
-class Search:
-    patterns: Floats  # to start from, the likeliest first
-    solves: int
-    margin: float = math.inf  # a cost this far above the relaxation's is rounded afresh too
-
-
-def patterns_of(program: Program, solutions: Floats) -> Floats:
-    """None, if the program is too large for a local search."""
-    return solutions[: len(solutions) if suits_local_search(program) else 0, moved_columns(program)].round()
-
-
 def _lent_to(scenario: int, patterns: Floats) -> Floats:
     """Its own first, if each scenario has one."""
     return np.roll(patterns, -scenario, axis=0)[:_MOST_PATTERNS]
-
-
-def search_scenario(worker: WorkerState, scenario: int, request: Request, search: Search) -> Answer:
-    plain = worker.keep("plain", lambda: ScenarioSolver(worker.program))
-    found = Outcome(Status.STOPPED)
-    if len(search.patterns):
-        found = _searched(worker, plain, scenario, request, search)
-    if found.solution is not None and search.margin < math.inf:
-        plain.enter(scenario, request)
-        found = replace(found, bound=plain.solve(scenario, replace(request, depth=Depth.RELAXED)).bound)
-    if found.solution is None or found.objective > found.bound + search.margin > -math.inf:
-        plain.enter(scenario, request)
-        rounded = best = plain.solve(scenario, request)
-        if rounded.solution is not None and suits_local_search(worker.program):
-            own = patterns_of(worker.program, rounded.solution[None])
-            moved = _searched(worker, plain, scenario, request, replace(search, patterns=own))
-            best = min(rounded, replace(moved, bound=rounded.bound), key=lambda outcome: outcome.objective)
-        found = best if best.objective <= found.objective else found
-    return plain.answer(found, request, len(worker.program.columns))
-
-
-def _searched(
-    worker: WorkerState, plain: ScenarioSolver, scenario: int, request: Request, search: Search
-) -> Outcome:
-    program, solver = worker.program, plain.solver
-    local = worker.keep("local search", lambda: LocalSearch(program))
-    plain.enter(scenario, request)
-    pattern = local.improved(scenario, solver.current_block(), search.patterns, search.solves)
-    if pattern is None:
-        return Outcome(Status.STOPPED)
-    solver.fix(local.sweep.columns, pattern)
-    if (cost := solver.solve()) == math.inf:
-        return Outcome(Status.STOPPED)
-    rounding = Rounding(solver, cost, Style(patience=0.0))
-    helpers = program.integer & program.columns.with_role("helper")
-    if not rounding.run(worker.keep("helpers", lambda: sweeps(program.columns, helpers))):
-        return Outcome(Status.STOPPED)
-    return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
 
 
 def _refit(worker: WorkerState, _key: int, schedule: Floats, seconds: float) -> Floats | None:

@@ -16,7 +16,7 @@ from mesdsl.methods.scenarios.sweeps import Sweep
 from mesdsl.program.live import LiveSolver
 from mesdsl.program.program import Block, Program
 
-_MOST_INTEGERS = 1500  # the moves are dense, so their work grows with the square
+MOST_INTEGERS = 1500  # the moves are dense, so their work grows with the square
 _MOST_LOWERING, _MOST_RAISING = 60, 200  # moves that are paired
 _MOST_MISSES = 40  # pairs in one step that clash
 _WALL = 1e12  # an infeasible pattern's plane is this far above 0, and as far below where that is mended
@@ -40,7 +40,7 @@ def moved_columns(program: Program) -> Ints:
 
 
 def suits_local_search(program: Program) -> bool:
-    return 0 < len(moved_columns(program)) <= _MOST_INTEGERS
+    return 0 < len(moved_columns(program)) <= MOST_INTEGERS
 
 
 class LocalSearch:

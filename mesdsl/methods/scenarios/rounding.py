@@ -69,28 +69,30 @@ class Rounding:
         self._retreats: deque[tuple[Floats, Floats]] = deque(maxlen=retreats)
         self._retreats_left = retreats
 
-    def run(self, order: list[Sweep]) -> bool:
-        """Returns whether it came through. Every column of the sweeps is whole and fixed then."""
+    def run(self, order: list[Sweep], cutoff: float = math.inf) -> bool:
+        """Returns whether it came through, under the cutoff. The sweeps are whole and fixed then."""
         if order and self._style.sparing:
             idle = order[0].idle(self.solution)
             self._solver.fix(idle, np.zeros(len(idle)))
         position = 0
         while position < len(order):
-            if self._sweep(order[position], self._style.patience if position == 0 else 0.0):
+            if self._sweep(order[position], self._style.patience if position == 0 else 0.0, cutoff):
                 position += 1
-            elif self._retreat():
+            elif self.cost <= cutoff and self._retreat():
                 position = 0
             else:
                 return False
         return True
 
-    def _sweep(self, sweep: Sweep, share: float) -> bool:
+    def _sweep(self, sweep: Sweep, share: float, cutoff: float) -> bool:
         units = np.ones(sweep.series.max() + 1)  # a series may count several
         np.maximum.at(units, sweep.series, self._solver.block.upper[sweep.columns])
         patience = _Patience(sweep, share * self._scale / units)
         settled = 0
         # Integers without bounds could be branched on for ever.
         for _ in range(_MOST_CHOICES * len(sweep.columns) + 1):
+            if self.cost > cutoff:
+                return False
             values = self.solution[sweep.columns]
             whole = values.round()
             fractional, falling = np.abs(values - whole) > _WHOLE, values < whole[sweep.before] - _WHOLE

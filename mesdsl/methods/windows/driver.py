@@ -14,6 +14,7 @@ from mesdsl.errors import InfeasibleError
 from mesdsl.methods.parameters import read_parameters
 from mesdsl.methods.pools.choice import open_pool
 from mesdsl.methods.protocol import Run, relative_gap
+from mesdsl.methods.scenarios.local_search import MOST_INTEGERS, moved_columns
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
 from mesdsl.methods.windows.bound import Bound
@@ -32,6 +33,7 @@ from mesdsl.program.program import Program
 _LIGHT_ENTRIES = 5_000
 _WHOLE_INTEGERS = 500  # up to this many, the last window is the whole horizon even without a time limit
 _PASSES = 3  # of rolling, each from the designs that the last one ended with
+_QUICK_LENGTHS = (1, 2, 4, 8)  # in first windows
 _OFFSETS = (0.0, 0.5, 0.25, 0.75)  # where successive sweeps put their seams, in windows
 _WORTHWHILE, _CLOSE = 0.1, 0.4  # of the gap that was asked for
 
@@ -130,6 +132,8 @@ class _Decomposition:
     def _improve(self, seams: Seams, bound: Bound) -> None:
         """Windows double when they stop paying. Without a time limit, it ends once that fails to pay."""
         run, length = self._run, self._length
+        if not self._move_runs(seams):
+            return
         while length < self._horizon.steps:
             before = run.cost
             if not self._sweep_while_paying(seams, length):
@@ -145,11 +149,20 @@ class _Decomposition:
             length *= 2
         self._finish(bound)
 
+    def _move_runs(self, seams: Seams) -> bool:
+        """The quick sweeps, in windows as long as that search can take. Returns whether to go on."""
+        program, steps = self._reduction.program, self._horizon.steps
+        longest = min(steps - 1, int(0.8 * MOST_INTEGERS * steps / max(len(moved_columns(program)), 1)))
+        lengths = {min(factor * self._length, longest) for factor in _QUICK_LENGTHS}
+        return all(
+            self._sweep_while_paying(seams, length, quick=True) for length in sorted(lengths) if length
+        )
+
     def _finish(self, bound: Bound) -> None:
         self._dispatcher.finish()
         self._prove(bound.value)
 
-    def _sweep_while_paying(self, seams: Seams, length: int) -> bool:
+    def _sweep_while_paying(self, seams: Seams, length: int, quick: bool = False) -> bool:
         """Returns whether to go on."""
         run, costs = self._run, [math.inf, self._run.cost]
         while costs[-2] - costs[-1] > self._worthwhile or len(costs) <= 3:
@@ -159,8 +172,8 @@ class _Decomposition:
             offset = _OFFSETS[(len(costs) - 1) % len(_OFFSETS)]
             windows = self._horizon.cut(length, int(offset * length))
             slack = self._slack(len(windows))
-            promising = seams.promising(windows, slack)
-            for _ in seams.improve(promising, slack, partial(self._seconds, len(promising))):
+            promising = seams.promising(windows, slack, quick)
+            for _ in seams.improve(promising, slack, partial(self._seconds, len(promising)), quick):
                 if time.monotonic() > self._next_offer:
                     self._offer(seams.solution, "seams")
             if promising and (settled := self._settled(seams.solution)) is not None:

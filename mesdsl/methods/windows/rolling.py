@@ -24,6 +24,7 @@ from mesdsl.program.highs import Status
 from mesdsl.program.program import NONE, Block
 
 _PREMIUM, _CAUTIOUS_PREMIUM = 0.05, 0.5  # of a row's price
+_PACED_WINDOWS = 3
 
 
 class Rolling:
@@ -47,18 +48,17 @@ class Rolling:
         """Returns whether it came through. If a design had to move on the way, earlier rows may be broken."""
         horizon = self._horizon
         self.solution = np.where(horizon.design, self.solution, self._guide.solution)
-        first = 0
+        first, since, began = 0, 0, time.monotonic()
         while first < horizon.steps:
-            started, window = (
-                time.monotonic(),
-                Window(first, min(first + (3 * length + 1) // 2, horizon.steps)),
-            )
+            window = Window(first, min(first + (3 * length + 1) // 2, horizon.steps))
             if not self._advance(window) and not self._step_back(window, length):
                 return False
             first = first + length if window.end < horizon.steps else window.end
-            needed = (time.monotonic() - started) * (horizon.steps - first) / length
-            if needed > self._remaining() / 2 and length >= 2 * SHORTEST:
-                length //= 2  # rounding takes the square of a window's length, so this halves what is needed
+            # One slow window among many says little, so the pace is taken over several.
+            pace = (time.monotonic() - began) / max(first - since, _PACED_WINDOWS * length)
+            if pace * (horizon.steps - first) > 0.7 * self._remaining() and length >= 2 * SHORTEST:
+                # Rounding takes the square of a window's length, so this halves what is needed.
+                length, since, began = length // 2, first, time.monotonic()
         return True
 
     def _advance(self, window: Window) -> bool:

@@ -5,27 +5,71 @@ from dataclasses import replace
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.methods.scenarios.rounding import Rounding, Style
+from mesdsl.methods.scenarios.run_search import Search, patterns_of, with_runs_moved
+from mesdsl.methods.scenarios.scenario_solver import Depth, Request, ScenarioSolver, WorkerState
 from mesdsl.methods.scenarios.sweeps import sweeps
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome, Status
-from mesdsl.program.live import LiveSolver
 from mesdsl.program.program import Block, Labels
 
 LONGEST_SEARCH = 30.0  # seconds
 _ANY_GAP = 0.02
+_SOLVES = 100
+_NEGLIGIBLE = 1e-4  # of the relaxation's cost
+_REQUEST = Request(Depth.ROUNDED)
+
+
+class _Heuristics:
+    def __init__(self, block: Block, labels: Labels) -> None:
+        self._block, self._labels = block, labels
+        self._worker = WorkerState(replace(block.as_program(), columns=labels))
+        self._plain = ScenarioSolver(self._worker.program)
+        self.solver = self._plain.solver
+
+    def moved(self, starts: list[Floats]) -> Outcome:
+        patterns = patterns_of(self._worker.program, np.array(starts))
+        if not len(patterns):
+            return Outcome(Status.STOPPED)
+        return with_runs_moved(self._worker, self._plain, 0, _REQUEST, Search(patterns, _SOLVES))
+
+    def rounded(self, cutoff: float) -> Outcome:
+        self._plain.enter(0, _REQUEST)
+        rounding = Rounding(self.solver, self.solver.solve(), Style(), retreats=8)
+        if not rounding.run(sweeps(self._labels, self._block.integer), cutoff):
+            return Outcome(Status.STOPPED)
+        return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
+
+    def best(self, relaxed: float) -> Outcome:
+        """Rounding suits tight rules. It fails where a unit runs at a fraction for hours, and slowly too."""
+        values, upper = self.solver.solution(), self._block.upper
+        enough = relaxed + _NEGLIGIBLE * abs(relaxed)
+        if np.allclose(values[self._block.integer], values[self._block.integer].round(), rtol=0, atol=1e-6):
+            return self.rounded(math.inf)
+        up, down = np.ceil(values - 1e-6), np.floor(values + 1e-6)
+        found = [self.moved([values, up, down, np.where(np.isfinite(upper), upper, up)])]
+        if found[0].objective > enough:
+            found.append(self.rounded(found[0].objective))
+            if (solution := found[1].solution) is not None and found[1].objective > enough:
+                found.append(self.moved([solution]))
+        return min(found, key=lambda outcome: outcome.objective)
 
 
 def rounded(block: Block, labels: Labels, seconds: float) -> Outcome:
     """A solution soon. Only a search can tell a dead end of the rounding from infeasibility."""
-    solver = LiveSolver(block.as_program())
-    if (cost := solver.solve()) < math.inf:
-        rounding = Rounding(solver, cost, Style(), retreats=8)
-        if rounding.run(sweeps(labels, block.integer)):
-            return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
-    elif not solver.in_doubt:
+    heuristics = _Heuristics(block, labels)
+    if (cost := heuristics.solver.solve()) < math.inf:
+        if (found := heuristics.best(cost)).solution is not None:
+            return found
+    elif not heuristics.solver.in_doubt:
         return Outcome(Status.INFEASIBLE)
     found = highs.solve_block(block, _ANY_GAP, min(seconds, LONGEST_SEARCH), nodes=200)
     if found.solution is None and found.status is Status.STOPPED:
         found = highs.solve_block(replace(block, cost=np.zeros_like(block.cost)), seconds=seconds)
     return highs.polished(block, found)
+
+
+def moved(block: Block, labels: Labels, start: Floats) -> Outcome:
+    """By the search over runs, which takes a tenth of the time of a root node."""
+    return _Heuristics(block, labels).moved([start])

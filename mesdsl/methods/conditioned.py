@@ -40,7 +40,7 @@ def solve_conditioned(method: Method, program: Program, run: Run) -> None:
 def _attempt(method: Method, program: Program, run: Run, proves: bool) -> float:
     """Returns the bound that it reached, which counts for the run only if it `proves`."""
     scaling, iterations = run.conditioned.scaling, run.iterations
-    inner = Run(program, run.options, started=run.started, spare=run.spare)
+    inner = Run(program, run.options, started=run.started, spare=run.spare, urgent=run.urgent)
     if run.schedule is not None:
         inner.offer(run.schedule / scaling.columns)
     passed = inner.schedule

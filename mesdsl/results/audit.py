@@ -12,6 +12,7 @@ from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.program.feasibility import TOLERANCE, Violations, violations
 from mesdsl.program.program import Program
+from mesdsl.program.scaling import Scaling
 from mesdsl.results.columns import values_of
 from mesdsl.results.dissipation import dissipation_warnings
 from mesdsl.units.unit import parse_unit
@@ -59,8 +60,8 @@ class Audit:
         return f"passed (every bus balances to {max(worst, 1e-9):.1g} kW)"
 
 
-def audit(plant: Plant | None, program: Program, schedule: Floats) -> Audit:
-    found = violations(program, schedule)
+def audit(plant: Plant | None, program: Program, schedule: Floats, scaling: Scaling | None = None) -> Audit:
+    found = violations(program, schedule, scaling)
     warnings = []
     if not found.acceptable:
         message = f"the schedule fails its audit: {_breaches(found)}"

@@ -26,7 +26,7 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
     if run.bound > run.cost + 1e-5 * max(abs(run.cost), 1):
         run.warn(f"the solver's bound of {run.bound:g} is above a feasible cost, so it is left out")
         run.bound = -math.inf
-    checked = audit(plant, program, schedule)
+    checked = audit(plant, program, schedule, run.conditioned.scaling)
     entries, bid = tuple(plant_entries(plant, program) if plant else program_entries(program)), None
     if plant and plant.reserve and run.policy:
         from mesdsl.results.bid import Bid

@@ -59,7 +59,7 @@ def solve(
     """
     started = time.monotonic() if started is None else started
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
-    pipeline, notes = Solver(method, options), list[Diagnostic]()
+    pipeline, notes = Solver(method, options, urgent=vss), list[Diagnostic]()
     with standing_by(_workers_likely(problem, method, options)):
         model, program = prepare(problem, notes.append)
         plant = model.plant if model else None

@@ -19,6 +19,7 @@ from mesdsl.program.program import Program
 from mesdsl.program.slack import Leeway, give_way, pinned, unbounded, widened
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
 from mesdsl.results.market_bids import with_tidy_curves
+from mesdsl.results.prices import has_prices
 
 Listener = Callable[[Progress], None]
 _EXPLAINING_SECONDS = 20.0
@@ -54,6 +55,7 @@ class Solver:
     options: Options = field(default_factory=Options)
     applied: int = 0  # the first steps on which a controller acts, and in which ties are broken
     interruptible: bool = True  # Ctrl-C keeps the best schedule so far
+    urgent: bool = False  # more work follows within the time limit
 
     def __post_init__(self) -> None:
         find_method(self.method)
@@ -74,7 +76,8 @@ class Solver:
         limit, size = self.options.time_limit or math.inf, program.scenarios * len(program.columns)
         spare = min(0.15 + _SECONDS_PER_VALUE * size, 0.2 * limit)
         started = time.monotonic() if started is None else started
-        run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=self.applied > 0)
+        urgent = self.urgent or self.applied > 0 or bool(plant and has_prices(plant))
+        run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=urgent)
         try:
             solution = self._found(run, leeway)
         except (InfeasibleError, UnboundedError) as error:

@@ -89,7 +89,7 @@ class Run:
     history: list[Progress] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)
     policy: "Policy | None" = None  # of a reserve bid
-    urgent: bool = False  # a plant waits for the answer
+    urgent: bool = False  # a plant or more work waits for the answer
 
     @cached_property
     def conditioned(self) -> Conditioned:

@@ -100,7 +100,7 @@ class _Study:
         main.check()
         main.report(phase)
         options = replace(main.options, iterations=None, solver="highs", parameters={})
-        run = Run(program, options, started=main.started, spare=main.spare)
+        run = Run(program, options, started=main.started, spare=main.spare, urgent=True)
         solve_conditioned(_solve_quickly, program, run)
         if run.schedule is None:
             raise Halt

@@ -9,8 +9,16 @@ from methods.plants import Fleet
 from support import load_text
 
 import mesdsl
+from mesdsl.methods.benders import driver
+from mesdsl.methods.benders.guesses import Guesses
 from mesdsl.methods.benders.partition import Partition
+from mesdsl.methods.benders.settings import Settings
+from mesdsl.methods.protocol import Run
+from mesdsl.methods.scenarios.bounds import lagrangian, wait_and_see
+from mesdsl.methods.scenarios.incumbents import Incumbents
 from mesdsl.methods.scenarios.local_search import LocalSearch, moved_columns
+from mesdsl.methods.scenarios.scenario_pool import with_pool
+from mesdsl.methods.scenarios.scenario_solver import Depth
 from mesdsl.program.presolve import presolve
 
 AHEAD = Fleet.random(7, hours=64, scenarios=3, ahead=12, units=1, starts=24, min_up=3, min_down=2)
@@ -89,6 +97,65 @@ def test_counters_that_the_row_of_a_risk_binds_are_still_the_masters():
     assert len(starts) and np.isin(starts, Partition.of(program).columns).all()
     cut, whole = (mesdsl.solve(model, method, gap=1e-6, workers=1) for method in ("benders", "ef"))
     assert (cut.objective, cut.bound) == pytest.approx((whole.objective, whole.objective), rel=1e-5)
+
+
+def relaxed_by_cuts(pool):
+    answers = wait_and_see(pool, whole=True, depth=Depth.RELAXED)
+    iteration = driver._begun(Incumbents(pool), answers, Settings())
+    assert iteration.relax(1e-8, lambda: False)
+    return iteration
+
+
+def test_the_masters_slopes_price_the_scenarios_apart_up_to_the_optimum():
+    # Foresight buys each demand at 1, for 2.75 in the mean. Deciding ahead costs 5.
+    def work(pool):
+        slopes, pool.run.bound = relaxed_by_cuts(pool).master.slopes(), -INF
+        lagrangian(pool, 0 * slopes)
+        assert pool.run.bound == pytest.approx(2.75)
+        lagrangian(pool, -slopes)
+        assert pool.run.bound == pytest.approx(5)
+
+    with_pool(Run(newsvendor().program()), work)
+
+
+def test_stretches_lead_from_a_poor_commitment_to_the_optimum():
+    fleet = Fleet.random(4, hours=20, scenarios=2, ahead=20, units=1, starts=24, min_up=2, min_down=2)
+
+    def work(pool):
+        iteration = relaxed_by_cuts(pool)
+        whole, guesses = iteration.parts.master.integer, Guesses(pool, iteration)
+        best = iteration.evaluate(np.clip(0.0, iteration.parts.master.lower, iteration.parts.master.upper))
+        assert best.cost > 1.2 * fleet.optimum()
+        for _ in range(12):
+            points = guesses.near(best.point, 0.25, 0.0)
+            assert all(np.abs(point - best.point)[whole].sum() < 5.1 for point in points)
+            best = min(best, *map(iteration.evaluate, points), key=lambda trial: trial.cost)
+        assert best.cost == pytest.approx(fleet.optimum())
+
+    with_pool(Run(mesdsl.compile(load_text(fleet.text())).program), work)
+
+
+@pytest.mark.parametrize("shared_steps", [1, 8])
+def test_a_time_limit_is_spent_on_a_wide_gap_unless_more_work_waits(shared_steps):
+    # Each step needs half a unit, or one in every third scenario. A whole unit costs 1.
+    steps, count = 70, 30
+    needs = np.where(np.arange(count) % 3, 1.0, 2.0)
+    case = dense(
+        [1 / count] * count,
+        [1] * steps,
+        [(needs, 2 * row, INF) for row in np.eye(steps)],
+        integer=range(steps),
+        nodes={step: [0] * count for step in range(shared_steps)},
+        steps=range(steps),
+    )
+    relaxed = shared_steps + (steps - shared_steps) * 2 / 3
+    for options, bound in (
+        ({}, relaxed),
+        ({"time_limit": 600}, steps),
+        ({"time_limit": 600, "vss": True}, relaxed),
+    ):
+        result = mesdsl.solve(case.program(), workers=1, **options)
+        assert (result.objective, result.bound) == pytest.approx((steps, bound), rel=0.006)
 
 
 def test_iterations_that_run_out_leave_a_schedule():

@@ -170,6 +170,23 @@ def test_rows_that_span_windows(name):
     assert result.bound <= whole.objective + 1e-6
 
 
+def test_the_first_schedule_leaves_off_a_unit_that_only_the_relaxation_can_run():
+    # At a fraction the engine makes 3 kW for 0.1 EUR/kWh. A whole one fills the store within three hours,
+    # and its start costs more than the run saves. So all is bought: 72 h * 3 kW * 0.3 EUR/kWh.
+    text = """
+        horizon { length = 72 h, step = 1 h }
+        bus power: Electricity
+        grid: Source { output -> power, price = 0.3 EUR/kWh }
+        engine: Generator {
+          power -> power, power_max = 10 kW, min_load = 80 %, price = 0.1 EUR/kWh, start_cost = 8 EUR
+        }
+        store: Battery { power <-> power, max_power = 10 kW, capacity = 12 kWh, initial = 0 % }
+        works: Demand { input <- power, load = 3 kW }
+    """
+    history = solve(load_text(text), 24).history
+    assert next(step.cost for step in history if step.cost) == pytest.approx(64.8)
+
+
 def test_the_result_does_not_depend_on_the_workers():
     one, two = (solve(compiled("daily starts"), 6, gap=0.005, workers=count) for count in (1, 2))
     assert (one.schedule == two.schedule).all()

@@ -59,7 +59,10 @@ class LocalSearch:
         """
         self._solver.enter(scenario)
         self._solver.set_bounds(block.lower[self._kept], block.upper[self._kept])
-        lower, upper = block.lower[self.sweep.columns], block.upper[self.sweep.columns]
+        lower = np.ceil(block.lower[self.sweep.columns] - 1e-6)
+        upper = np.floor(block.upper[self.sweep.columns] + 1e-6)
+        if (lower > upper).any():
+            return None
         logic = Logic(block, self._rows, self.sweep.columns, self._counting)
         descent = _Descent(self._solver, self._places, logic, (lower, upper), solves)
         descent.take_best_of(np.clip(patterns.round(), lower, upper))

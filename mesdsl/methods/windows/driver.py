@@ -49,7 +49,7 @@ def solve(program: Program, run: Run) -> None:
             if run.schedule is not None or not reduction.has_twins:
                 break
         small = program.scenarios * program.integer.sum() <= _WHOLE_INTEGERS
-        goes_on = (small or run.options.time_limit) and not run.options.iterations
+        goes_on = (small or run.has_budget) and not run.options.iterations
         if run.closed or (run.schedule is not None and not goes_on):
             return
     solve_whole(program, run, Stall(run, brief=False))
@@ -141,7 +141,7 @@ class _Decomposition:
             if length > self._length:
                 self._finish(bound)
                 stalled = before - run.cost <= self._worthwhile
-                if self._within(1) or (stalled and run.options.time_limit is None):
+                if self._within(1) or (stalled and not run.has_budget):
                     return
                 self._lift(bound, 2 * length)
                 if stalled:

@@ -30,13 +30,17 @@ def main() -> None:
     add("--plants", nargs="+", help="or instances; default: all, or auction and commit in the race")
     add("--days", nargs="+", help=f"default: all, or {_RACED_DAY} in the race")
     add("--peer-python", type=Path, default=Path(sys.executable), help="has mpi-sppy, and mpiexec beside it")
+    add("--peer-rho", nargs="+", default=["1", "cost"], help="mpi-sppy runs once for each; default: 1 cost")
     add("--out", type=Path, default=Path("benchmarks/out"), help="for the race; default: %(default)s")
     chosen = parser.parse_args()
     if not (needed := chosen.data / ("" if chosen.task == "smps" else "days")).is_dir():
         parser.error(f"{needed} is no folder")
     if chosen.task == "race":
         problems = _problems(chosen, ["auction", "commit"], [_RACED_DAY])
-        races = {f"{p.name}, {p.day}": race(p, chosen.time_limit, chosen.peer_python) for p in problems}
+        races = {
+            f"{p.name}, {p.day}": race(p, chosen.time_limit, chosen.peer_python, chosen.peer_rho)
+            for p in problems
+        }
         print(report(races, chosen.out / "market"))
     elif chosen.task == "smps":
         sys.exit(_table(["Instance", "Optimum", "Cost", "Bound"], _instances(chosen)))

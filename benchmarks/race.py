@@ -36,15 +36,17 @@ class Trace:
         return next((at for at, own in self.costs if own <= cost + _SAME_COST * abs(cost)), None)
 
 
-def race(problem: Problem, seconds: float, peer_python: Path, gap: float = 0.005) -> list[Trace]:
+def race(
+    problem: Problem, seconds: float, peer_python: Path, rhos: Sequence[str] = ("1",), gap: float = 0.005
+) -> list[Trace]:
     """mesdsl comes first. Its time includes compiling; the peers are handed the finished program."""
     with tempfile.TemporaryDirectory() as scratch:
-        entrants = _entrants(problem, (gap, seconds), peer_python, Path(scratch))
+        entrants = _entrants(problem, (gap, seconds), peer_python, rhos, Path(scratch))
         return [_traced(name, command, 1.5 * seconds + 30) for name, command in entrants]
 
 
 def _entrants(
-    problem: Problem, limits: tuple[float, float], python: Path, scratch: Path
+    problem: Problem, limits: tuple[float, float], python: Path, rhos: Sequence[str], scratch: Path
 ) -> Iterator[tuple[str, Sequence[object]]]:
     yield (
         "mesdsl",
@@ -57,7 +59,11 @@ def _entrants(
         return
     if python.with_name("mpiexec").exists():
         ranks, arrays = min(Options().processes, program.scenarios), save_arrays(program, scratch / "all.npz")
-        yield "mpi-sppy", (*under_mpi(python, ranks), PEERS / "sppy_hedging.py", arrays, *limits, 1)
+        for rho in rhos:
+            yield (
+                f"mpi-sppy, rho {rho}",
+                (*under_mpi(python, ranks), PEERS / "sppy_hedging.py", arrays, *limits, rho),
+            )
     else:
         print(f"mpi-sppy is left out, as there is no mpiexec beside {python}", file=sys.stderr)
 

@@ -12,6 +12,7 @@ import mesdsl
 from mesdsl.methods.ef import solve_whole
 from mesdsl.methods.windows import driver, suits
 from mesdsl.methods.windows.rolling import Rolling
+from mesdsl.methods.windows.subproblems import moved, rounded
 
 
 @pytest.fixture(autouse=True)
@@ -170,7 +171,7 @@ def test_rows_that_span_windows(name):
     assert result.bound <= whole.objective + 1e-6
 
 
-def test_the_first_schedule_leaves_off_a_unit_that_only_the_relaxation_can_run():
+def test_moving_runs_leaves_off_a_unit_that_only_the_relaxation_can_run():
     # At a fraction the engine makes 3 kW for 0.1 EUR/kWh. A whole one fills the store within three hours,
     # and its start costs more than the run saves. So all is bought: 72 h * 3 kW * 0.3 EUR/kWh.
     text = """
@@ -183,8 +184,10 @@ def test_the_first_schedule_leaves_off_a_unit_that_only_the_relaxation_can_run()
         store: Battery { power <-> power, max_power = 10 kW, capacity = 12 kWh, initial = 0 % }
         works: Demand { input <- power, load = 3 kW }
     """
-    history = solve(load_text(text), 24).history
-    assert next(step.cost for step in history if step.cost) == pytest.approx(64.8)
+    program = mesdsl.compile(load_text(text)).program
+    cycling = program.columns.named("engine.on") & (program.columns.step % 8 == 0)
+    assert moved(program.block(0), program.columns, 1.0 * cycling).objective == pytest.approx(64.8)
+    assert rounded(program.block(0), program.columns, 10.0).objective == pytest.approx(64.8)
 
 
 def test_the_result_does_not_depend_on_the_workers():

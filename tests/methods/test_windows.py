@@ -185,7 +185,7 @@ def test_moving_runs_leaves_off_a_unit_that_only_the_relaxation_can_run():
         works: Demand { input <- power, load = 3 kW }
     """
     program = mesdsl.compile(load_text(text)).program
-    cycling = program.columns.named("engine.on") & (program.columns.step % 8 == 0)
+    cycling = program.columns.named("engine.on") & (program.columns.step % 24 == 0)
     assert moved(program.block(0), program.columns, 1.0 * cycling).objective == pytest.approx(64.8)
     assert rounded(program.block(0), program.columns, 10.0).objective == pytest.approx(64.8)
 

@@ -11,6 +11,7 @@ from support import load_text
 import mesdsl
 from mesdsl.methods.benders import driver
 from mesdsl.methods.benders.guesses import Guesses
+from mesdsl.methods.benders.master import Master
 from mesdsl.methods.benders.partition import Partition
 from mesdsl.methods.benders.settings import Settings
 from mesdsl.methods.protocol import Run
@@ -109,6 +110,7 @@ def relaxed_by_cuts(pool):
 def test_the_masters_slopes_price_the_scenarios_apart_up_to_the_optimum():
     # Foresight buys each demand at 1, for 2.75 in the mean. Deciding ahead costs 5.
     def work(pool):
+        assert not Master(Partition.of(pool.program), np.zeros(3)).slopes().any()
         slopes, pool.run.bound = relaxed_by_cuts(pool).master.slopes(), -INF
         lagrangian(pool, 0 * slopes)
         assert pool.run.bound == pytest.approx(2.75)

@@ -99,7 +99,7 @@ class _Driver:
             self._polish()
         if self._settings.polish and wants_tight_gap(run) and not run.closed:
             branch_each(self._incumbents)
-        if self._settings.polish:
+        if self._settings.polish and run.has_budget:
             own = np.searchsorted(self._parts.program.shared, self._parts.decided)
             use_budget(self._incumbents, -self._master.slopes()[:, own])
 
@@ -141,7 +141,7 @@ class _Driver:
                 self._best = iteration.best
                 self._price(self._best)
         elif is_two_stage(self._pool.program) and iteration.best:
-            for _ in range(turns if self._commits else min(turns, 1)):
+            for _ in range(turns if self._commits else 1):
                 if self._has_room():
                     self._try_all(self._guesses.rounded(self._best.point if self._best else None))
 

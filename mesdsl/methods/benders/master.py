@@ -79,8 +79,8 @@ class Master:
     def slopes(self) -> Floats:
         """Scenario x shared column: each scenario's cuts, weighted as in the last relaxation's optimum."""
         count, cuts = len(self._links), self._cuts[self._weighted]
-        weights = sparse.diags_array(self._weights) @ cuts[:, self._width + 1 :]
-        slopes = -self.money * (weights.T @ cuts).toarray()[np.arange(count)[:, None], self._links]
+        weights = sparse.csr_array(cuts[:, self._width + 1 :].multiply(self._weights[:, None]))
+        slopes = -self.money * (weights.T @ cuts)[np.arange(count)[:, None], self._links].toarray()
         return slopes / np.maximum(self._parts.program.probabilities, _NOISE)[:, None]
 
     def whole(self, run: Run, gap: float, start: Floats | None) -> Iterator[Outcome]:

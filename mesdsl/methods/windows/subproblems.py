@@ -17,7 +17,7 @@ from mesdsl.program.program import Block, Labels
 LONGEST_SEARCH = 30.0  # seconds
 _ANY_GAP = 0.02
 _SOLVES = 100
-_NEGLIGIBLE = 1e-4  # of the relaxation's cost
+_NEGLIGIBLE = 1e-3  # of the relaxation's cost
 _REQUEST = Request(Depth.ROUNDED)
 
 
@@ -36,7 +36,11 @@ class _Heuristics:
 
     def rounded(self, cutoff: float) -> Outcome:
         self._plain.enter(0, _REQUEST)
-        rounding = Rounding(self.solver, self.solver.solve(), Style(), retreats=8)
+        cost = self.solver.solve()
+        return self._rounded_on(cost, cutoff) if cost < math.inf else Outcome(Status.STOPPED)
+
+    def _rounded_on(self, relaxed: float, cutoff: float) -> Outcome:
+        rounding = Rounding(self.solver, relaxed, Style(), retreats=8)
         if not rounding.run(sweeps(self._labels, self._block.integer), cutoff):
             return Outcome(Status.STOPPED)
         return Outcome(Status.SOLVED, rounding.solution, rounding.cost)
@@ -45,8 +49,8 @@ class _Heuristics:
         """Rounding suits tight rules. It fails where a unit runs at a fraction for hours, and slowly too."""
         values, upper = self.solver.solution(), self._block.upper
         enough = relaxed + _NEGLIGIBLE * abs(relaxed)
-        if np.allclose(values[self._block.integer], values[self._block.integer].round(), rtol=0, atol=1e-6):
-            return self.rounded(math.inf)
+        if (quick := self._rounded_on(relaxed, enough + 1e-9)).solution is not None:
+            return quick
         up, down = np.ceil(values - 1e-6), np.floor(values + 1e-6)
         found = [self.moved([values, up, down, np.where(np.isfinite(upper), upper, up)])]
         if found[0].objective > enough:

@@ -195,7 +195,9 @@ def test_the_result_does_not_depend_on_the_workers():
     assert (one.schedule == two.schedule).all()
 
 
-def test_windows_shrink_when_time_is_short(monkeypatch):
+@pytest.mark.parametrize(("quick", "first"), [(0.0, [144, 72, 36, 36]), (INF, [144, 144])])
+def test_slow_windows_shrink_when_time_is_short(quick, first, monkeypatch):
+    monkeypatch.setattr("mesdsl.methods.windows.rolling._QUICK_WINDOW", quick)
     lengths, advance = [], Rolling._advance
 
     def noted(rolling, window):
@@ -206,7 +208,7 @@ def test_windows_shrink_when_time_is_short(monkeypatch):
     monkeypatch.setattr(Rolling, "_advance", noted)
     case = in_time([3] * 240, [(1, 2 * row, INF) for row in np.eye(240)], integer=range(240))
     assert solve(case.program(), 96, gap=0.6).objective == pytest.approx(3 * 240)
-    assert lengths[:4] == [144, 72, 36, 36]
+    assert lengths[:4] == first
 
 
 def test_ctrl_c_keeps_the_first_schedule():

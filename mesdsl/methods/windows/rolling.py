@@ -25,6 +25,7 @@ from mesdsl.program.program import NONE, Block
 
 _PREMIUM, _CAUTIOUS_PREMIUM = 0.05, 0.5  # of a row's price
 _PACED_WINDOWS = 3
+_QUICK_WINDOW = 0.2  # seconds; below this, setting a window up is most of the work, and more would be slower
 
 
 class Rolling:
@@ -56,7 +57,8 @@ class Rolling:
             first = first + length if window.end < horizon.steps else window.end
             # One slow window among many says little, so the pace is taken over several.
             pace = (time.monotonic() - began) / max(first - since, _PACED_WINDOWS * length)
-            if pace * (horizon.steps - first) > 0.7 * self._remaining() and length >= 2 * SHORTEST:
+            late = pace * (horizon.steps - first) > 0.7 * self._remaining()
+            if late and pace * length > _QUICK_WINDOW and length >= 2 * SHORTEST:
                 # Rounding takes the square of a window's length, so this halves what is needed.
                 length, since, began = length // 2, first, time.monotonic()
         return True

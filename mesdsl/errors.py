@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from enum import StrEnum
 from typing import Literal
 
 Severity = Literal["error", "warning", "note"]
@@ -23,12 +24,19 @@ class Span:
         return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
 
 
+class Code(StrEnum):
+    """The kind of a diagnostic. Programs tell diagnostics apart by this, since messages may be reworded."""
+
+    DATA = "data"  # a data file or a table cannot be read, or has no values for some step
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     message: str
     span: Span | None = None
     hint: str = ""
     severity: Severity = "error"
+    code: Code | None = None
 
     def __str__(self) -> str:
         place = f"{self.span}: " if self.span else ""

@@ -19,7 +19,7 @@ from mesdsl.control.carry_over import carried
 from mesdsl.control.history import binding_rows
 from mesdsl.control.memory import Memory, Series
 from mesdsl.control.stencil import Stencil, moving_values
-from mesdsl.errors import Diagnostic, InputError
+from mesdsl.errors import Code, Diagnostic, InputError
 from mesdsl.plant.expressions.window import OWN_STEPS_HINT
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
@@ -126,7 +126,7 @@ class Windows:
 
 
 def _is_about_data(fault: Diagnostic) -> bool:
-    return fault.hint == OWN_STEPS_HINT or "(read at " in fault.message
+    return fault.hint == OWN_STEPS_HINT or fault.code is Code.DATA
 
 
 def _written(plant: Plant, steps: int) -> tuple[ModelData, Hashable]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mesdsl.errors import Diagnostic, InputError, fault
+from mesdsl.errors import Code, Diagnostic, InputError, fault
 from mesdsl.mistakes import Skipped
 from mesdsl.plant.evaluation.evaluator import Evaluator, with_unit
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
@@ -184,4 +184,5 @@ def _naming(call: tree.Call) -> Iterator[None]:
 
 
 def _read_at(call: tree.Call, diagnostic: Diagnostic) -> Diagnostic:
-    return replace(diagnostic, message=f"{diagnostic.message} (read at {call.span})")
+    message = f"{diagnostic.message} (read at {call.span})"
+    return replace(diagnostic, message=message, code=diagnostic.code or Code.DATA)

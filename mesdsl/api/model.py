@@ -1,4 +1,4 @@
-"""A compiled plant: its generated module, and the stochastic program that running it gives."""
+"""A compiled plant: its stochastic program, and the linopy module that builds the same one."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING
 from mesdsl.api.objective import with_objective
 from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
-from mesdsl.codegen.module import SIGNATURE, TRACKING, balance_name, generate, limit_name
+from mesdsl.codegen.module import SIGNATURE, TRACKING, Generated, balance_name, generate, limit_name
+from mesdsl.codegen.stages import first_stage
 from mesdsl.errors import Span, fault
 from mesdsl.files import PathText, not_by_mesc, replacing
+from mesdsl.parametric.model import Matrices, ParametricModel
 from mesdsl.plant.graph import Plant
-from mesdsl.program.linopy_matrices import Account, ModelFacts, slice_model
-from mesdsl.program.program import Family, Program
+from mesdsl.program.linopy_matrices import ModelFacts, slice_model
+from mesdsl.program.program import Account, Family, Program
 
 if TYPE_CHECKING:
     import linopy
@@ -27,28 +29,30 @@ class Model:
     """What `mesdsl.compile` returns."""
 
     def __init__(self, plant: Plant) -> None:
-        generated = generate(plant)
         self.plant = plant
-        self.source = generated.source
-        self.first_stage = generated.tags
-        self._data = generated.data
+        self.first_stage = first_stage(plant)
+
+    @property
+    def source(self) -> str:
+        """The text of the linopy module."""
+        return self._generated.source
 
     @cached_property
     def data(self) -> xr.Dataset:
-        return self._data.to_xarray()
+        return self._generated.data.to_xarray()
 
     def build(self) -> linopy.Model:
         """The extensive form."""
         return self._module.build(self.data)
 
-    @property
+    @cached_property
     def program(self) -> Program:
-        return self._sliced[0]
+        return with_objective(self.plant, self._matrices.program, self.accounts)
 
     @property
     def accounts(self) -> dict[str, Account]:
         """Each instance's cost and emissions, by the name of their expression."""
-        return self._sliced[1]
+        return self._matrices.accounts
 
     def write(self, path: PathText = "model.py") -> list[Path]:
         """Save the module, and its data beside it. A file that mesc did not write is never replaced."""
@@ -65,33 +69,28 @@ class Model:
         return paths
 
     def sliced(self, changes: ModelData) -> tuple[Program, dict[str, Account]]:
-        """The program and the accounts that the same module gives with these arrays replaced."""
-        timeless = {key: array for key, array in self._data.arrays.items() if "step" not in array[0]}
-        data = ModelData(timeless | changes.arrays, changes.coordinates).to_xarray()
-        module = self._run_source()
-        if "in_day" in data:
-            module.__dict__["day_sum"] = lambda x, before, data: module.linear(
-                module.linear((data.in_day, x)).sum("step"), before
-            )
-        return self._slice(module, data)
+        """The program and the accounts that the linopy module gives with these arrays replaced.
+
+        Without changes they equal `program`, before any risk or reserve, and `accounts`.
+        """
+        own = self._generated.data
+        data = ModelData(own.arrays | changes.arrays, own.coordinates | changes.coordinates).to_xarray()
+        return slice_model(self._module.build(data, linked=False), self._facts(self._module, data))
+
+    @cached_property
+    def _matrices(self) -> Matrices:
+        return ParametricModel().matrices(self.plant)
+
+    @cached_property
+    def _generated(self) -> Generated:
+        return generate(self.plant)
 
     @cached_property
     def _module(self) -> ModuleType:
-        return self._run_source()
-
-    def _run_source(self) -> ModuleType:
         module, file = ModuleType("mesdsl_model"), f"<model of {self.plant.name}>"
         linecache.cache[file] = (len(self.source), None, self.source.splitlines(keepends=True), file)
         exec(compile(self.source, file, "exec"), module.__dict__)
         return module
-
-    @cached_property
-    def _sliced(self) -> tuple[Program, dict[str, Account]]:
-        program, accounts = self._slice(self._module, self.data)
-        return with_objective(self.plant, program, accounts), accounts
-
-    def _slice(self, module: ModuleType, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
-        return slice_model(module.build(data, linked=False), self._facts(module, data))
 
     def _facts(self, module: ModuleType, data: xr.Dataset) -> ModelFacts:
         plant = self.plant

@@ -9,8 +9,7 @@ from mesdsl.arrays import Floats
 from mesdsl.codegen.function import account_name
 from mesdsl.plant.graph import Plant
 from mesdsl.program.cvar import with_cvar
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import Program
+from mesdsl.program.program import Account, Program
 from mesdsl.program.regulation import Regulation
 from mesdsl.program.signals import Signals
 

@@ -18,8 +18,7 @@ from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.graph import Plant
 from mesdsl.program.cvar import TAIL
 from mesdsl.program.formats import read_smps
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import Program
+from mesdsl.program.program import Account, Program
 from mesdsl.results.builder import as_relaxed, result_of, with_accounts, with_risk
 from mesdsl.results.result import Result
 

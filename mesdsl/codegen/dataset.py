@@ -56,21 +56,6 @@ class ModelData:
         self.coordinates["day"] = np.unique(timeline.days)
         self.put("day_of_step", ("step",), timeline.days)
 
-    def spread_days(self) -> None:
-        """Make the day of each step a matter of numbers, and not of structure: see `Model.sliced`."""
-        if "day_of_step" in self.arrays:
-            inside = self.arrays.pop("day_of_step")[1] == self.coordinates["day"][:, None]
-            scenarios = len(self.coordinates["scenario"])
-            self.put("in_day", ("scenario", "day", "step"), np.tile(inside * 1.0, (scenarios, 1, 1)))
-
-    def pad_steps(self, steps: int) -> None:
-        """Lengthen the horizon by repeating the last step's values."""
-        places = np.minimum(np.arange(steps), len(self.coordinates["step"]) - 1)
-        self.coordinates["step"] = np.arange(steps)
-        for key, (dimensions, values) in self.arrays.items():
-            if "step" in dimensions:
-                self.put(key, dimensions, values.take(places, dimensions.index("step")))
-
     def add_axis(self, name: str, size: int) -> str:
         self.coordinates[name] = np.arange(1, size + 1)
         return name

@@ -2,17 +2,18 @@
 
 import subprocess
 from dataclasses import dataclass
-
-import jinja2
-from ruff.__main__ import find_ruff_bin
+from typing import TYPE_CHECKING
 
 from mesdsl.codegen.dataset import FORMAT, ModelData, fleet_dimension
 from mesdsl.codegen.function import Line, account_name, write_functions
-from mesdsl.codegen.stages import Tag, first_stage
+from mesdsl.codegen.stages import first_stage
 from mesdsl.codegen.text import comment, place, quoted
 from mesdsl.files import resource_folder
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant, Reserve, Target
+
+if TYPE_CHECKING:
+    import jinja2
 
 SIGNATURE = "# Written by mesc compile, which replaces this file when it runs again."
 TRACKING = "reserve:tracking"
@@ -22,7 +23,6 @@ TRACKING = "reserve:tracking"
 class Generated:
     source: str
     data: ModelData
-    tags: tuple[Tag, ...]
 
 
 def balance_name(bus: Bus, cold: bool = False) -> str:
@@ -53,10 +53,12 @@ def generate(plant: Plant) -> Generated:
         controls=[f"{i.name}.{v.name}" for i in plant.instances for v in i.variables if v.role == "control"],
         tree=plant.scenarios.leaders is not None,
     )
-    return Generated(_formatted(text), data, tags)
+    return Generated(_formatted(text), data)
 
 
-def _template() -> jinja2.Template:
+def _template() -> "jinja2.Template":
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(resource_folder("templates")),
         undefined=jinja2.StrictUndefined,
@@ -68,6 +70,8 @@ def _template() -> jinja2.Template:
 
 
 def _formatted(source: str) -> str:
+    from ruff.__main__ import find_ruff_bin
+
     command = [find_ruff_bin(), "format", "--isolated", "--no-cache", "--line-length=110", "-"]
     return subprocess.run(command, input=source, capture_output=True, encoding="utf-8", check=True).stdout
 

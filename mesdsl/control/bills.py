@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.codegen.function import account_name
-from mesdsl.control.evaluator import NOTHING, Evaluator
-from mesdsl.control.memory import Memory, Series, tallied
+from mesdsl.parametric.evaluator import NOTHING, Evaluator
+from mesdsl.parametric.memory import Memory, Series, tallied
 from mesdsl.plant.analysis.linearisation import priced_definitions
 from mesdsl.plant.expressions.expr import Op
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import NONE, Program
+from mesdsl.program.program import NONE, Account, Program
 
 
 def billed_before(

@@ -13,7 +13,6 @@ from mesdsl.api.plant_file import PlantFile
 from mesdsl.api.solver import Listener, Solver
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import open_today, steps_to_fix
-from mesdsl.control.memory import Memory
 from mesdsl.control.plan import plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
 from mesdsl.control.state.reader import read_state
@@ -22,6 +21,7 @@ from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
 from mesdsl.series.time.timeline import stamp

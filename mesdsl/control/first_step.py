@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.control.evaluator import NOTHING, Evaluator, is_length
-from mesdsl.control.memory import Memory, remembered, tallied
 from mesdsl.control.state.ranges import possible
 from mesdsl.control.windows import Window
-from mesdsl.plant.expressions.expr import Op, walk
+from mesdsl.parametric.evaluator import NOTHING, Evaluator, is_length
+from mesdsl.parametric.memory import Memory, remembered, tallied
+from mesdsl.plant.expressions.expr import Op
 from mesdsl.plant.graph import Amount, Instance
 
 
@@ -21,8 +21,8 @@ class FirstStep:
 
     window: Window
     schedule: Floats
-    is_first: bool = False  # of a run, in which what holds at its start is charged
-    is_last: bool = False  # in which all else that counts once is; the window must then end with this step
+    is_first: bool = False  # of a simulation, which pays only what it adds to a bill
+    is_last: bool = False  # in which what counts once is charged; the window must then end with this step
 
     @property
     def costs(self) -> dict[str, float]:
@@ -87,19 +87,15 @@ class FirstStep:
         evaluate, hours = self._evaluators[instance], self.window.plant.timeline.hours
         spans = {
             expr: NOTHING + hours if is_length(expr) else evaluate.first_part(expr, self._ends_day)
-            for expr in walk(amount.expr)
+            for expr in amount.nodes
             if expr.op is Op.TOTAL or is_length(expr)
         }
-        starts = {expr: NOTHING for expr in walk(amount.expr) if expr.is_start}
-        once = (
-            0
-            if self.is_last
-            else replace(evaluate, settled=dict.fromkeys(spans, NOTHING) | starts)(amount.expr)
-        )
-        share = self._expected(
-            replace(evaluate, settled=spans | ({} if self.is_first else starts))(amount.expr) - once
-        )
-        return float(np.broadcast_to(share, (1, 1, instance.count or 1)).sum())
+        starts = {expr: NOTHING for expr in amount.spanning if expr.is_start}
+        charged = {} if self.window.memory.is_first_step else starts
+        share = replace(evaluate, settled=spans | charged)(amount.expr)
+        if not self.is_last:
+            share = share - replace(evaluate, settled=dict.fromkeys(spans, NOTHING) | starts)(amount.expr)
+        return float((self._expected(share) + np.zeros(instance.count or 1)).sum())
 
     @property
     def _ends_day(self) -> bool:

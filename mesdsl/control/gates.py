@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mesdsl.control.memory import Memory
 from mesdsl.errors import Diagnostic
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.graph import Decision, Plant
 from mesdsl.series.time.timeline import DAY, Timeline
 

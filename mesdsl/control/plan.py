@@ -10,10 +10,10 @@ from mesdsl.api.solver import Listener, Solution, Solver
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.control.gates import steps_fixed
-from mesdsl.control.memory import Memory, Series
-from mesdsl.control.windows import Window, Windows, steps_ahead
+from mesdsl.control.windows import Window, Windows
 from mesdsl.errors import InfeasibleError, NoScheduleError
 from mesdsl.methods.protocol import Options
+from mesdsl.parametric.memory import Memory, Series
 from mesdsl.program.program import Program
 from mesdsl.program.slack import pinned
 
@@ -41,7 +41,7 @@ class Plan:
     def memory(self) -> Memory:
         """The window's, with all that is now decided ahead, and with the design variables."""
         window, plant = self.window, self.window.plant
-        ahead, committed = steps_ahead(window, self.applied), {}
+        ahead, committed = window.steps_ahead(self.applied), {}
         for decision in (decision for decision in plant.decisions if decision.terms.gate is not None):
             columns = window.columns[decision.instance.name_of(decision.variable)]
             own = columns if decision.member is None else columns[:, :, decision.member]
@@ -100,7 +100,7 @@ def _in_haste(windows: Windows, window: Window, solver: Solver, applied: int, fa
     """One scenario, in which only what is decided now is whole, takes a moment."""
     mean = _without_bid(windows.open(window.memory, window.plant.timeline.steps, "mean", applied=applied))
     whole = mean.program.integer
-    is_now = mean.program.columns.step < np.maximum(steps_ahead(mean, applied), applied)
+    is_now = mean.program.columns.step < np.maximum(mean.steps_ahead(applied), applied)
     loose = replace(mean, program=replace(mean.program, integer=whole & is_now))
     quick = _solved(
         loose, replace(solver, method="ef", options=Options(max(solver.options.gap, 0.01))), applied

@@ -8,7 +8,7 @@ from pathlib import Path
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.clauses import Clause
-from mesdsl.plant.expressions.expr import Expr, Variable, walk
+from mesdsl.plant.expressions.expr import LOOKBACKS, Expr, Op, Variable, walk
 from mesdsl.plant.risk import Risk
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
@@ -49,22 +49,57 @@ def hotter_ports(ports: Iterable[Port]) -> list[Port]:
     return [port for port, hot in waters.items() if hot > min(waters.values()) + 1e-6]
 
 
-@dataclass(frozen=True)
-class Constraint:
+class Statement:
+    """What rules and amounts share: the nodes of their expressions, which are looked at in every window."""
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        raise NotImplementedError
+
+    @cached_property
+    def nodes(self) -> tuple[Expr, ...]:
+        return tuple(walk(*self.expressions))
+
+    @cached_property
+    def lookbacks(self) -> tuple[Expr, ...]:
+        """Its uses of prev, sum_last and sum_day, and of states."""
+        return tuple(node for node in self.nodes if node.op in LOOKBACKS)
+
+    @cached_property
+    def spanning(self) -> tuple[Expr, ...]:
+        """Its totals, and its uses of at_start and at_end."""
+        return tuple(node for node in self.nodes if node.op in (Op.TOTAL, Op.AT_STEP))
+
+    @cached_property
+    def spans_steps(self) -> bool:
+        """Whether it may rest on the steps before a window, or on how the window's steps fall into days."""
+        return bool(self.lookbacks or self.spanning) or any(node.clock == "day" for node in self.nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(Statement):
     name: str
     left: Expr
     relation: str  # ==, <= or >=
     right: Expr
     span: Span
 
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return self.left, self.right
 
-@dataclass(frozen=True)
-class Amount:
+
+@dataclass(frozen=True, eq=False)
+class Amount(Statement):
     """A cost or an emission over the whole horizon, or what an instance stores or exchanges."""
 
     name: str  # cost, stores, exchanges, or the emission
     expr: Expr
     span: Span
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (self.expr,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,4 +243,12 @@ class Plant:
         return {i.name_of(variable): (i, variable) for i in self.instances for variable in i.variables}
 
     def ports_on(self, bus: Bus) -> list[tuple[Instance, Port]]:
-        return [(instance, port) for instance in self.instances for port in instance.ports if port.bus is bus]
+        return self._ports.get(bus, [])
+
+    @cached_property
+    def _ports(self) -> dict[Bus, list[tuple[Instance, Port]]]:
+        ports: dict[Bus, list[tuple[Instance, Port]]] = {}
+        for instance in self.instances:
+            for port in instance.ports:
+                ports.setdefault(port.bus, []).append((instance, port))
+        return ports

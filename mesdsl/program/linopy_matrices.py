@@ -11,24 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.program.program import NONE, Family, Labels, Program, Varying
+from mesdsl.program.program import NONE, Account, Family, Labels, Program, Varying
 
 if TYPE_CHECKING:
     import linopy
     import xarray as xr
-
-
-@dataclass(frozen=True)
-class Account:
-    """A linear function of each scenario's columns, such as one component's cost."""
-
-    columns: Ints  # scenario x term
-    coefficients: Floats
-    constant: Floats
-
-    def of(self, schedule: Floats) -> Floats:
-        terms = self.coefficients * np.take_along_axis(schedule, self.columns, axis=1)
-        return terms.sum(axis=1) + self.constant
 
 
 @dataclass(frozen=True)
@@ -65,8 +52,8 @@ def slice_model(model: linopy.Model, facts: ModelFacts) -> tuple[Program, dict[s
     program = Program(
         name=facts.name,
         probabilities=facts.probabilities,
-        columns=_join([_labels(x.sizes, facts.columns[x.name], facts.fleets) for x in variables]),
-        rows=_join([part.labels for part in rows]),
+        columns=Labels.join([_labels(x.sizes, facts.columns[x.name], facts.fleets) for x in variables]),
+        rows=Labels.join([part.labels for part in rows]),
         integer=np.repeat(whole, [x.size // count for x in variables]),
         cost=Varying.from_rows(cost),
         offset=sum((accounts[name].constant for name in facts.costs), np.zeros(count)),
@@ -106,16 +93,6 @@ def _labels(shape: Mapping[Any, int], family: Family, fleets: Collection[str]) -
     member = next((grid.pop(dimension) for dimension in sizes if dimension in fleets), none)
     item = np.ravel_multi_index(list(grid.values()), [sizes[d] for d in grid]) if grid else none
     return Labels((family,), np.zeros(total, dtype=np.int64), step, member, np.asarray(item))
-
-
-def _join(parts: list[Labels]) -> Labels:
-    return Labels(
-        families=tuple(part.families[0] for part in parts),
-        family=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
-        step=np.concatenate([part.step for part in parts]),
-        member=np.concatenate([part.member for part in parts]),
-        item=np.concatenate([part.item for part in parts]),
-    )
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A stochastic program: one block of matrices a scenario, and the columns that scenarios share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
 from mesdsl.program.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
@@ -99,6 +100,16 @@ class Labels:
     member: Ints  # the place in a fleet, from 0
     item: Ints  # the place along any other axes, from 0
 
+    @classmethod
+    def join(cls, parts: Sequence["Labels"]) -> Self:
+        """Each part holds one family."""
+        step, member, item = (
+            np.concatenate([NO_INTS, *(getattr(part, name) for part in parts)])
+            for name in ("step", "member", "item")
+        )
+        family = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        return cls(tuple(part.families[0] for part in parts), family, step, member, item)
+
     def __len__(self) -> int:
         return len(self.family)
 
@@ -151,6 +162,19 @@ class Labels:
     @cached_property
     def _sizes(self) -> Ints:
         return np.bincount(self.family, minlength=len(self.families))
+
+
+@dataclass(frozen=True)
+class Account:
+    """A linear function of each scenario's columns, such as one component's cost."""
+
+    columns: Ints  # scenario x term
+    coefficients: Floats
+    constant: Floats
+
+    def of(self, schedule: Floats) -> Floats:
+        terms = self.coefficients * np.take_along_axis(schedule, self.columns, axis=1)
+        return terms.sum(axis=1) + self.constant
 
 
 @dataclass(frozen=True)

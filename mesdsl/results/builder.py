@@ -11,8 +11,7 @@ from mesdsl.codegen.function import account_name
 from mesdsl.methods.protocol import Run, relative_gap
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import Program
+from mesdsl.program.program import Account, Program
 from mesdsl.results.audit import audit
 from mesdsl.results.concessions import concessions
 from mesdsl.results.entries import plant_entries, program_entries

@@ -11,8 +11,7 @@ from mesdsl.plant.analysis.affine import Expander
 from mesdsl.plant.expressions.expr import Share, Variable
 from mesdsl.plant.graph import Instance, Plant, Port
 from mesdsl.plant.labels import item_name
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import Program
+from mesdsl.program.program import Account, Program
 from mesdsl.results.columns import columns_of
 from mesdsl.units.unit import parse_unit
 

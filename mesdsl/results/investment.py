@@ -10,8 +10,7 @@ from mesdsl.plant.analysis.linearisation import definitions_behind
 from mesdsl.plant.expressions.bounds import interval
 from mesdsl.plant.expressions.expr import ZERO, Expr, walk
 from mesdsl.plant.graph import Instance, Plant
-from mesdsl.program.linopy_matrices import Account
-from mesdsl.program.program import Program
+from mesdsl.program.program import Account, Program
 
 
 def investments_of(

@@ -9,9 +9,9 @@ import numpy as np
 
 from mesdsl.control.controller import Opening
 from mesdsl.control.first_step import FirstStep
-from mesdsl.control.memory import Memory
 from mesdsl.control.state.file import State
 from mesdsl.errors import InputError
+from mesdsl.parametric.memory import Memory
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import stamp
 from mesdsl.simulation.loop import Course

@@ -10,11 +10,11 @@ from mesdsl.api.solver import Solver
 from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import steps_to_fix
-from mesdsl.control.memory import Memory
 from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import state_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.expressions.expr import walk
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import View

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mesdsl.control.memory import Series
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText, replacing
+from mesdsl.parametric.memory import Series
 from mesdsl.results.files import write_csv
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.simulation.differences import Difference, differences

@@ -12,10 +12,10 @@ import numpy as np
 from mesdsl.api.priorities import Rank, leeway_of
 from mesdsl.api.solver import Solver
 from mesdsl.arrays import Floats, Ints
-from mesdsl.control.memory import Series
 from mesdsl.control.plan import Plan
 from mesdsl.control.windows import Window
 from mesdsl.methods.protocol import Options
+from mesdsl.parametric.memory import Series
 from mesdsl.plant.analysis.linearisation import definitions
 from mesdsl.program import highs
 from mesdsl.program.slack import Give, Leeway, pinned

@@ -4,8 +4,8 @@ import numpy as np
 from support import write_plant
 
 import mesdsl
-from mesdsl.control.memory import Memory
 from mesdsl.control.windows import Windows
+from mesdsl.parametric.memory import Memory
 
 PLANT = """
 component Odd {
@@ -45,7 +45,7 @@ def assert_same(program, expected):
             np.testing.assert_allclose(getattr(got, name), getattr(due, name), atol=1e-9, err_msg=name)
 
 
-def test_a_later_and_shorter_window_needs_no_build(tmp_path):
+def test_a_later_and_shorter_window_is_the_plant_as_written(tmp_path):
     windows = Windows(mesdsl.PlantFile(write_plant(tmp_path, PLANT.replace("LENGTH", "7"))))
     start = windows.horizon.start
     windows.open(Memory(start, start, start), 7, "scenarios")
@@ -55,7 +55,6 @@ def test_a_later_and_shorter_window_needs_no_build(tmp_path):
         write_plant(tmp_path, PLANT.replace("LENGTH", "5"), "short.mes"), at="2024-01-01 23:00"
     )
     assert_same(window.program, mesdsl.compile(direct).program)
-    assert windows.builds == 1
 
 
 def test_a_tree_is_linked_as_in_the_module(tmp_path):

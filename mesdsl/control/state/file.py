@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.control.memory import Memory, Series
 from mesdsl.control.state.slots import Slot, tally_slots, variable_slots
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.files import replacing
+from mesdsl.parametric.memory import Memory, Series
 from mesdsl.plant.graph import Plant
 from mesdsl.series.time.timeline import stamp
 from mesdsl.units.unit import parse_unit

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats
-from mesdsl.control.evaluator import Evaluator
-from mesdsl.control.memory import Memory, last_steps
+from mesdsl.parametric.evaluator import Evaluator
+from mesdsl.parametric.memory import Memory, last_steps
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block

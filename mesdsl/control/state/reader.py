@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.control.history import overruled_by
-from mesdsl.control.memory import Memory, reaches
 from mesdsl.control.state.file import State
 from mesdsl.control.state.inference import caught_up, completed
 from mesdsl.control.state.ranges import declared, is_kelvin_for_celsius, possible, widest
@@ -16,6 +14,8 @@ from mesdsl.control.state.schema import Faults
 from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots
 from mesdsl.errors import Diagnostic, Span, suggest
 from mesdsl.mistakes import Mistake
+from mesdsl.parametric.history import overruled_by
+from mesdsl.parametric.memory import Memory, reaches
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Plant
 from mesdsl.syntax import tree

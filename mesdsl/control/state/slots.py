@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesdsl.control.memory import tallied
+from mesdsl.parametric.memory import tallied
 from mesdsl.plant.expressions.expr import Axis, Variable
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.syntax import tree

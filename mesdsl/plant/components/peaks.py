@@ -11,7 +11,18 @@ import numpy as np
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.components.declarations import InstanceScope
 from mesdsl.plant.expressions import algebra, temporal
-from mesdsl.plant.expressions.expr import INFINITY, ONE, Expr, Variable, data, named, number, series, use
+from mesdsl.plant.expressions.expr import (
+    INFINITY,
+    ONE,
+    PEAKS,
+    Expr,
+    Variable,
+    data,
+    named,
+    number,
+    series,
+    use,
+)
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import POWER, RATIO, Unit, parse_unit
@@ -29,7 +40,7 @@ def monthly_peaks(scope: InstanceScope, call: tree.Call) -> Expr:
     stem = value.variable.name if value.variable else value.name
     peak = _running_peak(scope, stem, algebra.multiply(named("peak_counts", counts), value), call)
     rises = algebra.multiply(named("month_price", _by_month(price, timeline)), peak)
-    return replace(temporal.total(rises), curvature=1)
+    return replace(temporal.total(rises), curvature=1, name=PEAKS)
 
 
 def _running_peak(scope: InstanceScope, stem: str, value: Expr, call: tree.Call) -> Expr:

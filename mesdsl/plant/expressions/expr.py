@@ -37,6 +37,10 @@ class Op(Enum):
     MATRIX_PRODUCT = auto()  # the known matrix args[0] times the list args[1]
 
 
+PEAKS = "monthly_peaks()"  # the name of that function's total, which no definition can have
+LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str  # empty for a list as written
@@ -144,6 +148,11 @@ class Expr:
     def is_start(self) -> bool:
         """Whether it is at_start of a variable. In a horizon of one step, `count` cannot tell."""
         return self.op is Op.AT_STEP and self.name == "at_start"
+
+    @property
+    def is_peaks(self) -> bool:
+        """Whether it is the total that monthly_peaks gives."""
+        return self.op is Op.TOTAL and self.name == PEAKS
 
     def is_number(self, number: float) -> bool:
         return self.op is Op.NUMBER and self.value.item() == number

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mesdsl.arrays import NO_INTS, Bools, Floats
-from mesdsl.control.evaluator import Evaluator
-from mesdsl.control.memory import LOOKBACKS, Memory
+from mesdsl.parametric.evaluator import Evaluator
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.clauses import Clause
 from mesdsl.plant.expressions.expr import Expr, Op, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
@@ -23,6 +23,8 @@ def forgiving(memory: Memory, instance: Instance, rule: Constraint, timeline: Ti
 
     A start binds a unit through `sum_last(start, min_up) <= on`. Once the unit has tripped, it binds no more.
     """
+    if all(node.op is not Op.WINDOW for node in rule.lookbacks):
+        return memory
     nodes = _stepwise_nodes(rule)
     windows = [
         n for n in nodes if n.op is Op.WINDOW and n.variable and instance.name_of(n.variable) in memory.past
@@ -90,7 +92,7 @@ class _Past:
 
 def _stepwise_nodes(rule: Constraint) -> list[Expr]:
     """Its uses of variables, or none if it reaches over the horizon or a day."""
-    nodes = [node for node in walk(rule.left, rule.right) if node.known is None]
+    nodes = [node for node in rule.nodes if node.known is None]
     return [node for node in nodes if node.variable] if all(node.clock == "step" for node in nodes) else []
 
 
@@ -133,10 +135,10 @@ def binding_rows(plant: Plant, program: Program, memory: Memory) -> Bools:
     """All but those of overruled rules, and those that speak of the past alone."""
     rows, is_empty = program.rows, np.diff(program.row_starts) == 0
     is_void = np.zeros(len(rows), dtype=bool)
-    for instance in plant.instances:
+    for instance in plant.instances if is_empty.any() or memory.overruled else ():
         for rule in instance.constraints:
             own = rows.by_family.get(instance.name_of(rule), NO_INTS)
-            if is_empty[own].any() and any(node.op in LOOKBACKS for node in walk(rule.left, rule.right)):
+            if is_empty[own].any() and rule.lookbacks:
                 is_void[own] = is_empty[own]
             for member in range(instance.count or 1) if memory.overruled else ():
                 if f"{instance.member_name(member)}.{rule.name}" in memory.overruled:

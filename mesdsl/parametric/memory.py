@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.expr import Expr, Op, Variable
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 
-LOOKBACKS = (Op.EARLIER, Op.WINDOW, Op.DAY_SUM)
 Series = Mapping[str, Floats]  # by variable, such as engine.on: step x item x unit of the fleet
 
 
@@ -28,6 +27,16 @@ class Memory:
     emitted: Mapping[str, float] = field(default_factory=dict)
     cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from the next step on
     overruled: frozenset[str] = frozenset()  # rules on the first hours, such as engine[1].initial_min_up
+
+    @classmethod
+    def blank(cls, time: int) -> "Memory":
+        """That of a run which begins at this time."""
+        return cls(time, time, time)
+
+    @property
+    def is_first_step(self) -> bool:
+        """Whether the next step is the first that is counted."""
+        return self.time == self.counted_from
 
     def past_of(self, instance: Instance, variable: Variable, steps: int) -> Floats:
         """Scenario x the last steps x item x unit, with NaN for an unknown past."""
@@ -70,16 +79,16 @@ def reaches(plant: Plant) -> dict[str, Reach]:
 
 def _reaches(instance: Instance) -> dict[Variable, Reach]:
     """A state always counts, as it can be measured."""
-    sides = [side for constraint in instance.constraints for side in (constraint.left, constraint.right)]
     found = {variable: Reach(1) for variable in instance.variables if variable.role == "state"}
-    for expr in walk(*sides, *(amount.expr for amount in instance.costs + instance.emissions)):
-        if expr.op in LOOKBACKS and expr.variable:
+    statements = (*instance.constraints, *instance.costs, *instance.emissions)
+    for expr in (node for statement in statements for node in statement.lookbacks):
+        if expr.variable:
             known = found.get(expr.variable, Reach(1))
             steps = expr.count - (expr.op is Op.WINDOW)
             found[expr.variable] = Reach(max(known.steps, steps), known.daily or expr.op is Op.DAY_SUM)
     for constraint in instance.constraints:
         # To tell whether the past has broken a rule over a window, all its variables are kept as long.
-        nodes = [node for node in walk(constraint.left, constraint.right) if node.variable]
+        nodes = [node for node in constraint.nodes if node.variable]
         steps = max((node.count - 1 for node in nodes if node.op is Op.WINDOW), default=0)
         for variable in (n.variable for n in nodes if steps and n.variable and n.variable.has_history):
             known = found.get(variable, Reach())
@@ -97,6 +106,5 @@ def remembered(plant: Plant) -> dict[str, Reach]:
 
 def tallied(instance: Instance, constraint: Constraint) -> dict[str, Expr]:
     """The parts of a constraint that span the horizon, under names that are the same in every window."""
-    spanning = [e for e in walk(constraint.left, constraint.right) if e.op in (Op.TOTAL, Op.AT_STEP)]
     stem = instance.name_of(constraint)
-    return {stem + (f"#{n}" if n > 1 else ""): expr for n, expr in enumerate(spanning, 1)}
+    return {stem + (f"#{n}" if n > 1 else ""): expr for n, expr in enumerate(constraint.spanning, 1)}

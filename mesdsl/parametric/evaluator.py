@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.control.memory import Memory
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Instance
 from mesdsl.series.time.timeline import Timeline
@@ -44,7 +44,7 @@ class Evaluator:
 
     def _compute(self, expr: Expr) -> Floats:
         if expr.known is not None and not self._holds_total(expr):
-            return expr.known
+            return expr.value
         if expr.op in _ARITHMETIC:
             return _ARITHMETIC[expr.op](*map(self, expr.args))
         if expr.variable:

@@ -1,0 +1,1 @@
+"""A plant's equations as the matrices of a program, which are kept and updated from window to window."""

@@ -1,0 +1,80 @@
+"""Where the past enters a window: in the constant of each statement, and in the weights of its totals.
+
+What prev, sum_last and sum_day take from earlier steps is a constant. So is what a total has gathered
+since the run began, and the value that at_start had then.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.parametric.evaluator import NOTHING, Evaluator
+from mesdsl.parametric.history import forgiving
+from mesdsl.parametric.memory import Memory, tallied
+from mesdsl.plant.analysis.linearisation import priced_definitions
+from mesdsl.plant.expressions.expr import Expr, Op, Variable
+from mesdsl.plant.graph import Amount, Constraint, Instance, Limit
+from mesdsl.series.time.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What the past means for one statement."""
+
+    constant: Floats  # scenario x time x item x unit: its value when all of the window's variables are 0
+    weights: Mapping[Expr, float]  # by which the terms of a total or of an at_start are multiplied
+    measured: tuple[Variable, ...]  # those whose past is known, though the plant file does not give it
+
+
+class Past:
+    """Limits, and totals in rules, are rates: what they allow over the `horizon` accrues evenly in time."""
+
+    def __init__(self, memory: Memory, timeline: Timeline, horizon: Timeline) -> None:
+        self._memory, self._timeline = memory, timeline
+        # How many horizon lengths lie between the start of the count and the window's end.
+        self._horizons = (timeline.end - memory.counted_from) / (horizon.end - horizon.start)
+
+    def allowance(self, limit: Limit) -> float:
+        """The kilograms that the window may emit."""
+        return limit.kilograms * self._horizons - self._memory.emitted.get(limit.emission, 0.0)
+
+    def in_amount(self, instance: Instance, amount: Amount) -> Carried:
+        """What holds at the start is charged in a run's first step, so no later window counts it."""
+        charged = [] if self._memory.is_first_step else [node for node in amount.nodes if node.is_start]
+        evaluate = Evaluator(instance, self._timeline, self._memory, settled=dict.fromkeys(charged, NOTHING))
+        constant = np.nan_to_num(evaluate(amount.expr))
+        return Carried(constant, dict.fromkeys(charged, 0.0), self._measured(instance, amount))
+
+    def in_rule(self, instance: Instance, rule: Constraint) -> Carried:
+        """The constant is that of the left side less the right."""
+        evaluate = Evaluator(instance, self._timeline, self._memory)
+        settled, weights = {}, {}
+        for name, expr in tallied(instance, rule).items():
+            tally = self._memory.tallies.get(name)
+            if expr.op is Op.TOTAL:
+                whole = evaluate(expr) + (0.0 if tally is None else tally[None])
+                is_bill = rule in priced_definitions(instance)
+                settled[expr], weights[expr] = (whole, 1.0) if is_bill else self._paced(expr, whole)
+            elif tally is not None:
+                settled[expr], weights[expr] = tally[None], 0.0
+        memory = forgiving(self._memory, instance, rule, self._timeline)
+        evaluate = replace(evaluate, memory=memory, settled=settled)
+        constant = evaluate(rule.left) - evaluate(rule.right)
+        return Carried(np.where(np.isnan(constant), 0.0, constant), weights, self._measured(instance, rule))
+
+    def _paced(self, total: Expr, constant: Floats) -> tuple[Floats, float]:
+        """The constant and the weight of a total in a rule.
+
+        Peaks do not accrue with time. A rule on them counts the months since the run began for one horizon
+        length, and after that the months that the window touches. Its terms hold this month's whole peak,
+        so the constant is the sum of the peaks of earlier months.
+        """
+        if total.is_peaks:
+            return (constant.clip(0) if self._horizons <= 1 else NOTHING), 1.0
+        return constant / self._horizons, 1 / self._horizons
+
+    def _measured(self, instance: Instance, statement: Constraint | Amount) -> tuple[Variable, ...]:
+        used = (node.variable for node in statement.lookbacks if node.variable)
+        return tuple(v for v in used if v.initial is None and instance.name_of(v) in self._memory.past)

@@ -33,10 +33,12 @@ class Report:
     def __init__(self) -> None:
         self._found: dict[Diagnostic, None] = {}
         self._too_deep = False
+        self.said = 0  # how many diagnostics were added, with repeats
         self.faults = 0  # counts repeats and skipped work too
 
     def add(self, *diagnostics: Diagnostic) -> None:
         self._found.update(dict.fromkeys(diagnostics))
+        self.said += len(diagnostics)
         self.faults += sum(diagnostic.severity == "error" for diagnostic in diagnostics)
 
     def error(self, message: str, span: Span | None, hint: str = "") -> None:

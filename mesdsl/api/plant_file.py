@@ -13,6 +13,7 @@ from mesdsl.mistakes import Mistake, Report, in_source_order
 from mesdsl.plant.assembly.assembler import assemble
 from mesdsl.plant.assembly.digest import digest
 from mesdsl.plant.assembly.uncertain_series import read_trajectories
+from mesdsl.plant.components.templates import Templates
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import TableCache
@@ -40,6 +41,7 @@ class PlantFile:
         self.path = Path(path)
         self._definitions = Definitions(self.path, Report())
         self._cache = cache or TableCache(None if data is None else Path(data))
+        self._templates = Templates()
 
     @property
     def bids_reserve(self) -> bool:
@@ -118,15 +120,15 @@ class PlantFile:
 
     def _assembled(self, situation: Situation, checked: bool) -> tuple[Plant, PlantScope]:
         """A plant that writes `read(...) * 1 kW` has no use for a unit that the file only suggests."""
-        scope = self._scope(situation)
+        scope, templates = self._scope(situation), self._templates if situation.running else None
         try:
-            return _plant(scope, checked), scope
+            return _plant(scope, templates, checked), scope
         except InputError:
             if scope.tentative_units:
                 scope = self._scope(situation)
                 scope.ignores_tentative_units = True
                 with suppress(InputError):
-                    return _plant(scope, checked), scope
+                    return _plant(scope, templates, checked), scope
             raise
 
     def _scope(self, situation: Situation) -> PlantScope:
@@ -139,8 +141,8 @@ class PlantFile:
         return PlantScope(self._definitions.afresh(), self._cache, situation)
 
 
-def _plant(scope: PlantScope, checked: bool) -> Plant:
-    assembly = assemble(scope)
+def _plant(scope: PlantScope, templates: Templates | None, checked: bool) -> Plant:
+    assembly = assemble(scope, templates)
     found = check_plant(assembly.plant, assembly.unsure_buses) if assembly.plant and checked else []
     diagnostics = in_source_order(*assembly.diagnostics, *found)
     if assembly.plant is None or any(diagnostic.severity == "error" for diagnostic in diagnostics):

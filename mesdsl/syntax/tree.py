@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 from mesdsl.errors import Span
 
@@ -21,11 +22,16 @@ class Node:
 
     def walk(self) -> Iterator[Node]:
         """This node and all below it, in the order of the source."""
+        return iter(self._below)
+
+    @cached_property
+    def _below(self) -> tuple[Node, ...]:
+        found: list[Node] = []
         stack: list[Node] = [self]
         while stack:
-            node = stack.pop()
-            yield node
-            stack += reversed(list(node.children()))
+            found.append(stack.pop())
+            stack += reversed(list(found[-1].children()))
+        return tuple(found)
 
     @property
     def source(self) -> str:

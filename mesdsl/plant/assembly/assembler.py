@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -18,6 +19,7 @@ from mesdsl.plant.assembly.uncertainty import own_decisions, read_decision, read
 from mesdsl.plant.assembly.unused import warn_of_unused
 from mesdsl.plant.components.buses import read_bus
 from mesdsl.plant.components.instances import instantiate
+from mesdsl.plant.components.templates import Templates
 from mesdsl.plant.definitions import by_name, qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.evaluation.scenario_block import is_design_only
@@ -35,7 +37,8 @@ class Assembly:
     unsure_buses: frozenset[str] = frozenset()  # those that a faulty instance may be wired to
 
 
-def assemble(scope: PlantScope) -> Assembly:
+def assemble(scope: PlantScope, templates: Templates | None = None) -> Assembly:
+    """With `templates`, the instances that earlier windows have compiled are only given their new data."""
     definitions, report, path = scope.definitions, scope.report, scope.definitions.path
     _check_outline(scope)
     timeline, scenarios = None, ScenarioSet(np.ones(1))
@@ -44,15 +47,15 @@ def assemble(scope: PlantScope) -> Assembly:
     scope.define_all()
     with report.catching(definitions.top):
         scenarios = read_scenarios(scope)
-    buses = _buses(scope)
+    buses = _buses(scope, templates)
     rules = Rules(scope)
-    instances = _instances(scope, buses)
+    instances = _instances(scope, buses, templates)
     decisions = [each for instance in instances.values() if instance for each in own_decisions(instance)]
     for node in definitions.of_type(tree.Decide):
         with report.catching(node.span):
             decisions.append(read_decision(node, instances, scope))
     caps = emissions.read_limits(scope)
-    sound = [instance for instance in instances.values() if instance] + rules.instances(instances)
+    sound = [instance for instance in instances.values() if instance] + rules.instances(instances, templates)
     reserve = None
     if block := scope.blocks.get("reserve"):
         with report.catching(block.span):
@@ -107,22 +110,25 @@ def _check_outline(scope: PlantScope) -> None:
         )
 
 
-def _buses(scope: PlantScope) -> dict[str, Bus | None]:
+def _buses(scope: PlantScope, templates: Templates | None) -> dict[str, Bus | None]:
     members = scope.definitions.members(tree.Bus)
     nodes = by_name("bus", ((qualified(site, node.name.text), node) for site, node in members), scope.report)
     buses: dict[str, Bus | None] = dict.fromkeys(nodes)
     for name, node in nodes.items():
         with scope.report.catching(node.span):
-            buses[name] = read_bus(node, name.rpartition(".")[0], scope)
+            bus = read_bus(node, name.rpartition(".")[0], scope)
+            buses[name] = templates.bus(bus) if templates else bus
     return buses
 
 
-def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Instance | None]:
+def _instances(
+    scope: PlantScope, buses: dict[str, Bus | None], templates: Templates | None
+) -> dict[str, Instance | None]:
     members = scope.definitions.members(tree.Instance)
     nodes = by_name(
         "instance", ((qualified(site, node.name.text), node) for site, node in members), scope.report
     )
-    prices = emissions.read_prices(scope)
+    prices, sites = emissions.read_prices(scope), {site for site, _ in members}
     instances: dict[str, Instance | None] = dict.fromkeys(nodes)
 
     def add(name: str, headroom: Headroom | None) -> None:
@@ -131,9 +137,11 @@ def _instances(scope: PlantScope, buses: dict[str, Bus | None]) -> dict[str, Ins
                 raise Mistake(
                     "the name of a fleet is one word", "to put it in a site, write it in that site's braces"
                 )
-            if any(name == site for site, _ in members):
+            if name in sites:
                 raise Mistake(f"'{name}' names both a site and an instance", "rename one of them")
-            instance = instantiate(nodes[name], name.rpartition(".")[0], buses, scope, headroom)
+            compile = partial(instantiate, nodes[name], name.rpartition(".")[0], buses, scope, headroom)
+            # What rests on the other instances' ranges is compiled for each window.
+            instance = templates.instance(name, scope, compile) if templates and not headroom else compile()
             instances[name] = emissions.charge_emissions(instance, prices)
 
     waiting: dict[str, list[Bus]] = {}

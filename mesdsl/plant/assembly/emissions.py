@@ -50,7 +50,7 @@ def charge_emissions(instance: Instance, prices: dict[str, Expr]) -> Instance:
         for emission in instance.emissions
         if emission.name in prices
     ]
-    return replace(instance, costs=(*instance.costs, *charges))
+    return replace(instance, costs=(*instance.costs, *charges)) if charges else instance
 
 
 def _possible_emissions(scope: PlantScope) -> set[str]:

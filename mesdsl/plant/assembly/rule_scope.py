@@ -1,6 +1,7 @@
 """The names within the rules and costs of a plant or a site: design variables, and what instances have."""
 
 from dataclasses import replace
+from operator import methodcaller
 
 from mesdsl.errors import fault
 from mesdsl.mistakes import Once, Skipped
@@ -8,11 +9,12 @@ from mesdsl.plant.assembly.targets import find_instance, find_variable
 from mesdsl.plant.clauses import Clause
 from mesdsl.plant.components.component_scope import ComponentScope
 from mesdsl.plant.components.ports import Ports, mass_flow
+from mesdsl.plant.components.templates import Recording
 from mesdsl.plant.definitions import qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.evaluation.references import rests_on
 from mesdsl.plant.expressions import algebra, temporal
-from mesdsl.plant.expressions.expr import Axis, Expr, Origin, Variable, named, substituted, use
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, Origin, Variable, named, substituted, use
 from mesdsl.plant.graph import Instance
 from mesdsl.syntax import tree
 
@@ -32,6 +34,17 @@ class RuleScope(ComponentScope):
         self._borrowed: dict[tuple[Variable, int | None], Variable] = {}
         self._axes: dict[str, Axis] = {}
 
+    def record(self, recording: Recording) -> None:
+        """From now on. The design variables have been read before, so their ranges count as answers."""
+        self.recording = recording
+        site = self.site
+        self.ask(lambda plant: plant.rule_scopes[site].design_ranges())
+
+    def design_ranges(self) -> Expr:
+        """The design variables and the rules on their ranges, as the arguments of one expression."""
+        sides = (side for rule in self.equations.constraints for side in rule.expressions)
+        return Expr(Op.DATA, (*map(use, self.equations.variables), *sides))
+
     def origin_of(self, name: str) -> Origin:
         return Origin(self.node.name.text, name)
 
@@ -39,7 +52,7 @@ class RuleScope(ComponentScope):
         """What holds no variable is the plant's to work out, with its data files and its exchange rates."""
         if self._needs_equations(node) or (isinstance(node, tree.Name) and self._is_instance(node.text)):
             return super()._evaluate(node)
-        return self.in_money(self.plant.evaluate(node), node.span)
+        return self.in_money(self.ask(methodcaller("evaluate", node)), node.span)
 
     def _needs_equations(self, node: tree.Node) -> bool:
         calls = {part.function.text for part in rests_on([node], {}) if isinstance(part, tree.Call)}
@@ -58,11 +71,11 @@ class RuleScope(ComponentScope):
         return self._size(node)
 
     def _size(self, node: tree.Expression) -> Expr:
-        return self.in_money(self.plant.sized(node, self._within), node.span)
+        return self.in_money(self.ask(methodcaller("sized", node, self._within)), node.span)
 
     def _let(self, let: tree.Let) -> Expr:
         if let.uncertain:
-            return self.plant.value_of(let)
+            return self.ask(methodcaller("value_of", let))
         outer, self._within = self._within, self.plant.site_of(let)
         try:
             return named(let.name.text, self.evaluate(let.value), let.span)
@@ -75,9 +88,12 @@ class RuleScope(ComponentScope):
         return self._of_instance(node)
 
     def _of_instance(self, node: tree.Expression) -> Expr:
-        instance, wanted, member = find_instance(
-            node, self.instances or {}, self.plant, _COMPLAINT, self._within
-        )
+        site, within = self.site, self._within
+        return self.ask(lambda plant: plant.rule_scopes[site].instance_value(node, within))
+
+    def instance_value(self, node: tree.Expression, site: str) -> Expr:
+        """A parameter, a variable or a port of an instance, as a statement in this site names it."""
+        instance, wanted, member = find_instance(node, self.instances or {}, self.plant, _COMPLAINT, site)
         if wanted in instance.parameters:
             value = self._as_borrowed(instance.parameters[wanted], instance, member, node)
             return named(instance.label(wanted, member or 0), value, node.span)

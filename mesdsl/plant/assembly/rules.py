@@ -1,12 +1,14 @@
 """The design variables, costs and rules of the plant itself, and of each site."""
 
 import re
+from functools import partial
 
 from mesdsl.mistakes import Mistake, Skipped
 from mesdsl.plant.assembly.rule_scope import RuleScope
 from mesdsl.plant.components.declarations import Absent
 from mesdsl.plant.components.instances import assembled
 from mesdsl.plant.components.statements import Statements
+from mesdsl.plant.components.templates import Recording, Templates
 from mesdsl.plant.definitions import by_name, qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions.expr import Expr
@@ -34,7 +36,7 @@ class Rules:
         self._scopes = {
             site: RuleScope(site or own_name, site, nodes, plant) for site, nodes in statements.items()
         }
-        plant.size_of = self._size
+        plant.size_of, plant.rule_scopes = self._size, self._scopes
         for name, node in plant.designs.items():
             with plant.report.catching(node.span):
                 self._size(name)
@@ -61,17 +63,22 @@ class Rules:
         assert not isinstance(value, Absent)
         return value
 
-    def instances(self, components: dict[str, Instance | None]) -> list[Instance]:
+    def instances(
+        self, components: dict[str, Instance | None], templates: Templates | None
+    ) -> list[Instance]:
         """One for the plant and for each site that has such statements. `components` has None if faulty."""
         found = []
         for scope in self._scopes.values():
+            scope.instances, name, compile = components, scope.node.name.text, partial(_instance, scope)
             with scope.report.catching(scope.node.span):
-                found.append(_instance(scope, components))
+                found.append(templates.instance(name, self._plant, compile) if templates else compile())
         return found
 
 
-def _instance(scope: RuleScope, components: dict[str, Instance | None]) -> Instance:
-    scope.instances, report = components, scope.report
+def _instance(scope: RuleScope, recording: Recording | None = None) -> Instance:
+    report = scope.report
+    if recording:
+        scope.record(recording)
     faults, statements = report.faults, Statements(scope, scope.node)
     nodes = [clause.node for clause in scope.clauses]
     by_name("rule", ((n.label.text, n) for n in nodes if isinstance(n, tree.Constraint) and n.label), report)

@@ -1,7 +1,9 @@
 """The names within one instance: its ports, parameters, variables and lets."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
+from operator import methodcaller
 
 from mesdsl.errors import Span, fault, suggest
 from mesdsl.mistakes import Mistake, Once, Report
@@ -9,9 +11,10 @@ from mesdsl.plant.clauses import Clause, Declaring
 from mesdsl.plant.components.declarations import Absent, Declarations, InstanceScope
 from mesdsl.plant.components.equations import Equations
 from mesdsl.plant.components.ports import Ports
+from mesdsl.plant.components.templates import Recording
 from mesdsl.plant.components.variable_functions import VARIABLE_FUNCTIONS
 from mesdsl.plant.definitions import duplicate, in_library
-from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, Function
+from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, CALENDAR, Function
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions import temporal
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, is_sized, named, unnamed, use
@@ -29,8 +32,9 @@ class ComponentScope(InstanceScope):
         ports: Ports,
         plant: PlantScope,
         report: Report,
+        recording: Recording | None = None,
     ) -> None:
-        self.site, self._if_open = site, {}
+        self.site, self._if_open, self.recording = site, {}, recording
         self.report, self.plant, self.ports, self.clauses = report, plant, ports, clauses
         self.declarations = Declarations(self, node)
         self.place: Span = node.span  # the expression being evaluated
@@ -44,7 +48,12 @@ class ComponentScope(InstanceScope):
 
     @property
     def window(self) -> Window:
-        return self.plant.window
+        return self.recording.window if self.recording else self.plant.window
+
+    def built_in(self, node: tree.Name, known: Iterable[str]) -> Expr:
+        if node.text in (*CALENDAR, "elapsed"):
+            return self.ask(methodcaller("built_in", node, ()))
+        return super().built_in(node, known)
 
     def counts(self, clause: Clause) -> bool:
         return all(self.holds(condition) == outcome for condition, outcome in clause.guards)
@@ -76,7 +85,7 @@ class ComponentScope(InstanceScope):
             if node.text in BUILT_IN_NAMES:
                 message = f"here '{node.text}' is the plant's own definition, not the built-in one"
                 self.report.warn(message, node.span, f"rename it at {self.plant.lets[node.text].span}")
-            return self.in_money(self.plant.sized(node, self.site), node.span)
+            return self.in_money(self.ask(methodcaller("sized", node, self.site)), node.span)
         try:
             return self.built_in(node, self._declared)
         except Mistake:

@@ -2,14 +2,17 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.mistakes import Mistake, Once, Skipped, located
 from mesdsl.plant.clauses import Clause, Declaring
 from mesdsl.plant.components.added_names import is_widened
 from mesdsl.plant.components.equations import Equations
+from mesdsl.plant.components.templates import Question, Recording
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.evaluation.declared_values import (
     WHOLE_KINDS,
@@ -38,6 +41,7 @@ from mesdsl.plant.expressions.expr import (
     series,
     with_lists,
 )
+from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.syntax import tree
 from mesdsl.units.unit import Unit, parse_unit, show
 
@@ -61,6 +65,14 @@ class InstanceScope(Evaluator):
     site: str
     clauses: list[Clause]
     equations: Equations
+    recording: Recording | None = None  # while the instance is compiled for more than one window
+
+    def ask(self, question: Question) -> Expr:
+        """A value that the plant gives: a series, a definition or the calendar. Nothing else enters.
+
+        The question rests on its argument alone, as it is asked again in each later window.
+        """
+        return self.recording.ask(question) if self.recording else question(self.plant)
 
     @abstractmethod
     def declaration(self, name: str) -> Declaring | None: ...
@@ -115,9 +127,9 @@ class Declarations:
             raise Mistake("the range of a design variable cannot depend on a series")
         low, high = sizes.extent(ends[0])[0], sizes.extent(ends[1])[1]
         for end in (low, high):
-            algebra.refuse_huge(data(end, np.where(np.isinf(end.value), 0, end.value)))
-        empty = algebra.compare(">", low, high)
-        empty = data(empty, empty.value + np.isposinf(low.value) + np.isneginf(high.value))
+            algebra.refuse_huge(data(end, derived(_finite_or_zero, end.known)))
+        crossed = algebra.compare(">", low, high)
+        empty = data(crossed, derived(_is_empty, crossed.known, low.known, high.known))
         if empty.value.any():
             where = describe_place(empty, tuple(np.argwhere(empty.value)[0]), self._scope.timeline)
             raise Mistake(
@@ -198,7 +210,7 @@ class Declarations:
         if name not in self.given and node.value:
             return self._known(name, node.value, self._unit(node))
         _refuse_bare_percentage(name, self.given[name].value, self._unit(node))
-        value = plant.sized(self.given[name].value, self._scope.site)
+        value = self._scope.ask(methodcaller("sized", self.given[name].value, self._scope.site))
         return fit_dimension(name, value, self._unit(node), plant.currency, self._place(node))
 
     def _known(self, what: str, node: tree.Expression, unit: Unit) -> Expr:
@@ -292,6 +304,14 @@ class Declarations:
             if len(value.axes) > position:
                 return Axis(axis, value.axes[position].size)
         return Axis(axis, 1)
+
+
+def _finite_or_zero(values: Floats) -> Floats:
+    return np.where(np.isinf(values), 0, values)
+
+
+def _is_empty(crossed: Floats, low: Floats, high: Floats) -> Floats:
+    return crossed + np.isposinf(low) + np.isneginf(high)
 
 
 def _refuse_bare_percentage(what: str, node: tree.Expression, unit: Unit) -> None:

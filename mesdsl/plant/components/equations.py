@@ -30,6 +30,7 @@ from mesdsl.plant.expressions.expr import (
     unnamed,
     use,
 )
+from mesdsl.plant.expressions.placeholders import decided, derived
 from mesdsl.plant.graph import Constraint
 from mesdsl.units.unit import RATIO, Unit
 
@@ -71,7 +72,8 @@ class Equations:
         algebra.comparable_dimension("equate" if relation == "==" else "compare", left, right)
         if left.known is not None:
             left, relation, right = right, {"<=": ">=", ">=": "<="}.get(relation, relation), left
-        if right.known is not None and np.all(right.value == {"<=": np.inf, ">=": -np.inf}.get(relation)):
+        no_limit = {"<=": np.inf, ">=": -np.inf}.get(relation)
+        if right.known is not None and decided(lambda values: np.all(values == no_limit), right.known):
             return
         if subtract(left, right).curvature not in {"<=": (0, 1), ">=": (0, -1), "==": (0,)}[relation]:
             raise Mistake("this cannot be written as a linear program", algebra.NOT_CONVEX)
@@ -187,8 +189,8 @@ class Equations:
         algebra.refuse_axes_beside_variables(blank.axes)
         known = next((operand for operand in operands if operand.known is not None), None)
         if known:
-            loose = known.value == -curvature * np.inf
-            algebra.refuse_huge(data(known, np.where(loose, 0, known.value)))
+            binding = derived(lambda values: np.where(values == -curvature * np.inf, 0, values), known.known)
+            algebra.refuse_huge(data(known, binding))
         floor = known or (ZERO if name == "abs" else None)
         if floor is None:
             self.refuse_unknown_past(name, *operands)

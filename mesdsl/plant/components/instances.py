@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import pairwise
+from operator import methodcaller
 
 from mesdsl import limits
 from mesdsl.errors import Diagnostic, fault, suggest
@@ -18,6 +19,7 @@ from mesdsl.plant.components.part_days import with_rest_of_day
 from mesdsl.plant.components.ports import Ports
 from mesdsl.plant.components.ratings import resolve_ratings
 from mesdsl.plant.components.statements import Statements
+from mesdsl.plant.components.templates import Recording
 from mesdsl.plant.definitions import by_name, in_library, qualified
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions.expr import ZERO, use
@@ -26,7 +28,12 @@ from mesdsl.syntax import tree
 
 
 def instantiate(
-    node: tree.Instance, site: str, buses: dict[str, Bus | None], plant: PlantScope, headroom: Headroom | None
+    node: tree.Instance,
+    site: str,
+    buses: dict[str, Bus | None],
+    plant: PlantScope,
+    headroom: Headroom | None,
+    recording: Recording | None = None,
 ) -> Instance:
     """Raises Skipped, after reporting every mistake in it, if it is faulty."""
     faults = plant.report.faults
@@ -36,10 +43,12 @@ def instantiate(
     count = None
     with plant.report.catching(node.span):
         count = _fleet_size(node, plant)
+        if recording and node.count:
+            recording.ask(methodcaller("evaluate", node.count))
     clauses = with_own_names_first(flatten(component, plant.definitions), plant.lets)
     ports = Ports({c.node.name.text: c.node for c in clauses if isinstance(c.node, tree.Port)}, headroom)
     _wire(node, clauses, ports, site, buses, plant)
-    scope = ComponentScope(node, site, clauses, ports, plant, Report())
+    scope = ComponentScope(node, site, clauses, ports, plant, Report(), recording)
     _check_settings(node, scope)
     statements = Statements(scope, node)
     for clause in clauses:

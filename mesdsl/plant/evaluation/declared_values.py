@@ -8,6 +8,7 @@ from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import algebra, sizes, temperatures
 from mesdsl.plant.expressions.expr import Expr, Op, data
+from mesdsl.plant.expressions.placeholders import decided
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import POWER, RATIO, TEMPERATURE, TIME, Dimension, Unit, show
 
@@ -34,13 +35,23 @@ class Currency:
             self.code, self._first_seen = code, self._first_seen or span
         return dimension.in_money()
 
+    def copy(self) -> "Currency":
+        other = Currency()
+        other.adopt(self)
+        return other
+
+    def adopt(self, other: "Currency") -> None:
+        """Takes the currency that another reading of the same plant has found, if there is none yet."""
+        if not self.code:
+            self.code, self._first_seen = other.code, other._first_seen
+
     def spell(self, text: str) -> str:
         return text.replace("money", self.code or "EUR")
 
 
 def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: Span) -> Expr:
     due = unit.dimension.in_money()
-    if value.known is not None and not value.value.size:
+    if value.known is not None and 0 in value.shape:
         raise Mistake(f"{what} is an empty list")
     if value.dimension is None:
         if unit.offset and value.known is not None and not value.value.all():
@@ -75,6 +86,10 @@ def check_kind(what: str, value: Expr, kind: str) -> None:
 
 def without_noise(value: Expr, low: Expr, high: Expr) -> Expr:
     """Readings that lie outside the range by a small share of their file's peak are put on its end."""
+    if not decided(
+        lambda values, *ends: (np.clip(values, *ends) != values).any(), value.known, low.known, high.known
+    ):
+        return value
     nearest = np.clip(value.value, low.value, high.value)
     with np.errstate(invalid="ignore"):
         miss = np.abs(value.value - nearest)

@@ -1,11 +1,12 @@
 """The names of a plant: its lets, uncertain series, data files and horizon."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class PlantScope(ForecastScope):
         )
         self.designs = self._designs()
         self.size_of: Callable[[str], Expr] | None = None  # gives a design variable, once those are read
+        self.rule_scopes: Mapping[str, Any] = {}  # by site: the scopes that read its rules
         self._site: str | None = (
             None  # where design variables are looked up; None where a value must be known
         )

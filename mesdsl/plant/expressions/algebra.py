@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mesdsl.plant.expressions.expr import (
     Expr,
     Op,
     Scale,
+    copied,
     data,
     is_sized,
     is_sized_list,
@@ -21,6 +23,7 @@ from mesdsl.plant.expressions.expr import (
     series,
     with_lists,
 )
+from mesdsl.plant.expressions.placeholders import Placeholder, decided, derived
 from mesdsl.plant.expressions.window import Window
 from mesdsl.units.unit import RATIO, TEMPERATURE, Dimension
 
@@ -57,14 +60,14 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     clocks = {operand.clock for operand in operands} - {""}
     if len(clocks) > 1:
         raise Mistake("this mixes a value for each day with a value for each step")
-    counts = sorted({len(operand.value) for operand in operands if operand.known is not None} - {1})
+    counts = sorted({operand.shape[0] for operand in operands if operand.known is not None} - {1})
     if len(counts) > 1:
         raise Mistake(f"this mixes {counts[0]} scenarios with {counts[1]}")
     axes = _common_axes([operand.axes for operand in operands if operand.axes])
     if axes and any(operand.known is None and not is_sized(operand) for operand in operands):
         refuse_axes_beside_variables(axes)
     aligned = [operand if operand.axes in ((), axes) else along(operand, axes) for operand in operands]
-    shape = np.broadcast_shapes(*(operand.value.shape for operand in aligned if operand.known is not None))
+    shape = np.broadcast_shapes(*(operand.shape for operand in aligned if operand.known is not None))
     if np.prod(shape, dtype=float) > limits.LIST_VALUES:
         raise Mistake(f"the result has more than the limit of {limits.LIST_VALUES:,} values")
     blank = Expr(
@@ -81,7 +84,7 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
 
 def along(expr: Expr, axes: tuple[Axis, ...]) -> Expr:
     """A known or a sized list, on other axes of the same length."""
-    return with_lists(expr, lambda items: replace(data(items, items.value), axes=axes))
+    return with_lists(expr, lambda items: replace(copied(items), axes=axes))
 
 
 def refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
@@ -131,14 +134,19 @@ def common_scale(*operands: Expr) -> Scale:
     return next((operand.scale for operand in operands if operand.scale), "")
 
 
-def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | None:
+def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | Placeholder | None:
     """The function's value if all operands are known."""
     if any(operand.known is None for operand in operands):
         return None
+    return derived(partial(_finite_value, function), *(operand.known for operand in operands))
+
+
+def _finite_value(function: Callable[..., Floats], *operands: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        result = np.asarray(function(*(operand.value for operand in operands)), dtype=float)
-    finite_operands = all(np.isfinite(operand.value).all() for operand in operands)
-    if np.isnan(result).any() or (finite_operands and not np.isfinite(result).all()):
+        result = np.asarray(function(*operands), dtype=float)
+    if not np.isfinite(result).all() and (
+        np.isnan(result).any() or all(np.isfinite(operand).all() for operand in operands)
+    ):
         raise Mistake("this has no finite value", "look for a division by zero, or a value out of range")
     return result
 
@@ -146,7 +154,7 @@ def compute(function: Callable[..., Floats], *operands: Expr) -> Floats | None:
 def add(left: Expr, right: Expr, sign: int = 1) -> Expr:
     dimension = common_dimension("add" if sign > 0 else "subtract", left, right)
     if right.is_number(0) and sign < 0 and right.dimension == TEMPERATURE and left.known is not None:
-        return replace(data(left, left.value), dimension=dimension, scale="")  # counted from absolute zero
+        return replace(copied(left), dimension=dimension, scale="")  # counted from absolute zero
     if right.is_number(0) and not right.scale:
         return replace(left, dimension=dimension)
     if left.is_number(0) and not left.scale:
@@ -215,13 +223,17 @@ def divide(left: Expr, right: Expr) -> Expr:
         raise Mistake(
             "dividing by a variable is not linear", "multiply the other side by a parameter instead"
         )
-    if not right.value.all():
+    if not decided(np.all, right.known):
         raise Mistake("division by zero")
     both = left.dimension is not None and right.dimension is not None
     dimension = (left.dimension or RATIO) / (right.dimension or RATIO) if both else None
     if left.known is None:
-        _refuse_huge_beside_variables(left, data(right, 1 / np.maximum(np.abs(right.value), 1e-300)))
+        _refuse_huge_beside_variables(left, data(right, derived(_inverse_size, right.known)))
     return _scaled(Op.DIVIDE, np.divide, left, right, dimension)
+
+
+def _inverse_size(values: Floats) -> Floats:
+    return 1 / np.maximum(np.abs(values), 1e-300)
 
 
 def _scaled(op: Op, function: np.ufunc, left: Expr, right: Expr, dimension: Dimension | None) -> Expr:
@@ -230,9 +242,10 @@ def _scaled(op: Op, function: np.ufunc, left: Expr, right: Expr, dimension: Dime
     factor, bent = (left, right) if right.curvature else (right, left)
     curvature = 0
     if bent.curvature:
-        if (factor.value < 0).any() and (factor.value > 0).any():
+        is_negative = decided(lambda values: (values < 0).any(), factor.known)
+        if is_negative and decided(lambda values: (values > 0).any(), factor.known):
             raise Mistake("this cannot be written as a linear program: the factor changes sign", NOT_CONVEX)
-        curvature = -bent.curvature if (factor.value < 0).any() else bent.curvature
+        curvature = -bent.curvature if is_negative else bent.curvature
     return replace(
         blank,
         op=op,
@@ -264,7 +277,7 @@ def _refuse_huge_beside_variables(left: Expr, right: Expr) -> None:
 
 
 def refuse_huge(known: Expr) -> None:
-    if (np.abs(known.value) > limits.MAGNITUDE).any():
+    if decided(lambda values: (np.abs(values) > limits.MAGNITUDE).any(), known.known):
         largest = f"{np.abs(known.value).max():.3g} {known.dimension or ''}".removesuffix("ratio").strip()
         raise Mistake(f"a value of {largest} is too large to stand beside a variable", "check its unit")
 
@@ -289,26 +302,44 @@ def compare(relation: str, left: Expr, right: Expr) -> Expr:
     if left.known is None or right.known is None:
         raise Mistake("a condition on a variable is not linear", "a binary variable can stand for it")
     (left, right), blank = align(left, right)
-    equal = np.isclose(left.value, right.value, rtol=1e-12, atol=1e-14)
-    below, above = (left.value < right.value) & ~equal, (left.value > right.value) & ~equal
-    outcomes = {"==": equal, "!=": ~equal, "<": below, ">": above, "<=": ~above, ">=": ~below}
-    return replace(blank, known=outcomes[relation].astype(float))
+    return replace(blank, known=derived(partial(_holds, relation), left.known, right.known))
+
+
+def _holds(relation: str, left: Floats, right: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        equal = (left == right) | (
+            (np.abs(left - right) <= 1e-14 + 1e-12 * np.abs(right)) & np.isfinite(right)
+        )
+    if relation in ("==", "!="):
+        return (equal == (relation == "==")).astype(float)
+    strictly = (left < right if relation in ("<", ">=") else left > right) & ~equal
+    return (strictly == (relation in ("<", ">"))).astype(float)
 
 
 def truth(expr: Expr) -> Floats:
+    checked_truth(expr)
+    return expr.value
+
+
+def checked_truth(expr: Expr) -> Floats | Placeholder:
+    """The values of a condition, to calculate with."""
     if expr.known is None:
         raise Mistake("a condition cannot depend on a variable", "multiply by a binary variable instead")
-    if (expr.dimension or RATIO) != RATIO or not np.isin(expr.value, (0, 1)).all():
+    if (expr.dimension or RATIO) != RATIO or not decided(_is_zero_or_one, expr.known):
         raise Mistake("a condition must be true or false", "compare it with something, as in x > 0")
-    return expr.value
+    return expr.known
+
+
+def _is_zero_or_one(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
 
 
 def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     """A choice made anew for each step, scenario or item."""
     dimension = comparable_dimension("choose between", then, otherwise)
     if then.known is None or otherwise.known is None:
-        opposite = data(condition, 1 - truth(condition))
+        opposite = data(condition, derived(lambda holds: 1 - holds, checked_truth(condition)))
         return add(multiply(condition, then), multiply(opposite, otherwise))
-    operands, blank = align(data(condition, truth(condition)), then, otherwise)
+    operands, blank = align(data(condition, checked_truth(condition)), then, otherwise)
     scale = common_scale(then, otherwise)
     return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)

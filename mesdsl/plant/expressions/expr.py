@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
+from mesdsl.plant.expressions.placeholders import Placeholder, decided, examined
 from mesdsl.units.unit import RATIO, Dimension, Unit
 
 Clock = Literal["", "step", "day"]
@@ -107,7 +108,8 @@ class Variable:
 
     @property
     def is_binary(self) -> bool:
-        return bool(self.integer and self.lower.value.min() >= 0 and self.upper.value.max() <= 1)
+        ends = self.lower.known, self.upper.known
+        return self.integer and decided(lambda lower, upper: lower.min() >= 0 and upper.max() <= 1, *ends)
 
     @property
     def is_fixed(self) -> bool:
@@ -120,7 +122,8 @@ class Expr:
     op: Op
     args: tuple["Expr", ...] = ()
     dimension: Dimension | None = RATIO  # None for a bare 0 or infinity, which fit any
-    known: Floats | None = None  # scenario x step x item x matrix column, with 1 where it does not vary
+    # Scenario x step x item x matrix column, with 1 where it does not vary. Read it through `value`.
+    known: Floats | Placeholder | None = None
     axes: tuple[Axis, ...] = ()
     clock: Clock = ""
     uncertain: bool = False  # a known value that differs by scenario
@@ -138,7 +141,13 @@ class Expr:
     @property
     def value(self) -> Floats:
         assert self.known is not None
-        return self.known
+        return examined(self.known)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its known value."""
+        assert self.known is not None
+        return (self.known.value if isinstance(self.known, Placeholder) else self.known).shape
 
     @property
     def is_constant(self) -> bool:
@@ -162,11 +171,11 @@ def number(value: float, dimension: Dimension | None = RATIO) -> Expr:
     return Expr(Op.NUMBER, dimension=dimension, known=np.full((1, 1, 1, 1), float(value)))
 
 
-def data(like: Expr, known: ArrayLike) -> Expr:
+def data(like: Expr, known: ArrayLike | Placeholder) -> Expr:
     """Other values, with the dimension and the axes of `like`."""
     return Expr(
         Op.DATA,
-        known=np.asarray(known, dtype=float),
+        known=known if isinstance(known, Placeholder) else np.asarray(known, dtype=float),
         dimension=like.dimension,
         axes=like.axes,
         clock=like.clock,
@@ -174,6 +183,12 @@ def data(like: Expr, known: ArrayLike) -> Expr:
         scale=like.scale,
         peak=like.peak,
     )
+
+
+def copied(expr: Expr) -> Expr:
+    """A known value, without the expression that it came from."""
+    assert expr.known is not None
+    return data(expr, expr.known)
 
 
 def series(values: ArrayLike, dimension: Dimension | None = RATIO) -> Expr:
@@ -236,7 +251,6 @@ def substituted(expr: Expr, change: Callable[[Expr], Expr], seen: dict[Expr, Exp
 
 
 def use(variable: Variable) -> Expr:
-    lower, upper = variable.lower.value, variable.upper.value
     return Expr(
         Op.VARIABLE,
         dimension=variable.unit.dimension.in_money(),
@@ -244,10 +258,14 @@ def use(variable: Variable) -> Expr:
         clock=variable.clock,
         scale="absolute" if variable.unit.offset else "",
         timeless_part=not variable.clock,
-        two_valued=variable.is_binary or bool(np.all(lower == upper)),
+        two_valued=variable.is_binary or decided(_all_equal, variable.lower.known, variable.upper.known),
         terms=1,
         variable=variable,
     )
+
+
+def _all_equal(left: Floats, right: Floats) -> bool:
+    return bool(np.all(left == right))
 
 
 ZERO = number(0, None)

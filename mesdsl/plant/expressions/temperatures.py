@@ -38,7 +38,7 @@ def _count(expr: Expr, seen: dict[Expr, Floats | None]) -> Floats | None:
 
 def _work_out(expr: Expr, seen: dict[Expr, Floats | None]) -> Floats | None:
     counts = [_count(arg, seen) for arg in expr.args]
-    factors = [arg.known if arg.dimension == RATIO else None for arg in expr.args]
+    factors = [arg.value if arg.dimension == RATIO and arg.known is not None else None for arg in expr.args]
     match expr.op, *counts, *factors:
         case Op.NAMED, np.ndarray() as count, _:
             return _ONE if expr.scale == "absolute" and not count.any() else count

@@ -9,6 +9,7 @@ from mesdsl import limits
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import lists
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, data, unnamed, use
+from mesdsl.plant.expressions.placeholders import decided, derived
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import TIME
 
@@ -37,8 +38,9 @@ def earlier(expr: Expr, steps: int = 1) -> Expr:
 
 def _has_two_values(variable: Variable) -> bool:
     """Over all steps, those before the horizon included."""
-    ends = [end.value.ravel() for end in (variable.lower, variable.upper, variable.initial) if end]
-    return len(np.unique(np.concatenate(ends))) <= 2 and (variable.is_binary or not variable.opening)
+    ends = [end.known for end in (variable.lower, variable.upper, variable.initial) if end]
+    are_two = decided(lambda *values: len(np.unique(np.concatenate(values, axis=None))) <= 2, *ends)
+    return are_two and (variable.is_binary or not variable.opening)
 
 
 def window_sum(expr: Expr, steps: int, timeline: Timeline) -> Expr:
@@ -74,7 +76,7 @@ def total(expr: Expr) -> Expr:
     if not expr.clock:
         raise Mistake("total takes a value that may differ from step to step")
     if expr.known is not None:
-        summed = data(expr, expr.value.sum(axis=1, keepdims=True))
+        summed = data(expr, derived(lambda values: values.sum(axis=1, keepdims=True), expr.known))
         return replace(summed, op=Op.TOTAL, args=(expr,), clock="", scale="")
     return replace(_timeless(Op.TOTAL, expr, 0), two_valued=False, scale="")
 

@@ -116,7 +116,7 @@ class Writer:
         if expr.op in (Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.MULTIPLY, Op.DIVIDE):
             return self._arithmetic(expr, at)
         if expr.known is not None and expr.known.size == 1:
-            text = number(expr.known.item())
+            text = number(expr.value.item())
             return text, _SERIES if text.startswith("-") else _PRODUCT
         if expr.known is not None:
             return self._parameter(expr, f"{self.context}_value", at), _ATOM

@@ -1,28 +1,36 @@
 """`read(...)`, `matrix(...)` and `recorded(...)`: finds the file, and gives its numbers their unit."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
-from pathlib import Path
+from functools import lru_cache
+from pathlib import Path, PurePath
+from posixpath import basename, normpath
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
-from mesdsl.errors import Code, Diagnostic, InputError, fault
-from mesdsl.mistakes import Skipped
+from mesdsl.errors import Code, Diagnostic, InputError, Span, UsageError, fault, suggest
+from mesdsl.mistakes import Mistake, Skipped
 from mesdsl.plant.evaluation.evaluator import Evaluator, with_unit
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
 from mesdsl.plant.expressions.expr import Axis, Expr, Op
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT, Window
+from mesdsl.series.formats.data_file import Source, version_of
+from mesdsl.series.formats.frames import MemoryTable, copy_frame
+from mesdsl.series.formats.grid import listing
 from mesdsl.series.formats.options import validate
 from mesdsl.series.measurements.day_profile import read_day
 from mesdsl.series.measurements.file_units import unit_of
-from mesdsl.series.measurements.reader import Measured, ReadOptions, file_version, read_table
+from mesdsl.series.measurements.reader import Measured, ReadOptions, read_table
 from mesdsl.series.measurements.regulation_signal import Recording, read_recording
 from mesdsl.series.tables.matrix import read_matrix
 from mesdsl.syntax import tree
 from mesdsl.units.unit import parse_unit
 
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+_T = TypeVar("_T")
 _OPTIONS = ["file", *(field.name for field in fields(ReadOptions))]
 _POSITIONAL = ("file", "column", "unit", "zone", "time", "where", "sheet")
 MATRIX_OPTIONS = ("file", "unit", "sheet", "header", "delimiter", "decimal", "encoding")
@@ -34,18 +42,90 @@ _EXAMPLES = {
 
 
 class TableCache:
-    """The tables that a plant has read, kept from window to window until their files change."""
+    """The tables that a plant has read, kept from window to window until they change.
+
+    A table is a data file, or a pandas frame that has been provided in its place.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder  # where paths start; by default at the file that names them
-        self._tables: dict[Hashable, tuple[Hashable, Measured]] = {}
+        self._provided: dict[str, MemoryTable] = {}
+        self._names_read: dict[str, None] = {}
+        self._readings: dict[Source, tuple[Hashable, dict[tuple[Any, ...], Any]]] = {}
 
-    def table(self, path: Path, options: ReadOptions, zone: tzinfo, scenarios: bool, daily: bool) -> Measured:
-        key, version = (path, options, zone, scenarios, daily), file_version(path)
-        if key not in self._tables or self._tables[key][0] != version:
-            read = read_day if daily else read_table
-            self._tables[key] = version, read(path, options, zone=zone, scenarios=scenarios)
-        return self._tables[key][1]
+    @property
+    def names_read(self) -> list[str]:
+        """The files that the plant has asked for so far, named as it writes them."""
+        return list(self._names_read)
+
+    def provide(self, tables: "Mapping[str, DataFrame | Series] | None") -> None:
+        """Replaces all tables in memory by copies of these. One that has not changed is not read again.
+
+        Each stands in for the file whose name, or the last part of whose path, is its key.
+        """
+        copies = _copies({} if tables is None else tables)
+        for name, old in self._provided.items():
+            if name in copies and copies[name].equals(old):
+                copies[name] = old
+            else:
+                self._readings.pop(old, None)
+                old.memo.clear()  # its results refer back to it, which would keep it until a full collection
+        self._provided = copies
+
+    def unused(self) -> list[str]:
+        """The names of the provided tables that the plant has not asked for so far."""
+        used = set(map(self._stand_in, self._names_read))
+        return [table.name for table in self._provided.values() if table not in used]
+
+    def in_memory(self, name: str) -> MemoryTable | None:
+        """The table that stands in for a file, if any. The name is noted as one that the plant reads."""
+        self._names_read[name] = None
+        if table := self._stand_in(name):
+            files = {normpath(each) for each in self._names_read if self._stand_in(each) is table}
+            if len(files) > 1:
+                message = f"{table} could stand in for several files: {listing(sorted(files))}"
+                raise Mistake(message, "give each a table, under the whole name that the plant writes")
+        return table
+
+    def _stand_in(self, name: str) -> MemoryTable | None:
+        return self._provided.get(normpath(name)) or self._provided.get(basename(name))
+
+    def read(
+        self, reader: Callable[..., _T], source: Source, options: ReadOptions, **settings: Hashable
+    ) -> _T:
+        """What a reader makes of a source. It is called again only when the source has changed."""
+        version, key = version_of(source), (options, reader, *settings.items())
+        if source not in self._readings or self._readings[source][0] != version:
+            self._readings[source] = version, {}
+        readings = self._readings[source][1]
+        if key not in readings:
+            if isinstance(source, MemoryTable) and source.is_unnamed_series:
+                options = _for_unnamed_series(source, options, [earlier for earlier, *_ in readings])
+            readings[key] = reader(source, options, **settings)
+        return readings[key]
+
+
+def _copies(tables: object) -> dict[str, MemoryTable]:
+    hint = 'write tables={"spot.csv": frame}, with the name of the file that each frame stands in for'
+    if not isinstance(tables, Mapping):
+        raise UsageError(Diagnostic(f"tables must be a dictionary, not {type(tables).__name__}", hint=hint))
+    copies: dict[str, MemoryTable] = {}
+    for key, frame in tables.items():
+        if not isinstance(key, str | PurePath):
+            raise UsageError(Diagnostic(f"a table's name is that of a file, not {key!r}", hint=hint))
+        if (name := normpath(str(key).replace("\\", "/"))) in copies:
+            raise UsageError(Diagnostic(f"tables has two entries for the file '{name}'"))
+        copies[name] = copy_frame(str(key), frame)
+    return copies
+
+
+def _for_unnamed_series(series: MemoryTable, options: ReadOptions, earlier: list[ReadOptions]) -> ReadOptions:
+    """A Series without a name is whichever column the plant asks for, as long as it asks for only one."""
+    columns = {each.column.casefold(): each.column for each in (*earlier, options) if each.column}
+    if len(columns) > 1:
+        message = f"this is one Series, but the plant reads the columns {listing(list(columns.values()))}"
+        raise fault(message, Span(str(series)), "pass a DataFrame that has these columns")
+    return replace(options, column=f"#{len(series.names)}")
 
 
 class DataFiles:
@@ -55,41 +135,45 @@ class DataFiles:
         self._scenario_names: tuple[str, ...] = ()
 
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool, daily: bool) -> Measured:
-        path, options = self._locate(call, _OPTIONS, _POSITIONAL)
+        source, options = self._locate(call, _OPTIONS, _POSITIONAL)
+        reader = read_day if daily else read_table
         with _naming(call):
-            table = self._cache.table(path, options, zone, scenarios, daily)
+            table = self._cache.read(reader, source, options, zone=zone, scenarios=scenarios)
         self._report.add(*(_read_at(call, warning) for warning in table.warnings))
         return table
 
     def matrix(self, call: tree.Call) -> Expr:
-        path, options = self._locate(call, MATRIX_OPTIONS, MATRIX_OPTIONS[:2])
+        source, options = self._locate(call, MATRIX_OPTIONS, MATRIX_OPTIONS[:2])
         with _naming(call):
-            values = read_matrix(path, options)
+            values = self._cache.read(read_matrix, source, options).copy()
         plain = Expr(Op.DATA, known=values[None, None], axes=tuple(Axis("", size) for size in values.shape))
         return with_unit(plain, parse_unit(options.unit or "ratio"))
 
     def recording(self, call: tree.Call, zone: tzinfo) -> Recording:
-        path, options = self._locate(call, _OPTIONS, _POSITIONAL)
+        source, options = self._locate(call, _OPTIONS, _POSITIONAL)
         with _naming(call):
-            return read_recording(path, options, zone)
+            return self._cache.read(read_recording, source, options, zone=zone)
 
     def _locate(
         self, call: tree.Call, names: Sequence[str], positional: Sequence[str]
-    ) -> tuple[Path, ReadOptions]:
+    ) -> tuple[Source, ReadOptions]:
         given, function = self._given(call, names, positional), call.function.text
-        options = {name: self._text(name, node) for name, node in given.items()}
-        if "file" not in options:
+        texts = {name: self._text(name, node) for name, node in given.items()}
+        if "file" not in texts:
             raise fault(f"{function} needs a file", call.span, f"write {function}({_EXAMPLES[function]})")
-        name = options.pop("file").replace("\\", "/")
-        folders = [self._folder] if self._folder else [Path(call.span.file).parent, self._plant_folder]
-        path = next((folder / name for folder in folders if _exists(folder / name)), folders[0] / name)
-        _check_options(options, given)
-        if not _exists(path):
-            start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
-            raise fault(
-                f"there is no data file '{path}'", call.span, _near(path) or f"paths start at {start}"
-            )
-        return path, ReadOptions(**options)
+        name = texts.pop("file").replace("\\", "/")
+        table, options = self._cache.in_memory(name), _checked_options(texts, given)
+        return table or self._path(call, name), options
+
+    def _path(self, call: tree.Call, name: str) -> Path:
+        paths = _candidate_paths(name, self._folder, call.span.file, self._plant_folder)
+        if path := next(filter(_exists, paths), None):
+            return path
+        start = "the --data folder" if self._folder else "the plant file, or at --data FOLDER"
+        hint = _near(paths[0]) or f"paths start at {start}"
+        if spelt := suggest(basename(name), self._cache.unused()):
+            hint = f"nor is there a table of that name in memory: {spelt}"
+        raise fault(f"there is no data file '{paths[0]}'", call.span, hint)
 
     def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool, daily: bool) -> Expr:
         """A series, or the list for `daily`. It is uncertain if the file has a column for each scenario."""
@@ -107,8 +191,8 @@ class DataFiles:
                 rows = rows[[table.columns.index(name) for name in self._scenario_names]]
         if table.timed and window.straddles(table.intervals.edges):
             self._report.warn(STRADDLING, call.span, STRADDLING_HINT)
-        peak = float(np.abs(np.nan_to_num(table.intervals.values, posinf=0, neginf=0)).max(initial=0))
-        plain = Expr(Op.DATA, known=rows[:, :, None, None], clock="step", uncertain=len(rows) > 1, peak=peak)
+        known = rows[:, :, None, None]
+        plain = Expr(Op.DATA, known=known, clock="step", uncertain=len(rows) > 1, peak=table.peak)
         if daily:
             plain = replace(plain, known=rows[:, None, :, None], clock="", axes=(Axis("", rows.shape[1]),))
         return with_unit(plain, unit)
@@ -137,6 +221,13 @@ class DataFiles:
         return text_of(name, node)
 
 
+@lru_cache(maxsize=1024)
+def _candidate_paths(name: str, data_folder: Path | None, named_in: str, plant_folder: Path) -> list[Path]:
+    """Where a file may be, in the order of preference."""
+    folders = [data_folder] if data_folder else [Path(named_in).parent, plant_folder]
+    return [folder / name for folder in folders]
+
+
 def _exists(path: Path) -> bool:
     try:
         return path.exists()
@@ -158,20 +249,22 @@ def _duration_text(node: tree.Expression, scope: Evaluator) -> str:
     return f"{constant_of('interval', node, 'h', scope) * 3600:.3f} s"
 
 
-def _complaint(options: dict[str, str]) -> Diagnostic | None:
+@lru_cache(maxsize=1024)
+def _complaint(options: ReadOptions) -> Diagnostic | None:
     try:
-        validate(ReadOptions(**options))
+        validate(options)
     except InputError as error:
         return error.diagnostics[0]
     return None
 
 
-def _check_options(options: dict[str, str], given: dict[str, tree.Expression]) -> None:
+def _checked_options(texts: dict[str, str], given: dict[str, tree.Expression]) -> ReadOptions:
     """A complaint is shown at the option without which it goes away."""
-    if complaint := _complaint(options):
-        for name in reversed(options):
-            if _complaint({key: text for key, text in options.items() if key != name}) != complaint:
+    if complaint := _complaint(options := ReadOptions(**texts)):
+        for name in reversed(texts):
+            if _complaint(replace(options, **{name: None})) != complaint:
                 raise InputError(replace(complaint, span=given[name].span))
+    return options
 
 
 @contextmanager

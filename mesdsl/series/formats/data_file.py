@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from mesdsl.errors import Span, fault
 from mesdsl.series.formats.archive import ZIP, unpack
 from mesdsl.series.formats.delimited import decode, read_delimited
 from mesdsl.series.formats.epw import is_epw, read_epw
+from mesdsl.series.formats.frames import MemoryTable
 from mesdsl.series.formats.grid import MAX_BYTES, SHORTEN_HINT, Grid
 from mesdsl.series.formats.json_tables import is_json, read_json
 from mesdsl.series.formats.nem12 import is_nem12, read_nem12
 from mesdsl.series.formats.options import ReadOptions, delimiter_character
 from mesdsl.series.formats.parquet import read_parquet
 from mesdsl.series.formats.workbook import read_workbook
+
+Source = Path | MemoryTable
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": (
@@ -28,7 +32,15 @@ _FOREIGN = {
 }
 
 
-def inspect(path: Path) -> os.stat_result:
+def version_of(source: Source) -> Hashable:
+    """A value that changes whenever the data does."""
+    if isinstance(source, MemoryTable):
+        return source
+    status = _inspect(source)
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def _inspect(path: Path) -> os.stat_result:
     """The status of a file that is safe to read: a pipe or a device could block or never end."""
     place = Span(str(path))
     try:
@@ -46,8 +58,14 @@ def inspect(path: Path) -> os.stat_result:
     return status
 
 
-def read_grid(path: Path, options: ReadOptions) -> Grid:
+def read_grid(source: Source, options: ReadOptions) -> Grid:
+    """A table in memory ignores the options that say how a file is packed and written."""
+    return source.grid() if isinstance(source, MemoryTable) else _read_file(source, options)
+
+
+def _read_file(path: Path, options: ReadOptions) -> Grid:
     file = str(path)
+    _inspect(path)
     try:
         with path.open("rb") as stream:
             content = stream.read(min(os.fstat(stream.fileno()).st_size, MAX_BYTES))

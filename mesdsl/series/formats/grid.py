@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import Span, fault
+from mesdsl.series.formats.memo import Memo
+from mesdsl.series.time.stamps import Stamps
 
 MAX_BYTES = 256_000_000  # of a file, and of what it unpacks to
 MAX_CELLS = 20_000_000
@@ -22,17 +25,33 @@ class StoredNumber(str):
 @dataclass(frozen=True, eq=False)
 class Grid:
     file: str
-    rows: list[list[str]]  # without empty rows, and without space round the cells
+    rows: Sequence[list[str]]  # without empty rows, and without space round the cells
     lines: Sequence[int]  # the line, or the row of a sheet, at which each row begins
     delimiter: str = ""  # empty unless the file is text
     source: Sequence[str] = ()  # the lines of a text file
     guessed_encoding: bool = False
     kind: str = "text"
     header: int | None = None  # the row of names, where the format tells it; all below it is data
+    memo: Memo = field(default_factory=Memo, repr=False)
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.rows))
 
     def cell(self, row: int, column: int) -> str:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
+
+    def cells(self, rows: Sequence[int], column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+
+    def stored_numbers(self, rows: Sequence[int], column: int) -> Floats | None:
+        """A column's numbers, if the grid holds them as an array and they need no parsing."""
+        return None
+
+    def stored_times(self, rows: Sequence[int], column: int) -> Stamps | None:
+        """A column's times, if the grid holds them as arrays and they need no parsing."""
+        return None
 
     def span(self, row: int, column: int = 0) -> Span:
         """Where a cell is. A row that is not text is echoed with bars between its cells."""
@@ -68,6 +87,7 @@ class Rearranged(Grid):
             original.delimiter,
             kind=kind,
             header=header,
+            memo=original.memo,
             original=original,
             places=places,
         )

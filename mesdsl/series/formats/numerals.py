@@ -110,14 +110,29 @@ def parse_numbers(cells: list[str], decimal: str | None, usual: str | None, miss
     """`decimal` is the user's mark; `usual` is the file's, for a column that does not show its own."""
     plain = _parse_plain(cells) if (decimal or usual) == "." else None
     values, unit = (plain, None) if plain is not None else _parse_written(cells, decimal, usual)
-    markers = [] if missing in (None, "none") else [marker.strip() for marker in str(missing).split("|")]
-    sentinels = [*(() if missing == "none" else _SENTINELS)]
-    sentinels += [next(iter(found.values())) for found in map(readings, markers) if found]
-    absent = np.isin(values, sentinels)
-    words = _MISSING_WORDS | {marker.casefold() for marker in markers}
+    absent = np.isin(values, _sentinels(missing))
+    words = _MISSING_WORDS | {marker.casefold() for marker in _markers(missing)}
     for index in np.flatnonzero(~np.isfinite(values)):
         absent[index] = cells[index].casefold() in words
     return Numbers(np.where(absent | np.isinf(values), nan, values), absent, unit)
+
+
+def screen_numbers(values: Floats, missing: str | None) -> Numbers:
+    """Finds the missing values among numbers that need no parsing."""
+    absent = np.isnan(values) | np.isin(values, _sentinels(missing))
+    for marker in {marker.casefold() for marker in _markers(missing)} & {"inf", "-inf"}:
+        absent |= values == float(marker)
+    return Numbers(np.where(absent | np.isinf(values), nan, values), absent, None)
+
+
+def _markers(missing: str | None) -> list[str]:
+    return [] if missing in (None, "none") else [marker.strip() for marker in str(missing).split("|")]
+
+
+def _sentinels(missing: str | None) -> list[float]:
+    """The numbers that stand for a missing value."""
+    declared = [next(iter(found.values())) for found in map(readings, _markers(missing)) if found]
+    return [*(() if missing == "none" else _SENTINELS), *declared]
 
 
 def _parse_plain(cells: list[str]) -> Floats | None:

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 from datetime import datetime, tzinfo
-from pathlib import Path
 
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import fault
+from mesdsl.series.formats.data_file import Source
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.measurements.intervals import Intervals
@@ -20,12 +20,12 @@ from mesdsl.series.time.stamps import is_clock, seconds_of_day
 from mesdsl.series.time.timeline import DAY
 
 
-def read_day(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:
+def read_day(source: Source, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:
     """Its rows have times of day, or the dates and times of one day, or else are of equal length."""
-    table = select(path, options, scenarios=scenarios).table
+    table = select(source, options, scenarios=scenarios).table
     clock = _clock_column(table, options)
     read = read_table(
-        path, options if clock is None else replace(options, time="none"), zone=zone, scenarios=scenarios
+        source, options if clock is None else replace(options, time="none"), zone=zone, scenarios=scenarios
     )
     edges, values = read.whole(zone)
     if read.timed:

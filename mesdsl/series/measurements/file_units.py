@@ -7,6 +7,7 @@ from dataclasses import replace
 from math import isclose
 
 from mesdsl.mistakes import Mistake
+from mesdsl.series.formats.memo import remembered
 from mesdsl.series.formats.numerals import is_number, split_unit
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.units.spellings import advice_on
@@ -20,22 +21,30 @@ _TRUST = "unit names the unit in the file; leave it out to trust the header"
 
 def unit_of(table: Measured, warn: Callable[[str, str], None], is_plain: bool = False) -> Unit:
     """`warn` takes a message and a hint. `is_plain` says that the plant supplies a tentative unit itself."""
-    unit = _chosen(table)
+    unit, doubts = _unit_and_doubts(table, is_plain)
+    for message, hint in doubts:
+        warn(message, hint)
+    return unit
+
+
+@remembered
+def _unit_and_doubts(table: Measured, is_plain: bool) -> tuple[Unit, list[tuple[str, str]]]:
+    unit, doubts = _chosen(table), list[tuple[str, str] | None]()
     # A share would scale the numbers without any mistake of dimension to show for it.
     if table.has_tentative_unit and (is_plain or (unit.dimension == RATIO and unit.scale != 1)):
         unit = parse_file_unit("ratio")
         if table.header_unit:
-            warn(f"the file's header says {table.unit}, but its values are read as plain numbers", _NAME_IT)
+            message = f"the file's header says {table.unit}, but its values are read as plain numbers"
+            doubts.append((message, _NAME_IT))
     if table.origin.options.unit:
         in_cells = _in_cells(table)
         _refuse_other_kind(table, in_cells, unit)
-        if doubt := _contradiction(table, in_cells, unit):
-            warn(*doubt)
-    if doubt := _contradiction_elsewhere(table, unit):
-        warn(*doubt)
+        doubts.append(_contradiction(table, in_cells, unit))
+    doubts.append(_contradiction_elsewhere(table, unit))
     if table.per_hour and unit.offset:
         raise Mistake("a temperature cannot be read as an amount for each interval")
-    return replace(unit, dimension=unit.dimension / TIME) if table.per_hour else unit
+    unit = replace(unit, dimension=unit.dimension / TIME) if table.per_hour else unit
+    return unit, list(filter(None, doubts))
 
 
 def _chosen(table: Measured) -> Unit:
@@ -59,7 +68,8 @@ def _known(text: str | None) -> Unit | None:
 
 
 def _in_cells(table: Measured) -> Unit | None:
-    cells = table.origin.table.sample(table.origin.columns[0])
+    source, column = table.origin.table, table.origin.columns[0]
+    cells = source.sample(column) if source.is_text(column) else []
     return _known(next((text for cell in cells if (text := split_unit(cell)[1]) and is_number(cell)), None))
 
 

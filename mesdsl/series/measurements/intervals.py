@@ -27,11 +27,11 @@ class Cells:
     @property
     def filled(self) -> Bools:
         """For each row, whether it has a number."""
-        return np.isfinite(self.values).sum(axis=0) > 0
+        return np.logical_or.reduce(np.isfinite(self.values))
 
     @property
     def empty(self) -> Bools:
-        return (~self.missing).sum(axis=0) == 0
+        return np.logical_and.reduce(self.missing)
 
     def of_rows(self, rows: Ints) -> "Cells":
         return Cells(*(array[..., rows] for array in vars(self).values()))
@@ -57,14 +57,51 @@ def by_row(cells: Cells, fill: str | None) -> Intervals:
 
 
 def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Intervals:
-    axis = _without_repeats(place_rows(times, cells.filled, cells.registers), cells)
-    if origin.options.values == "cumulative":
+    options = origin.options
+    if options.values == "cumulative":
+        axis = _without_repeats(place_rows(times, cells.filled, cells.registers), cells)
         return _meter_rates(axis, cells, origin)
-    axis, starts, ends, rhythm = _spans(axis, cells, times, origin)
-    values = cells.values[:, axis.rows]
-    if origin.options.values == "per-interval":
-        values = values * (3600 / (ends - starts))
+    layout = _shared_layout(cells, times, origin)
+    values = cells.values[:, layout.sources]
+    if options.values == "per-interval":
+        values = values * (3600 / layout.lengths)
+    values[:, layout.defects != Defect.NONE] = np.nan
+    if options.fill:
+        missing = layout.fillable_gaps | (cells.missing[:, layout.sources] & (layout.defects == Defect.NONE))
+        values = _filled(values, missing, (layout.edges[:-1] + layout.edges[1:]) / 2, options.fill)
+    blamed = np.broadcast_to(layout.blamed, values.shape)
+    return Intervals(layout.edges, values, layout.defects, blamed, layout.rhythm)
 
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where a table's rows lie in time. Each array but `edges` has an entry for each interval."""
+
+    edges: Floats
+    sources: Ints  # the row that gives the value
+    lengths: Floats  # how many seconds that row lasts
+    defects: Ints
+    blamed: Ints
+    fillable_gaps: Bools
+    rhythm: float
+
+
+def _shared_layout(cells: Cells, times: TimeColumn, origin: Origin) -> _Layout:
+    """Columns that have their numbers in the same rows share a layout, unless some time is repeated."""
+    options = origin.options
+    pattern = (cells.filled, cells.empty, cells.defects != Defect.NONE, cells.registers.astype(np.int32))
+    key = (times, options.values, options.fill, options.interval, *(array.tobytes() for array in pattern))
+    if layout := times.memo.get(key):
+        return layout
+    placed = place_rows(times, cells.filled, cells.registers)
+    layout = _layout(_without_repeats(placed, cells), cells, times, origin)
+    if (np.diff(placed.moments) > 0).all():
+        times.memo[key] = layout
+    return layout
+
+
+def _layout(axis: Axis, cells: Cells, times: TimeColumn, origin: Origin) -> _Layout:
+    axis, starts, ends, rhythm = _spans(axis, cells, times, origin)
     edges = np.union1d(starts, ends)
     if origin.options.fill == "linear":
         edges = np.union1d(edges, _absent_starts(starts, ends))
@@ -73,16 +110,13 @@ def by_time(cells: Cells, times: TimeColumn, origin: Origin) -> Intervals:
     gap = covering == 0
     overlap = (covering > 1) | (~gap & (ends[latest] <= edges[:-1]))
     defects = np.where(overlap & (axis.defects[latest] == Defect.NONE), Defect.OVERLAP, axis.defects[latest])
-    rows = axis.rows[latest + gap]
-    missing = gap | (cells.missing[:, axis.rows][:, latest] & (defects == Defect.NONE))
-    values = np.where(gap | (defects != Defect.NONE), np.nan, values[:, latest])
     defects[gap] = Defect.GAP
+    blamed, fillable = axis.rows[latest + gap], gap.copy()
     if origin.options.year:  # the rest of the year is no gap to fill
-        missing[:, gap & (starts[np.minimum(latest + 1, len(starts) - 1)] - ends[latest] > 27 * DAY)] = False
-    for index, row in _unreadable_times(axis.rows[latest], rows, gap, times).items():
-        defects[index], rows[index], missing[:, index] = Defect.UNREADABLE_TIME, row, False
-    values = _filled(values, missing, (edges[:-1] + edges[1:]) / 2, origin.options.fill)
-    return Intervals(edges, values, defects, np.broadcast_to(rows, values.shape), rhythm)
+        fillable &= starts[np.minimum(latest + 1, len(starts) - 1)] - ends[latest] <= 27 * DAY
+    for index, row in _unreadable_times(axis.rows[latest], blamed, gap, times).items():
+        defects[index], blamed[index], fillable[index] = Defect.UNREADABLE_TIME, row, False
+    return _Layout(edges, axis.rows[latest], (ends - starts)[latest], defects, blamed, fillable, rhythm)
 
 
 def _spans(axis: Axis, cells: Cells, times: TimeColumn, origin: Origin) -> tuple[Axis, Floats, Floats, float]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, tzinfo
+from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import Diagnostic, InputError, fault
 from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.memo import Memo
 from mesdsl.series.formats.numerals import USUAL_UNIT
 from mesdsl.series.measurements.defects import Defect, Origin, Place
 from mesdsl.series.measurements.intervals import Intervals
@@ -33,6 +35,16 @@ class Measured:
     warnings: tuple[Diagnostic, ...]
 
     @property
+    def memo(self) -> Memo:
+        return self.origin.table.memo
+
+    @cached_property
+    def peak(self) -> float:
+        """The largest size of any of its values."""
+        values = self.intervals.values
+        return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+    @cached_property
     def has_tentative_unit(self) -> bool:
         """Whether its unit comes from a column of units or an unusual spelling, which a plant may ignore."""
         if self.origin.options.unit or not self.unit:
@@ -49,7 +61,7 @@ class Measured:
     def end(self) -> int | None:
         return floor(self.intervals.edges[-1]) if self.timed and not self.typical else None
 
-    @property
+    @cached_property
     def last_value(self) -> int | None:
         """The instant at which its last value ends, though empty rows may follow."""
         filled = np.flatnonzero(np.isfinite(self.intervals.values).all(axis=0))
@@ -67,6 +79,8 @@ class Measured:
             raise self._uncovered(timeline)
         first, last = np.searchsorted(edges, steps[0], side="right") - 1, np.searchsorted(edges, steps[-1])
         self._check(int(first), int(last), timeline)
+        if np.array_equal(edges[first : last + 1], steps):
+            return self.intervals.values[:, first:last].copy()
         cuts = np.union1d(steps, edges[first + 1 : last])
         pieces = self.intervals.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
         shares = np.diff(cuts) / timeline.step

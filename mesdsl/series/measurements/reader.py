@@ -2,14 +2,21 @@
 
 from dataclasses import replace
 from datetime import tzinfo
-from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
 from mesdsl.errors import Diagnostic, InputError, Span, fault
+from mesdsl.series.formats.data_file import Source
 from mesdsl.series.formats.grid import Rearranged, listing, quoted
-from mesdsl.series.formats.numerals import Numbers, is_number, parse_numbers, shown_marks, stands_for_number
+from mesdsl.series.formats.memo import remembered
+from mesdsl.series.formats.numerals import (
+    Numbers,
+    is_number,
+    parse_numbers,
+    screen_numbers,
+    shown_marks,
+    stands_for_number,
+)
 from mesdsl.series.formats.options import ReadOptions, validate
 from mesdsl.series.measurements.defects import Defect, Origin
 from mesdsl.series.measurements.intervals import Cells, Intervals, by_row, by_time
@@ -17,7 +24,7 @@ from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.measurements.typical_year import TypicalYear, first_leap
 from mesdsl.series.tables.day_rows import interval_columns
 from mesdsl.series.tables.long_form import stacked_column
-from mesdsl.series.tables.selection import Selection, file_version, select
+from mesdsl.series.tables.selection import Selection, select
 from mesdsl.series.tables.stated_unit import unit_in_column, unit_in_notes
 from mesdsl.series.tables.stated_zone import zone_column
 from mesdsl.series.tables.table import Table
@@ -26,19 +33,19 @@ from mesdsl.series.tables.timestamps import TimeColumn, read_times
 from mesdsl.series.time.stamps import is_clock
 from mesdsl.series.time.timeline import DAY
 
-__all__ = ["Measured", "ReadOptions", "file_version", "read_table", "times_of", "value_columns"]
+__all__ = ["Measured", "ReadOptions", "read_table", "times_of", "value_columns"]
 
 _CURRENCY_SIGNS = ("€", "$", "£", "ct")
 
 
-def read_table(path: Path, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:
+def read_table(source: Source, options: ReadOptions, *, zone: tzinfo, scenarios: bool) -> Measured:
     """`zone` is for times that state none. With `scenarios` and no column, every value column is read."""
     try:
         validate(options)
     except InputError as error:
-        raise InputError(*(replace(each, span=Span(str(path))) for each in error.diagnostics)) from None
+        raise InputError(*(replace(each, span=Span(str(source))) for each in error.diagnostics)) from None
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
-        return _measure(select(path, options, scenarios=scenarios), zone, scenarios)
+        return _measure(select(source, options, scenarios=scenarios), zone, scenarios)
 
 
 def times_of(selection: Selection, zone: tzinfo) -> TimeColumn | None:
@@ -48,16 +55,15 @@ def times_of(selection: Selection, zone: tzinfo) -> TimeColumn | None:
     )
 
 
-_times = lru_cache(maxsize=16)(read_times)  # the columns of one file share them
+_times = remembered(read_times)  # the columns of one file share them
 
 
-@lru_cache(maxsize=32)
+@remembered
 def _measure(selection: Selection, zone: tzinfo, scenarios: bool) -> Measured:
     table, options, times = selection.table, selection.options, times_of(selection, zone)
     columns = _chosen_columns(selection, times, scenarios)
     _check_times(table, options, times, columns[0])
-    usual_mark = _usual_decimal_mark(table)
-    numbers = [parse_numbers(table.cells(c), options.decimal, usual_mark, options.missing) for c in columns]
+    numbers = [_numbers(table, column, options) for column in columns]
     cells, origin = _cells(selection, numbers), Origin(selection, columns, times)
     typical = TypicalYear(cells, times, origin) if times and options.year else None
     if typical:
@@ -84,6 +90,12 @@ def _measure(selection: Selection, zone: tzinfo, scenarios: bool) -> Measured:
     )
 
 
+def _numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
+    if (stored := table.stored_numbers(column)) is not None:
+        return screen_numbers(stored, options.missing)
+    return parse_numbers(table.cells(column), options.decimal, _usual_decimal_mark(table), options.missing)
+
+
 def _check_times(table: Table, options: ReadOptions, times: TimeColumn | None, column: int) -> None:
     if times is None and (options.values == "cumulative" or options.year):
         kind = "a typical year" if options.year else "cumulative"
@@ -107,13 +119,18 @@ def _doubts_on_stamps(table: Table, options: ReadOptions, times: TimeColumn | No
 def _mixed_series(selection: Selection, times: TimeColumn | None, intervals: Intervals) -> list[Diagnostic]:
     """Where their times are the same, the error on repeats says it."""
     table = selection.table
-    column = stacked_column(table, times.stamps.walls) if times else None
+    column = _stacked_column(table, times) if times else None
     if column is None or column in selection.chosen or (intervals.defects == Defect.REPEATED).mean() > 0.5:
         return []
     labels = listing(list(dict.fromkeys(table.cells(column))))
     message = f"the rows of several series are read as one: column {quoted(table.name(column))} has {labels}"
     hint = f'choose one with where = "{table.option_for(column)}=..."'
     return [Diagnostic(message, table.header_span(column), hint, "warning")]
+
+
+@remembered
+def _stacked_column(table: Table, times: TimeColumn) -> int | None:
+    return stacked_column(table, times.stamps.walls)
 
 
 def value_columns(selection: Selection, times: TimeColumn | None, *, scenarios: bool = False) -> list[int]:
@@ -127,7 +144,7 @@ def value_columns(selection: Selection, times: TimeColumn | None, *, scenarios: 
         zone_column(table),
     }
     free = [column for column in range(len(table.names)) if column not in taken]
-    columns = [column for column in free if any(map(is_number, table.cells(column)))]
+    columns = [column for column in free if table.has_numbers(column)]
     if scenarios:  # a scenario without readable values is a fault, not a scenario fewer
         return [c for c in free if c in columns or (table.names[c] and _is_meant_for_numbers(table, c))]
     return columns
@@ -162,7 +179,7 @@ def _is_meant_for_numbers(table: Table, column: int) -> bool:
     return all(cell[:1].isdigit() or stands_for_number(cell) for cell in table.sample(column))
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _usual_decimal_mark(table: Table) -> str | None:
     """The mark that the file's numbers show; where they show none, a point if commas or spaces part them."""
     shown = shown_marks(cell for column in range(min(len(table.names), 100)) for cell in table.sample(column))
@@ -178,11 +195,13 @@ def _cells(selection: Selection, numbers: list[Numbers]) -> Cells:
     table = selection.table
     # An unquoted delimiter in a text file pushes the cells after it into the wrong columns.
     width, rows = len(table.names), table.grid.rows
-    surplus = [bool(table.grid.delimiter) and any(rows[row][width:]) for row in table.body]
+    defects = np.full(len(table.body), Defect.NONE)
+    if table.grid.delimiter:
+        defects[[any(rows[row][width:]) for row in table.body]] = Defect.SURPLUS_CELLS
     return Cells(
         values=np.array([column.values for column in numbers]),
         missing=np.array([column.missing for column in numbers]),
-        defects=np.where(surplus, Defect.SURPLUS_CELLS, Defect.NONE),
+        defects=defects,
         registers=selection.registers(),
     )
 

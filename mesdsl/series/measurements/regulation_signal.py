@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from math import floor
-from pathlib import Path
 
 import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
+from mesdsl.series.formats.data_file import Source
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.numerals import parse_numbers
 from mesdsl.series.formats.options import ReadOptions, interval_seconds
@@ -54,15 +54,15 @@ class Recording:
         return (np.diff(self.integral(np.arange(count * steps + 1.0) * step)) / step).reshape(count, steps)
 
 
-def read_recording(path: Path, options: ReadOptions, zone: tzinfo = UTC) -> Recording:
-    table = load_table(path, options)
+def read_recording(source: Source, options: ReadOptions, zone: tzinfo = UTC) -> Recording:
+    table = load_table(source, options)
     dated = any(is_stamp(table.cell(0, column)) for column in range(len(table.names)))
     clock = None if dated or options.time or options.where else _clock_column(table)
     if clock is not None:
         others = [f"#{column + 1}" for column in range(len(table.names)) if column != clock]
         only = others[0] if len(others) == 1 else None
         options = replace(options, time="none", column=options.column or only)
-    measured = read_table(path, options, zone=zone, scenarios=False)
+    measured = read_table(source, options, zone=zone, scenarios=False)
     edges, (values, *_) = measured.whole(zone)
     if not measured.timed:
         edges = edges * (interval_seconds(options.interval) or _interval(table, clock))

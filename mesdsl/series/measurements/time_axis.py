@@ -58,11 +58,12 @@ def place_rows(times: TimeColumn, has_value: Bools, registers: Ints) -> Axis:
 
 
 def _candidates(times: TimeColumn, walls: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    if (stated := np.isfinite(offsets)).all():
+        return walls - offsets, walls - offsets
     earlier, later = zones.instants(walls, times.zone)
     if times.at_end:  # the interval before a change may be closed by the old clock or by the new
         just_earlier, just_later = zones.instants(walls - 1, times.zone)
         earlier, later = np.fmin(earlier, just_earlier + 1), np.fmax(later, just_later + 1)
-    stated = np.isfinite(offsets)
     return np.where(stated, walls - offsets, earlier), np.where(stated, walls - offsets, later)
 
 
@@ -76,7 +77,8 @@ def _direction(moments: Floats) -> int:
 def closing_midnights(walls: Floats) -> Floats:
     """Meters write the 00:00 that follows 23:45 under the date that it closes."""
     back = -np.diff(walls, prepend=walls[:1])
-    closing = (walls % DAY == 0) & (back >= DAY - 3600) & (back < DAY)
+    closing = (back >= DAY - 3600) & (back < DAY)
+    closing[closing] = walls[closing] % DAY == 0
     next_day = np.diff(walls, append=np.inf) > DAY
     return walls + DAY * (closing & next_day)
 
@@ -97,6 +99,8 @@ def _resolve_repeats(walls: Floats, earlier: Floats, later: Floats, registers: I
 
 def _stated_ends(moments: Floats, walls: Floats, lengths: Floats, zone: tzinfo) -> Floats:
     lengths = np.where(lengths > 0, lengths, np.nan)  # exporters garble the end at a change of clocks
+    if np.isnan(lengths).all():
+        return lengths
     lengths += (lengths % 300 == 299) + 60 * (lengths % 900 == 840)  # "00:00 - 00:59" is an hour
     ends = moments + lengths
     # A range across a change of clocks ends where the next row begins.

@@ -3,11 +3,11 @@
 from calendar import isleap
 from dataclasses import dataclass, replace
 from datetime import timezone
-from functools import lru_cache
 
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.series.formats.memo import Memo, remembered
 from mesdsl.series.measurements.defects import Defect, Origin
 from mesdsl.series.measurements.intervals import Cells, Intervals, by_time
 from mesdsl.series.measurements.time_axis import closing_midnights, place_rows
@@ -17,6 +17,7 @@ from mesdsl.series.time.stamps import Stamps
 from mesdsl.series.time.timeline import DAY
 
 
+@remembered
 def first_leap(times: TimeColumn) -> int | None:
     """In a typical year, the first row of a month that follows on from the one before in another year."""
     walls = times.stamps.walls
@@ -51,11 +52,15 @@ class TypicalYear:
     origin: Origin
 
     @property
+    def memo(self) -> Memo:
+        return self.times.memo
+
+    @property
     def own_year(self) -> int:
         """One in which the rows stand as they are."""
         return 2000 if _on_february(_days(self._rows()[1] - self.times.at_end), 29).any() else 2001
 
-    @lru_cache(maxsize=8)  # noqa: B019
+    @remembered
     def over(self, first: int, last: int) -> Intervals:
         """From the start of one year to the end of another."""
         rows, walls, offsets = self._rows()

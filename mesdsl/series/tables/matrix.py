@@ -1,13 +1,12 @@
 """A matrix from a data file. It has no times to show a lost row, so every cell must be read."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats.data_file import inspect, read_grid
+from mesdsl.series.formats.data_file import Source, read_grid
 from mesdsl.series.formats.grid import Grid, quoted
 from mesdsl.series.formats.numerals import is_number, parse_numbers, shown_marks
 from mesdsl.series.formats.options import ReadOptions, header_line
@@ -15,10 +14,9 @@ from mesdsl.series.formats.options import ReadOptions, header_line
 _NAME = re.compile(r"[^\W\d]")  # how a name begins
 
 
-def read_matrix(path: Path, options: ReadOptions) -> Floats:
+def read_matrix(source: Source, options: ReadOptions) -> Floats:
     """A header, a first column of names or of row numbers, and lines that begin with # are passed over."""
-    inspect(path)
-    grid = read_grid(path, options)
+    grid = read_grid(source, options)
     header, body = _rows(grid, header_line(options.header))
     if not body:
         raise fault("the file holds no matrix", Span(grid.file), "give it a row of numbers on each line")

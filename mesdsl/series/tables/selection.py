@@ -1,6 +1,7 @@
 """The table that the options of a `read` mean: found in its file, unfolded, and cut down by `where`."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -9,9 +10,11 @@ import numpy as np
 
 from mesdsl.arrays import Ints
 from mesdsl.errors import Diagnostic, fault
-from mesdsl.series.formats.data_file import inspect, read_grid
+from mesdsl.series.formats.data_file import Source, read_grid, version_of
+from mesdsl.series.formats.frames import MemoryTable
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.json_tables import SeveralTablesError
+from mesdsl.series.formats.memo import Memo, remembered
 from mesdsl.series.formats.options import ReadOptions, conditions, header_line
 from mesdsl.series.tables.day_rows import unfold
 from mesdsl.series.tables.table import Table, find_table
@@ -25,6 +28,10 @@ class Selection:
     chosen: dict[int, list[set[str]]]  # for each column in `where`, the spellings of each alternative
     warnings: tuple[Diagnostic, ...]
 
+    @property
+    def memo(self) -> Memo:
+        return self.table.memo
+
     def registers(self) -> Ints:
         """For each row, a number that tells which of the alternatives in `where` it has."""
         numbers = np.zeros(len(self.table.body), dtype=np.int64)
@@ -36,38 +43,39 @@ class Selection:
         return numbers
 
 
-def select(path: Path, options: ReadOptions, *, scenarios: bool) -> Selection:
-    return _select(load_table(path, options), options, scenarios)
+def select(source: Source, options: ReadOptions, *, scenarios: bool) -> Selection:
+    return _select(load_table(source, options), options, scenarios)
 
 
-def load_table(path: Path, options: ReadOptions) -> Table:
+def load_table(source: Source, options: ReadOptions) -> Table:
+    if isinstance(source, MemoryTable):
+        return _from_memory(source)
     layout = ReadOptions(
         sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
     )
     try:
-        return _load(path, file_version(path), layout)
+        return _load(source, version_of(source), layout)
     except SeveralTablesError:
         if options.column is None:
             raise
-    return _load(path, file_version(path), replace(layout, column=options.column))
-
-
-def file_version(path: Path) -> tuple[int, ...]:
-    """Changes whenever the file does."""
-    status = inspect(path)
-    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
+    return _load(source, version_of(source), replace(layout, column=options.column))
 
 
 # Each stage is cached on what it depends on, because a plant often reads several columns of one file.
 @lru_cache(maxsize=8)
-def _load(path: Path, version: tuple[int, ...], layout: ReadOptions) -> Table:
+def _load(path: Path, version: Hashable, layout: ReadOptions) -> Table:
     return find_table(read_grid(path, layout), header_line(layout.header))
 
 
-_unfold = lru_cache(maxsize=8)(unfold)
+@remembered
+def _from_memory(source: MemoryTable) -> Table:
+    return find_table(source.grid(), None)
 
 
-@lru_cache(maxsize=32)
+_unfold = remembered(unfold)
+
+
+@remembered
 def _select(table: Table, options: ReadOptions, scenarios: bool) -> Selection:
     whole, options, doubts = _shaped(table, options, scenarios)
     table, chosen, unused = _filtered(whole, options.where)
@@ -100,7 +108,7 @@ def _shaped(
     return table, options, [Diagnostic(message, table.header_span(min(parts.labels)), hint, "warning")]
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _filtered(whole: Table, where: str | None) -> tuple[Table, dict[int, list[set[str]]], list[Diagnostic]]:
     table, chosen, warnings = whole, {}, []
     for name, value in conditions(where):

@@ -3,13 +3,17 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault, suggest
 from mesdsl.series.formats.grid import MAX_COLUMNS, SHORTEN_HINT, Grid, check_cell_count, listing, quoted
-from mesdsl.series.formats.numerals import WRITTEN_UNIT, whole_number
+from mesdsl.series.formats.memo import Memo, remembered
+from mesdsl.series.formats.numerals import WRITTEN_UNIT, is_number, whole_number
 from mesdsl.series.tables.layout import column_names, find_body, find_header, spread, width_of
+from mesdsl.series.time.stamps import Stamps
 
 _HEADER_UNIT = re.compile(rf".*\[([^\[\]]+)\]|.*\(({WRITTEN_UNIT})\)")
 _WIDE_BRACKETS = {ord(narrow) + 0xFEE0: narrow for narrow in "()[]"}
@@ -23,8 +27,12 @@ class Table:
     grid: Grid
     names: tuple[str, ...]  # empty where a column has no header
     header: int | None  # a row of the grid
-    body: list[int]  # rows of the grid
+    body: Sequence[int]  # rows of the grid
     notes: tuple[int, ...] = ()  # rows of the grid: titles, comments and footers
+
+    @property
+    def memo(self) -> Memo:
+        return self.grid.memo
 
     def name(self, column: int) -> str:
         """A column without a header goes by its position."""
@@ -35,15 +43,29 @@ class Table:
         return (match[1] or match[2]).strip() if match else None
 
     def cells(self, column: int) -> list[str]:
-        rows = map(self.grid.rows.__getitem__, self.body)
-        return [row[column] if column < len(row) else "" for row in rows]
+        return self.grid.cells(self.body, column)
+
+    def stored_numbers(self, column: int) -> Floats | None:
+        return self.grid.stored_numbers(self.body, column)
+
+    def stored_times(self, column: int) -> Stamps | None:
+        return self.grid.stored_times(self.body, column)
+
+    def is_text(self, column: int) -> bool:
+        """Whether only its cells' spelling can tell what a column holds."""
+        first = self.body[:1]
+        return self.grid.stored_numbers(first, column) is None and not self.grid.stored_times(first, column)
+
+    def has_numbers(self, column: int) -> bool:
+        return any(is_number(self.grid.cell(row, column)) for row in self.body)
 
     def cell(self, row: int, column: int) -> str:
         return self.grid.cell(self.body[row], column)
 
+    @remembered
     def sample(self, column: int) -> list[str]:
         """Some cells from all along a column, without the empty ones."""
-        return [cell for row in spread(self.body) if (cell := self.grid.cell(row, column))]
+        return list(filter(None, self.grid.cells(spread(self.body), column)))
 
     def span(self, row: int, column: int) -> Span:
         return self.grid.span(self.body[row], column)
@@ -132,31 +154,35 @@ def find_table(grid: Grid, header_line: int | None) -> Table:
     """`header_line` is 0 for a table without a header, and None to look for one."""
     if not grid.rows:
         raise fault("the data file is empty", Span(grid.file))
-    if max(map(len, grid.rows)) > MAX_COLUMNS:
+    if grid.width > MAX_COLUMNS:
         message = f"the table has more than the limit of {MAX_COLUMNS:,} columns"
         raise fault(message, Span(grid.file), SHORTEN_HINT)
-    header = grid.header
-    if header is not None:
-        body = list(range(header + 1, len(grid.rows)))
-    elif header_line and header_line not in grid.lines:
-        message = f"line {header_line} is empty or past the end"
-        raise fault(message, Span(grid.file), "correct the header option")
+    header: int | None
+    body: Sequence[int]
+    if grid.header is None:
+        header, names, body = _find_layout(grid, header_line)
     else:
-        header = grid.lines.index(header_line) if header_line else None
-        body = find_body(grid, header)
-    width = Counter(width_of(grid.rows[row]) for row in spread(body)).most_common(1)[0][0]
-    if header_line is None and header is None:
-        header = find_header(grid, body[0], width)
-    if header is None:
-        names = [""] * width
-    elif grid.header is not None:
-        names = grid.rows[header]
-    else:
-        names = column_names(grid, header, body[0], width)
-        body = [row for row in body if grid.rows[row] != grid.rows[header]] or body  # as joined files have
+        header, names, body = grid.header, grid.rows[grid.header], range(grid.header + 1, len(grid.rows))
     check_cell_count(len(names) * len(body), grid.file)
     notes = [*range(body[0])[:_NOTES], *range(body[-1] + 1, len(grid.rows))[-_NOTES:]]
     return Table(grid, tuple(names), header, body, tuple(row for row in notes if row != header))
+
+
+def _find_layout(grid: Grid, header_line: int | None) -> tuple[int | None, list[str], list[int]]:
+    """The header's row, the columns' names and the rows of data, where the format does not tell them."""
+    if header_line and header_line not in grid.lines:
+        message = f"line {header_line} is empty or past the end"
+        raise fault(message, Span(grid.file), "correct the header option")
+    header = grid.lines.index(header_line) if header_line else None
+    body = find_body(grid, header)
+    width = Counter(width_of(grid.rows[row]) for row in spread(body)).most_common(1)[0][0]
+    if header_line is None:
+        header = find_header(grid, body[0], width)
+    if header is None:
+        return None, [""] * width, body
+    # Files that were joined repeat their header.
+    without_repeats = [row for row in body if grid.rows[row] != grid.rows[header]]
+    return header, column_names(grid, header, body[0], width), without_repeats or body
 
 
 def _folded(text: str) -> str:

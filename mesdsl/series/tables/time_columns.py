@@ -2,15 +2,18 @@
 
 import re
 from datetime import timezone
+from functools import lru_cache
 
 import numpy as np
 
 from mesdsl.errors import Diagnostic, fault
 from mesdsl.series.formats.grid import listing, quoted
+from mesdsl.series.formats.memo import remembered
 from mesdsl.series.formats.options import OpenQuestionError
 from mesdsl.series.tables.table import Table
 from mesdsl.series.time import zones
 from mesdsl.series.time.stamps import date_part, is_clock, is_stamp, parse_numeric_stamps, parse_stamps
+from mesdsl.series.time.timeline import DAY
 
 FORMS_HINT = "write times like 2024-01-31 23:00"
 _BY_STEP = 'time = "none" ignores the times, which is right only if the rows are the horizon\'s steps'
@@ -112,6 +115,7 @@ def rival_columns(table: Table, column: int) -> list[int]:
     ]
 
 
+@remembered
 def bookkeeping_columns(table: Table) -> set[int]:
     """The columns that hold times or row numbers rather than values."""
     columns = range(len(table.names)) if len(table.names) > 1 else ()
@@ -121,7 +125,12 @@ def bookkeeping_columns(table: Table) -> set[int]:
 
 def is_called(table: Table, column: int, words: str) -> bool:
     """Whether the header, without what it has in brackets, matches the pattern."""
-    name = re.split(r"[\[(]", zones.words_of(table.names[column]))[0].strip()
+    return _is_called(table.names[column], words)
+
+
+@lru_cache(maxsize=4096)
+def _is_called(header: str, words: str) -> bool:
+    name = re.split(r"[\[(]", zones.words_of(header))[0].strip()
     return re.fullmatch(words, name, re.IGNORECASE) is not None
 
 
@@ -143,11 +152,13 @@ def names_hours(table: Table, column: int) -> bool:
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    sample = table.sample(column)[:20]
+    if table.stored_times(column):
+        return True
+    sample = table.sample(column)[:20] if table.is_text(column) else []
     if 2 * sum(map(is_stamp, sample)) > len(sample):
         return True
     named = _says(table, column, f"{_TIME}|dt") or (column == 0 and is_called(table, column, "|t|ts"))
-    return bool(sample) and named and parse_numeric_stamps(sample) is not None
+    return named and bool(sample := table.sample(column)[:20]) and parse_numeric_stamps(sample) is not None
 
 
 def holds_period_numbers(table: Table, column: int) -> bool:
@@ -167,15 +178,17 @@ def _says(table: Table, column: int, words: str) -> bool:
     return re.search(rf"\b({words})\b", zones.words_of(table.names[column]), re.IGNORECASE) is not None
 
 
+@remembered
 def _dated(table: Table) -> list[int]:
     return [column for column in range(len(table.names)) if holds_dates(table, column)]
 
 
 def _holds_clocks(table: Table, column: int) -> bool:
-    sample = table.sample(column)[:20]
+    named = is_called(table, column, f"{_TIME}|{_HOUR}|hhmm")
+    sample = table.sample(column)[:20] if named or table.is_text(column) else []
     if (
         sample
-        and is_called(table, column, f"{_TIME}|{_HOUR}|hhmm")
+        and named
         and all(re.fullmatch(r"[012]\d\.?[0-5]\d|0|[1-9]?[0134][05]", c) for c in sample)
         and any(len(cell) > 3 for cell in table.sample(column))
     ):
@@ -195,6 +208,8 @@ def _divides_days(table: Table, column: int) -> bool:
 
 
 def _holds_only_days(table: Table, column: int) -> bool:
+    if stamps := table.stored_times(column):
+        return not (stamps.walls % DAY > 0).any()
     first_rows = (table.cell(row, column) for row in range(min(len(table.body), 5)))
     cells = [*first_rows, *table.sample(column)]
     return not any(re.search("[1-9]", cell.partition(date_part(cell))[2]) for cell in cells if cell)
@@ -233,8 +248,11 @@ def _with_parts(table: Table, column: int) -> list[int]:
 def _counts_rows(table: Table, column: int) -> bool:
     if table.header is None or not is_called(table, column, _COUNTER):
         return False
+    if table.stored_times(column):
+        return False
     try:
-        numbers = np.array([float(cell.replace(",", ".")) for cell in table.cells(column)])
+        if (numbers := table.stored_numbers(column)) is None:
+            numbers = np.array([float(cell.replace(",", ".")) for cell in table.cells(column)])
     except ValueError:
         return False
     steps = np.diff(numbers)
@@ -279,6 +297,8 @@ def _unnamed_calendar(table: Table) -> list[int]:
 
 def _likeliest(table: Table, dated: list[int]) -> int:
     """Of several time columns: one that varies, tells the start, and leaves no doubt of its zone."""
+    if len(dated) == 1:
+        return dated[0]
     for prefer in (
         lambda column: len(set(table.sample(column))) > 1,
         lambda column: not marks_ends(table, column),

@@ -1,7 +1,7 @@
 """What the time columns of a table say: a wall-clock time for each row, and the zone of that clock."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timezone, tzinfo
 from itertools import accumulate
 
@@ -10,6 +10,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.series.formats.grid import quoted
+from mesdsl.series.formats.memo import Memo
 from mesdsl.series.formats.numerals import whole_number
 from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.tables import time_columns
@@ -31,7 +32,7 @@ from mesdsl.series.time.timeline import DAY, parse_zone
 _SOLSTICES = (1_703_160_000, 1_718_971_200)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TimeColumn:
     columns: list[int]
     stamps: Stamps
@@ -40,6 +41,7 @@ class TimeColumn:
     at_end: bool
     may_be_ends: bool  # nothing says so, but whole days run from after midnight to midnight
     has_years: bool
+    memo: Memo = field(repr=False)  # that of its table
 
     @property
     def column(self) -> int:
@@ -53,8 +55,7 @@ def read_times(table: Table, options: ReadOptions, default_zone: tzinfo) -> Time
     if not columns:
         return None
     options = replace(options, dates=options.dates or _order_in_header(table.names[columns[0]]))
-    dates, rest, has_years = _dates(table, columns, options)
-    stamps, days = _read_stamps(table, columns, dates, rest, options)
+    stamps, days, has_years = _read_stamps(table, columns, options)
     zone, zone_from = _zone(table, columns, stamps, options.zone, default_zone)
     if days is not None:
         stamps = replace(stamps, walls=through_changes(days, stamps.walls, stamps.lengths[0], zone))
@@ -66,7 +67,9 @@ def read_times(table: Table, options: ReadOptions, default_zone: tzinfo) -> Time
     at_end = at_end or (
         may_be_ends and any(re.search(r"(?<![\d:])24:?00", table.cell(row, columns[-1])) for row in (0, -1))
     )
-    return TimeColumn(columns, stamps, zone, zone_from, at_end and not ranges, may_be_ends, has_years)
+    return TimeColumn(
+        columns, stamps, zone, zone_from, at_end and not ranges, may_be_ends, has_years, table.memo
+    )
 
 
 def _order_in_header(name: str) -> str | None:
@@ -77,9 +80,11 @@ def _order_in_header(name: str) -> str | None:
 
 def _days_close_at_midnight(walls: Floats) -> bool:
     walls = walls[np.isfinite(walls)]
-    step = np.diff(np.unique(walls % DAY)).min(initial=DAY)
     ends = ((walls[0], walls[-1]), (walls.min(), walls.max()))
-    return step <= DAY / 4 and any(first % DAY == step and last % DAY == 0 for first, last in ends)
+    if not (openings := [first % DAY for first, last in ends if last % DAY == 0]):
+        return False
+    step = np.diff(np.unique(walls % DAY)).min(initial=DAY)
+    return step <= DAY / 4 and step in openings
 
 
 def _zone(
@@ -129,10 +134,13 @@ def _some_year(dates: list[str]) -> str:
 
 
 def _read_stamps(
-    table: Table, columns: list[int], dates: list[str], rest: list[int], options: ReadOptions
-) -> tuple[Stamps, Floats | None]:
-    """Also the midnight of each row, if the periods of a day are numbered."""
+    table: Table, columns: list[int], options: ReadOptions
+) -> tuple[Stamps, Floats | None, bool]:
+    """Also the midnight of each row, if the periods of a day are numbered; and whether there are years."""
     column, name = columns[0], quoted(table.name(columns[0]))
+    if len(columns) == 1 and (stored := table.stored_times(column)) and np.isfinite(stored.walls).any():
+        return _with_offsets(table, _with_ends(table, column, stored, options)), None, True
+    dates, rest, has_years = _dates(table, columns, options)
     if dates[0][-1:].isdigit() and len(columns) - len(rest) > 1:
         options = replace(options, dates="day-first")  # as `_dates` has joined them
     try:
@@ -148,7 +156,7 @@ def _read_stamps(
         cell = quoted(" ".join(table.cell(0, each) for each in columns))
         hint = "check the dates option" if options.dates and len(columns) < 3 else FORMS_HINT
         raise fault(f"cannot read {cell} in column {name} as a time", table.span(0, column), hint)
-    return _with_offsets(table, stamps), days
+    return _with_offsets(table, stamps), days, has_years
 
 
 def _parse(
@@ -209,9 +217,10 @@ def _with_ends(table: Table, column: int, starts: Stamps, options: ReadOptions) 
         return starts
     if not (marks_ends(table, following) and time_columns.holds_dates(table, following)):
         return starts
-    both = _parse_column(table.cells(column) + table.cells(following), options)  # one order of dates for both
-    ends = both.walls[len(table.body) :]
-    # The offsets of a range differ where it crosses a change of clocks.
-    return replace(
-        starts, lengths=ends - starts.walls - np.nan_to_num(both.offsets[len(ends) :] - starts.offsets)
+    # Both columns are parsed together, so that they have one order of dates.
+    both = table.stored_times(following) or _parse_column(
+        table.cells(column) + table.cells(following), options
     )
+    ends, offsets = both.walls[-len(table.body) :], both.offsets[-len(table.body) :]
+    # The offsets of a range differ where it crosses a change of clocks.
+    return replace(starts, lengths=ends - starts.walls - np.nan_to_num(offsets - starts.offsets))

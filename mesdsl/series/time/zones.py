@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -98,9 +99,10 @@ def instants(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 
     They differ in the hour that autumn repeats, and are NaN in the hour that spring skips.
     """
-    days, day_of = np.unique(walls // DAY, return_inverse=True)
-    dawn = np.array([_offset(day * DAY - 1, zone, fold=0) for day in days.tolist()])
-    dusk = np.array([_offset((day + 1) * DAY, zone, fold=1) for day in days.tolist()])
+    if isinstance(zone, timezone):
+        return walls - _offset(0, zone, 0), walls - _offset(0, zone, 0)
+    days, day_of = np.unique(np.floor(walls / DAY), return_inverse=True)
+    dawn, dusk = np.array([_offsets_round(day, zone) for day in days.tolist()]).reshape(-1, 2).T
     earlier, later = walls - dawn[day_of], walls - dawn[day_of]
     for index in np.flatnonzero((dawn != dusk)[day_of]):
         before, after = (_offset(walls[index], zone, fold) for fold in (0, 1))
@@ -108,6 +110,12 @@ def instants(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
         earlier[index] = walls[index] - before if exists else np.nan
         later[index] = walls[index] - after if exists else np.nan
     return earlier, later
+
+
+@lru_cache(maxsize=4096)
+def _offsets_round(day: float, zone: tzinfo) -> tuple[float, float]:
+    """The zone's offset just before a day and just after it."""
+    return _offset(day * DAY - 1, zone, fold=0), _offset((day + 1) * DAY, zone, fold=1)
 
 
 def instant(wall: float, zone: tzinfo) -> float:

@@ -128,3 +128,10 @@ def test_no_readings_are_invented_across_a_reset(data):
 
 def test_a_line_rises_across_absent_rows(data):
     assert data.values(hourly(0, 1, None, None, None, 9), DAY, 6, fill="linear") == [0, 1, 3, 5, 7, 9]
+
+
+def test_steps_that_coincide_with_the_rows_give_a_copy_of_their_values(data):
+    measured = data.read("time,x\n2024-03-13 00:00,0.1\n2024-03-13 01:00,-0.7\n2024-03-13 02:00,0.3\n")
+    timeline = data.timeline("2024-03-13 01:00", 2)
+    measured.on(timeline)[:] = 0
+    assert (measured.on(timeline).tolist(), measured.peak) == ([[-0.7, 0.3]], 0.7)

@@ -19,7 +19,7 @@ from mesdsl.plant.graph import Plant
 from mesdsl.program.cvar import TAIL
 from mesdsl.program.formats import read_smps
 from mesdsl.program.program import Account, Program
-from mesdsl.results.builder import as_relaxed, result_of, with_accounts, with_risk
+from mesdsl.results.builder import as_relaxed, result_of, with_risk
 from mesdsl.results.result import Result
 
 Problem = Model | Plant | Program | PathText
@@ -84,12 +84,12 @@ def reported(
         run.warn(
             f"--vss was skipped, as the {'plan is relaxed' if solution.finished else 'solve was cut short'}"
         )
-    result = replace(result_of(run, solution.method, plant), stochastic_value=value)
+    result = replace(result_of(run, solution.method, plant, accounts), stochastic_value=value)
     if solution.is_relaxed:
         result = as_relaxed(result, solution.program, held)
     if plant is None:
         return result
-    return with_risk(with_accounts(result, plant, accounts), plant, accounts, run.options.gap)
+    return with_risk(result, plant, accounts, run.options.gap)
 
 
 def check_vss(program: Program, vss: bool) -> None:

@@ -21,6 +21,7 @@ from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import VIEWS, Situation, View
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
+from mesdsl.series.forecast.model import Fits
 from mesdsl.series.scenarios.trajectories import Trajectories
 from mesdsl.series.time.timeline import Timeline
 
@@ -41,7 +42,7 @@ class PlantFile:
         self.path = Path(path)
         self._definitions = Definitions(self.path, Report())
         self._cache = cache or TableCache(None if data is None else Path(data))
-        self._templates = Templates()
+        self._templates, self._fits = Templates(), Fits()
 
     @property
     def bids_reserve(self) -> bool:
@@ -138,7 +139,7 @@ class PlantFile:
             raise UsageError(Diagnostic(f"a window has from 1 to the limit of {limits.STEPS:,} steps"))
         if situation.known < 0:
             raise UsageError(Diagnostic("the number of known steps cannot be negative"))
-        return PlantScope(self._definitions.afresh(), self._cache, situation)
+        return PlantScope(self._definitions.afresh(), self._cache, self._fits, situation)
 
 
 def _plant(scope: PlantScope, templates: Templates | None, checked: bool) -> Plant:

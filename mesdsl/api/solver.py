@@ -13,6 +13,7 @@ from mesdsl.methods.protocol import Halt, Options, Progress, Run
 from mesdsl.methods.registry import check_suits, find_method
 from mesdsl.methods.solvers import DEFAULT, check_solver
 from mesdsl.methods.tie_break import break_ties
+from mesdsl.methods.warm import WarmStart
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Program
@@ -56,6 +57,7 @@ class Solver:
     applied: int = 0  # the first steps on which a controller acts, and in which ties are broken
     interruptible: bool = True  # Ctrl-C keeps the best schedule so far
     urgent: bool = False  # more work follows within the time limit
+    warm: WarmStart | None = None  # the solvers that a closed loop keeps from step to step
 
     def __post_init__(self) -> None:
         find_method(self.method)
@@ -79,11 +81,12 @@ class Solver:
         urgent = self.urgent or self.applied > 0 or bool(plant and has_prices(plant))
         run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=urgent)
         try:
-            solution = self._found(run, leeway)
+            solved = self.warm.solve(self.method, run) if self.warm else None
+            solution = Solution(run, program, self.method, True) if solved else self._found(run, leeway)
         except (InfeasibleError, UnboundedError) as error:
             raise explained(error, plant, program, run.remaining) from None
         if self.applied and solution.finished:
-            break_ties(solution.run, self.applied)
+            break_ties(solution.run, self.applied, solved)
         if plant and any(decision.terms.prices is not None for decision in plant.decisions):
             tidy = with_tidy_curves(plant, program, solution.schedule)
             if violations(solution.run.program, tidy).acceptable:

@@ -21,7 +21,9 @@ from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
+from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Memory
+from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
 from mesdsl.series.time.timeline import stamp
@@ -53,7 +55,7 @@ class Controller:
     def __init__(
         self, path: PathText, data: PathText | None = None, method: str = "auto", **options: Any
     ) -> None:
-        self._solver = Solver(method, Options(**options), applied=1)
+        self._solver = Solver(method, Options(**options), applied=1, warm=WarmStart())
         self._windows = Windows(PlantFile(path, data))
         self._is_checked = False
 
@@ -71,7 +73,7 @@ class Controller:
         started = time.monotonic() if started is None else started
         windows = self._windows
         opening = Opening.of(windows, at, state, measured, checked=not self._is_checked)
-        window = windows.open(opening.memory, opening.steps, "scenarios")
+        window = windows.of(opening.plant, opening.memory)
         self._is_checked = True
         check_vss(window.program, vss)
         try:
@@ -94,7 +96,7 @@ class Opening:
     """What a first window starts from."""
 
     memory: Memory
-    steps: int
+    plant: Plant
     notes: tuple[Diagnostic, ...]  # on the plant and on the state
 
     @classmethod
@@ -112,7 +114,7 @@ class Opening:
         given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
         is_measured = given is not None or bool(measured)
         memory, missed = _blank(windows, at, given, span, bool(measured))
-        view: View = "scenarios" if checked else "mean"
+        view: View = "scenarios"
         if steps:
             plant, notes = windows.plant(memory, steps, view, checked=checked), list[Diagnostic]()
         else:
@@ -126,7 +128,7 @@ class Opening:
         if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             plant, on_data = windows.longest(memory, due, view, checked)
             notes += on_data
-        return cls(memory, plant.timeline.steps, (*plant.warnings, *notes))
+        return cls(memory, plant, (*plant.warnings, *notes))
 
 
 def _blank(

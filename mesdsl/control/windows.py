@@ -83,7 +83,9 @@ class Windows:
 
     def open(self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1) -> Window:
         """`known` first steps are measured already, and the controls of `applied` steps are first stage."""
-        plant = self.plant(memory, steps, view, known)
+        return self.of(self.plant(memory, steps, view, known), memory, applied)
+
+    def of(self, plant: Plant, memory: Memory, applied: int = 1) -> Window:
         matrices = self._model.matrices(plant, memory, self.horizon, applied)
         program, accounts = matrices.program, matrices.accounts
         if not (is_binding := binding_rows(plant, program, memory)).all():

@@ -27,12 +27,13 @@ def extensive_form(program: Program) -> ExtensiveForm:
     count, width = program.scenarios, len(program.columns)
     place = np.arange(count * width).reshape(count, width)
     place[:, program.shared] = program.leaders * width + program.shared
-    kept, place = np.unique(place, return_inverse=True)
-    place = place.reshape(count, width)
+    is_kept = np.zeros(count * width, dtype=bool)
+    is_kept[place] = True
+    kept, place = np.flatnonzero(is_kept), (np.cumsum(is_kept) - 1)[place]
 
     lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
-    np.maximum.at(lower, place, program.lower.rows())
-    np.minimum.at(upper, place, program.upper.rows())
+    np.maximum.at(lower, place.ravel(), program.lower.rows().ravel())
+    np.minimum.at(upper, place.ravel(), program.upper.rows().ravel())
     weighted = program.probabilities[:, None] * program.cost.rows()
     row_sizes = np.tile(np.diff(program.row_starts), count)
     matrix = sparse.csr_array(

@@ -1,6 +1,6 @@
 """How far a schedule is from meeting a program's constraints, worked out without any solver."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,23 +24,32 @@ class Violations:
 
     @property
     def acceptable(self) -> bool:
-        return all(worst <= TOLERANCE for worst in astuple(self))
+        return all(worst <= TOLERANCE for worst in vars(self).values())
 
 
 def row_violations(block: Block, solution: Floats, scaling: Scaling | None = None) -> Floats:
-    """Integers are taken as exactly whole. Their terms may be ratings, and so excuse no error in a flow."""
-    columns, rows = (scaling.columns, scaling.rows) if scaling else (1.0, 1.0)
-    whole, real = block.matrix @ (solution.round() * block.integer), solution * ~block.integer
-    activity = block.matrix @ real
+    """Of one scenario; see `misses`."""
+    units = scaling or Scaling(np.ones(len(solution)), np.ones(len(block.row_lower)))
+    return misses(block.as_program(), solution[None], units)[0][0]
+
+
+def misses(program: Program, schedule: Floats, scaling: Scaling) -> tuple[Floats, Floats]:
+    """Scenario x row, and scenario x column: by what share of its size each is outside its bounds.
+
+    Integers are taken as exactly whole. Their terms may be ratings, and so excuse no error in a flow.
+    """
+    is_real = ~program.integer
+    real = schedule * is_real
+    whole = 0.0 if is_real.all() else program.activities(schedule.round() * program.integer)
+    activity = program.activities(real)
     # A real column at 0 may carry a solver's noise.
-    magnitudes = abs(block.matrix) @ np.maximum(np.abs(real), columns * ~block.integer)
-    beyond = np.maximum(block.row_lower - whole - activity, activity - (block.row_upper - whole))
-    return (beyond - _ROUNDING * np.abs(whole)) / np.maximum(magnitudes, rows)
-
-
-def bound_violations(block: Block, solution: Floats, scaling: Scaling) -> Floats:
-    sizes = np.maximum(np.abs(solution), scaling.columns)
-    return np.maximum(block.lower - solution, solution - block.upper) / sizes
+    magnitudes = program.activities(np.maximum(np.abs(real), scaling.columns * is_real), absolute=True)
+    lower, upper = program.row_lower.rows() - whole, program.row_upper.rows() - whole
+    beyond = np.maximum(lower - activity, activity - upper) - _ROUNDING * np.abs(whole)
+    outside = np.maximum(program.lower.rows() - schedule, schedule - program.upper.rows())
+    return beyond / np.maximum(magnitudes, scaling.rows), outside / np.maximum(
+        np.abs(schedule), scaling.columns
+    )
 
 
 def violations(program: Program, schedule: Floats, scaling: Scaling | None = None) -> Violations:
@@ -48,11 +57,7 @@ def violations(program: Program, schedule: Floats, scaling: Scaling | None = Non
     if schedule.shape != (program.scenarios, len(program.columns)) or not np.isfinite(schedule).all():
         return Violations(np.inf, np.inf, np.inf, np.inf)
     scaling = scaling or conditioned(program).scaling
-    bounds = rows = 0.0
-    for scenario, solution in enumerate(schedule):
-        block = program.block(scenario)
-        bounds = max(bounds, bound_violations(block, solution, scaling).max(initial=0))
-        rows = max(rows, row_violations(block, solution, scaling).max(initial=0))
+    rows, bounds = (each.max(initial=0) for each in misses(program, schedule, scaling))
     whole, shared = schedule[:, program.integer], schedule[:, program.shared]
     apart = np.abs(shared - np.take_along_axis(shared, program.leaders, axis=0)) / np.maximum(
         np.abs(shared), scaling.columns[program.shared]
@@ -67,9 +72,7 @@ def violations(program: Program, schedule: Floats, scaling: Scaling | None = Non
 
 def tidy(program: Program, schedule: Floats, scaling: Scaling) -> Floats:
     """Removes solver noise: integers become whole, bounds hold, and shared values are equal to the bit."""
-    result = np.empty_like(schedule)
-    for scenario, solution in enumerate(schedule):
-        result[scenario] = np.clip(solution, program.lower.of(scenario), program.upper.of(scenario))
+    result = np.clip(schedule, program.lower.rows(), program.upper.rows())
     result[:, program.integer] = result[:, program.integer].round()
     result[np.abs(result) < 1e-11 * scaling.columns] = 0.0
     result[:, program.shared] = np.take_along_axis(result[:, program.shared], program.leaders, axis=0)

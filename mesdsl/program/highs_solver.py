@@ -18,7 +18,7 @@ _Model = highspy.HighsModelStatus
 _LEAK = 1e-4 * TYPICAL  # the flow that an integer which is only nearly whole may let through
 _PRECISION = 1e-13  # of the largest flow: the finest tolerance that rounding leaves room for
 _DENSE_COLUMN = 1_000  # entries
-_DEVEX = 1
+DEVEX = 1
 _DROPPED = 1e-9  # by default, HiGHS drops such entries
 _FAINT = 1e-5  # of the largest real term in a row
 _HUGE = 1e7  # a flow whose rounding comes near the usual tolerance
@@ -86,7 +86,7 @@ class Solver:
             self.setOptionValue("small_matrix_value", 1e-12)
         # Steepest-edge weights cost more than they save once a size ties all steps together.
         if not integer.any() and np.bincount(matrix.indices).max(initial=0) > _DENSE_COLUMN:
-            self.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+            self.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         # Presolve fixes a column that only a faint term holds off its bound, and so forces that term to 0.
         self._faint = _has_faint_terms(block)
         if self._faint and integer.any():

@@ -42,7 +42,7 @@ class Varying:
 
     def rows(self) -> Floats:
         """Every scenario's vector."""
-        rows = np.tile(self.base, (len(self.values), 1))
+        rows = self.base[None].repeat(len(self.values), axis=0)
         rows[:, self.index] = self.values
         return rows
 
@@ -268,6 +268,19 @@ class Program:
             (self.entries.of(scenario), self.entry_columns.copy(), self.row_starts.copy()),
             shape=(len(self.rows), len(self.columns)),
         )
+
+    def activities(self, schedule: Floats, absolute: bool = False) -> Floats:
+        """Scenario x row: the sum of each row's terms. With `absolute`, each entry counts by its size."""
+        entries, varying = self.entries, self.entries.index
+        base, values = (np.abs(a) if absolute else a for a in (entries.base, entries.values))
+        if len(varying):
+            base = base.copy()
+            base[varying] = 0.0
+        shape = (len(self.rows), len(self.columns))
+        sums = sparse.csr_array((base, self.entry_columns, self.row_starts), shape=shape) @ schedule.T
+        if len(varying):
+            np.add.at(sums, self.entry_rows[varying], (values * schedule[:, self.entry_columns[varying]]).T)
+        return np.asarray(sums.T)
 
     def block(self, scenario: int) -> Block:
         return Block(

@@ -71,7 +71,7 @@ def widened(program: Program, schedule: Floats) -> Program:
     wider = program.within(
         np.minimum(program.lower.rows(), schedule), np.maximum(program.upper.rows(), schedule)
     )
-    sums = np.array([program.matrix(scenario) @ values for scenario, values in enumerate(schedule)])
+    sums = program.activities(schedule)
     return _admitting(wider, sums, sums)
 
 

@@ -1,4 +1,4 @@
-"""Turns what a back-end found into an audited result."""
+"""Turns what a back-end found into a result."""
 
 import math
 from collections.abc import Mapping
@@ -10,30 +10,24 @@ from mesdsl.arrays import Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.methods.protocol import Run, relative_gap
 from mesdsl.plant.graph import Plant
-from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Account, Program
-from mesdsl.results.audit import audit
 from mesdsl.results.concessions import concessions
 from mesdsl.results.entries import plant_entries, program_entries
-from mesdsl.results.investment import investments_of
 from mesdsl.results.result import Result
 
 
-def result_of(run: Run, method: str, plant: Plant | None) -> Result:
+def result_of(run: Run, method: str, plant: Plant | None, accounts: Mapping[str, Account]) -> Result:
     program, schedule = run.program, run.schedule
     assert schedule is not None
     if run.bound > run.cost + 1e-5 * max(abs(run.cost), 1):
         run.warn(f"the solver's bound of {run.bound:g} is above a feasible cost, so it is left out")
         run.bound = -math.inf
-    checked = audit(plant, program, schedule, run.conditioned.scaling)
     entries, bid = tuple(plant_entries(plant, program) if plant else program_entries(program)), None
     if plant and plant.reserve and run.policy:
         from mesdsl.results.bid import Bid
 
         bid = Bid.of(plant, plant.reserve, run.policy, tuple(entry for entry in entries if not entry.per))
         run.notes += bid.warnings(plant)
-        worst = max(checked.violations.rows, bid.worst_violation)
-        checked = replace(checked, violations=replace(checked.violations, rows=worst))
     return Result(
         name=program.name,
         status="optimal" if run.closed else "feasible",
@@ -46,7 +40,8 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         scenario_costs=program.costs(schedule),
         schedule=schedule,
         entries=entries,
-        audit=checked,
+        accounts=accounts,
+        scaling=run.conditioned.scaling,
         plant=plant,
         program=program,
         duals=run.duals,
@@ -54,41 +49,16 @@ def result_of(run: Run, method: str, plant: Plant | None) -> Result:
         history=tuple(run.history),
         timeline=plant.timeline if plant else None,
         currency=plant.currency if plant else "",
-        warnings=(*run.notes, *checked.warnings),
+        notes=tuple(run.notes),
         reserve=bid,
     )
 
 
 def as_relaxed(result: Result, asked: Program, held: Ints) -> Result:
     """The result of an eased program, judged by the one that was asked for."""
-    plant = result.plant
-    assert plant
-    conceded = concessions(plant, asked, result.schedule, held)
-    return replace(
-        result,
-        status="relaxed",
-        audit=replace(result.audit, violations=violations(asked, result.schedule)),
-        concessions=conceded,
-        warnings=(*result.warnings, *(each.warning(plant.timeline) for each in conceded)),
-    )
-
-
-def with_accounts(result: Result, plant: Plant, accounts: Mapping[str, Account]) -> Result:
-    def expected(name: str) -> float:
-        return float(result.probabilities @ accounts[name].of(result.schedule))
-
-    instances = plant.instances
-    emissions: dict[str, dict[str, float]] = {}
-    for instance in instances:
-        for name in dict.fromkeys(amount.name for amount in instance.emissions):
-            emissions.setdefault(name, {})[instance.name] = expected(account_name(instance, f"emits:{name}"))
-    costs = {
-        instance.name: expected(account_name(instance, "cost")) for instance in instances if instance.costs
-    }
-    if plant.reserve and not plant.reserve.priced:
-        del costs[plant.reserve.instance.name]  # minus the capacity, which is no money
-    investments = investments_of(plant, result.program, accounts, result.schedule)
-    return replace(result, costs=costs, emissions=emissions, investments=investments)
+    assert result.plant
+    conceded = concessions(result.plant, asked, result.schedule, held)
+    return replace(result, status="relaxed", asked=asked, concessions=conceded)
 
 
 def with_risk(result: Result, plant: Plant, accounts: Mapping[str, Account], gap: float) -> Result:

@@ -11,7 +11,8 @@ from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.program.conditioning import conditioned
-from mesdsl.program.feasibility import TOLERANCE, bound_violations, row_violations
+from mesdsl.program.feasibility import TOLERANCE
+from mesdsl.program.feasibility import misses as relative_misses
 from mesdsl.program.program import NONE, Labels, Program
 from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.units.unit import RATIO
@@ -84,15 +85,14 @@ def concessions(
 
 def _misses(program: Program, schedule: Floats) -> tuple[Floats, Floats]:
     """Scenario x row, and scenario x column: how far each lies over its bounds, if an audit minds."""
-    scaling, rows, columns = conditioned(program).scaling, [], []
-    for scenario, values in enumerate(schedule):
-        block = program.block(scenario)
-        sums = block.matrix @ values
-        is_missed = row_violations(block, values, scaling) > TOLERANCE
-        rows.append((sums - sums.clip(block.row_lower, block.row_upper)) * is_missed)
-        is_outside = bound_violations(block, values, scaling) > TOLERANCE
-        columns.append((values - values.clip(block.lower, block.upper)) * is_outside)
-    return np.array(rows), np.array(columns)
+    rows, columns = (
+        each > TOLERANCE for each in relative_misses(program, schedule, conditioned(program).scaling)
+    )
+    sums = program.activities(schedule)
+    return (
+        (sums - sums.clip(program.row_lower.rows(), program.row_upper.rows())) * rows,
+        (schedule - schedule.clip(program.lower.rows(), program.upper.rows())) * columns,
+    )
 
 
 def _groups(labels: Labels, misses: Floats) -> Iterator[Ints]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,17 +12,21 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.codegen.function import account_name
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Progress, relative_gap
 from mesdsl.plant.graph import Plant
-from mesdsl.program.program import Program
-from mesdsl.results.audit import Audit
+from mesdsl.program.feasibility import violations
+from mesdsl.program.program import Account, Program
+from mesdsl.program.scaling import Scaling
+from mesdsl.results.audit import Audit, audit
 from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import BIDS, PRICES, Rows, as_text, header, write_results
 from mesdsl.results.graph import graph_json
+from mesdsl.results.investment import investments_of
 from mesdsl.results.market_bids import MarketBid, bid_rows, market_bids
 from mesdsl.results.prices import Prices, duals_with_integers_fixed, has_prices, known, read_prices
 from mesdsl.series.time.timeline import Timeline
@@ -37,6 +42,8 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """What follows from the schedule, such as the audit and the costs, is worked out on first use."""
+
     name: str
     status: Literal["optimal", "feasible", "relaxed"]
     method: str
@@ -48,25 +55,60 @@ class Result:
     scenario_costs: Floats = field(repr=False)
     schedule: Floats = field(repr=False)  # scenario x column of the program
     entries: tuple[Entry, ...] = field(repr=False)
-    audit: Audit = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
     plant: Plant | None = field(repr=False)
     program: Program = field(repr=False)
     duals: Floats | None = field(repr=False)
     timeline: Timeline | None = None
     currency: str = ""
-    costs: dict[str, float] = field(default_factory=dict)  # expected, by instance
-    emissions: dict[str, dict[str, float]] = field(
-        default_factory=dict
-    )  # expected kg, by emission and instance
-    investments: dict[str, float] = field(
-        default_factory=dict
-    )  # the part of `costs` that rests on sizes alone
-    warnings: tuple[Diagnostic, ...] = ()
+    accounts: Mapping[str, Account] = field(default_factory=dict, repr=False)  # of costs and emissions
+    notes: tuple[Diagnostic, ...] = ()  # the warnings that the run gave
+    scaling: Scaling | None = field(default=None, repr=False)  # the units in which `program` is audited
+    asked: Program | None = field(default=None, repr=False)  # of a relaxed plan: with no rule eased
     stochastic_value: StochasticValue | None = None
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
     reserve: Bid | None = field(default=None, repr=False)  # then the schedule is that at signal 0
     concessions: tuple[Concession, ...] = ()  # what a relaxed plan misses
+
+    @cached_property
+    def audit(self) -> Audit:
+        checked = audit(self.plant, self.program, self.schedule, self.scaling)
+        found = violations(self.asked, self.schedule) if self.asked else checked.violations
+        if self.reserve:
+            found = replace(found, rows=max(found.rows, self.reserve.worst_violation))
+        return replace(checked, violations=found)
+
+    @cached_property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        conceded = (each.warning(self.timeline) for each in self.concessions if self.timeline)
+        return (*self.notes, *self.audit.warnings, *conceded)
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """Expected, by instance."""
+        plant = self.plant
+        # The cost of a reserve without a price is minus its capacity, which is no money.
+        unpriced = plant.reserve.instance if plant and plant.reserve and not plant.reserve.priced else None
+        payers = (i for i in (plant.instances if plant else ()) if i.costs and i is not unpriced)
+        return {instance.name: self._expected(account_name(instance, "cost")) for instance in payers}
+
+    @cached_property
+    def emissions(self) -> dict[str, dict[str, float]]:
+        """Expected kg, by emission and instance."""
+        found: dict[str, dict[str, float]] = {}
+        for instance in self.plant.instances if self.plant else ():
+            for name in dict.fromkeys(amount.name for amount in instance.emissions):
+                mass = self._expected(account_name(instance, f"emits:{name}"))
+                found.setdefault(name, {})[instance.name] = mass
+        return found
+
+    @cached_property
+    def investments(self) -> dict[str, float]:
+        """The part of `costs` that rests on sizes alone."""
+        return investments_of(self.plant, self.program, self.accounts, self.schedule) if self.plant else {}
+
+    def _expected(self, account: str) -> float:
+        return float(self.probabilities @ self.accounts[account].of(self.schedule))
 
     @property
     def gap(self) -> float | None:

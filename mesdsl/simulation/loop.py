@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mesdsl.api.solver import Solver
 from mesdsl.arrays import NO_INTS
@@ -14,6 +14,7 @@ from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import state_of
 from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
+from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Memory
 from mesdsl.plant.expressions.expr import walk
 from mesdsl.plant.graph import Plant
@@ -57,7 +58,8 @@ class Loop:
     ) -> None:
         """`told` are the warnings that need no event, as they have been given."""
         self._course, self._view, self._memory, self.orders = course, view, memory, orders
-        self._told = set(map(gist, told))
+        self._told, self._settling = set(map(gist, told)), WarmStart()
+        self._solver = replace(course.solver, warm=WarmStart())
 
     def step(self) -> Step:
         now = self._memory.time
@@ -97,7 +99,7 @@ class Loop:
         steps = course.steps_from(now, at_least=steps_to_fix(course.plant, self._memory, course.replan))
         window = course.windows.open(self._memory, steps, self._view, applied=course.replan)
         started = time.monotonic()
-        planned = plan(course.windows, window, course.solver, started, course.replan)
+        planned = plan(course.windows, window, self._solver, started, course.replan)
         self.orders, self._memory = Orders(now, planned.controls), planned.memory
         return planned, time.monotonic() - started
 
@@ -108,7 +110,8 @@ class Loop:
         assert self.orders
         view: View = "actual" if self._view == "actual" else "mean"
         window = course.windows.open(memory, course.steps_from(memory.time), view, known=1)
-        return settle(window, self.orders.action((memory.time - self.orders.start) // course.timeline.step))
+        action = self.orders.action((memory.time - self.orders.start) // course.timeline.step)
+        return settle(window, action, self._settling)
 
     def _first_step(self, real: Plan) -> FirstStep:
         """The books close where the run ends, however far its last plan looked."""

@@ -15,6 +15,7 @@ from mesdsl.arrays import Floats, Ints
 from mesdsl.control.plan import Plan
 from mesdsl.control.windows import Window
 from mesdsl.methods.protocol import Options
+from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Series
 from mesdsl.plant.analysis.linearisation import definitions
 from mesdsl.program import highs
@@ -23,11 +24,13 @@ from mesdsl.program.slack import Give, Leeway, pinned
 _EXACT = Solver("ef", Options(gap=1e-6, workers=1), applied=1, interruptible=False)
 
 
-def settle(window: Window, action: Series) -> Plan:
+def settle(window: Window, action: Series, warm: WarmStart) -> Plan:
     """Its step 0 is what happened."""
     held, values = window.placed({**action, **window.memory.committed})
     program = replace(window.program, integer=window.program.integer & (window.program.columns.step <= 0))
-    solution = _EXACT.solve(pinned(program, held, values), window.plant, partial(_leeway, window, held))
+    solution = replace(_EXACT, warm=warm).solve(
+        pinned(program, held, values), window.plant, partial(_leeway, window, held)
+    )
     return Plan(window, solution.held_to(held, values), held, applied=1)
 
 

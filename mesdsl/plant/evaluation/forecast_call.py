@@ -18,6 +18,7 @@ from mesdsl.plant.expressions import algebra, temperatures, temporal
 from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
+from mesdsl.series.forecast.model import Fits, Forecast
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
@@ -91,11 +92,16 @@ class ForecastCall:
     @cached_property
     def known(self) -> int:
         """How many first steps of the window have been measured."""
+        return min(max(self._known_at_fit, self._scope.situation.known), self._scope.timeline.steps)
+
+    @cached_property
+    def _known_at_fit(self) -> int:
+        """Those that the plant file says are known ahead. They are part of what the forecast is fitted to."""
         steps, timeline = 0, self._scope.timeline
         if node := self.options.get("known"):
             with located(node.span):
                 steps = temporal.steps_in(self._scope.evaluate(node), timeline)
-        return min(max(steps, self._scope.situation.known, self._published_steps), timeline.steps)
+        return min(max(steps, self._published_steps), timeline.steps)
 
     @cached_property
     def name(self) -> str:
@@ -192,7 +198,7 @@ class ForecastCall:
         """What was measured in the window."""
         return self._measured(self._scope.timeline)
 
-    def evidence(self) -> tuple[Expr, Evidence]:
+    def fitted(self, fits: Fits) -> tuple[Expr, Forecast]:
         """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
         window, whole = self._scope.timeline, self._with_history()
         measured = self._measured(replace(whole, steps=whole.steps - window.steps + self.known))
@@ -202,8 +208,16 @@ class ForecastCall:
         if throughout.window.data_end is not None:
             self._scope.window.note_end(throughout.window.data_end)
         lower, upper = self._limits(measured)
-        values = measured.value.ravel()
-        return measured, Evidence(whole, window.steps, values, drivers, point, lower, upper, self.model)
+        values, history = measured.value.ravel(), whole.steps - window.steps
+        seen, is_price = (
+            values[: history + self._known_at_fit],
+            bool((measured.dimension or RATIO).currencies),
+        )
+        kind = self.model, is_price, "published" in self.options
+        forecast = fits.of(
+            self.call.span, Evidence(whole, window.steps, seen, drivers, point, lower, upper, *kind)
+        )
+        return measured, forecast.knowing(values[history:]) if len(values) > len(seen) else forecast
 
     def _with_history(self) -> Timeline:
         window = self._scope.timeline

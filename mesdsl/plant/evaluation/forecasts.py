@@ -1,9 +1,10 @@
 """A plant's forecasts, which are drawn together so that they share their scenarios."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
@@ -13,7 +14,7 @@ from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.scenario_block import read_recipe
 from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.series.forecast.generation import Generated, generate, sample
-from mesdsl.series.forecast.model import Forecast, fit
+from mesdsl.series.forecast.model import Fits, Forecast
 from mesdsl.syntax import tree
 
 
@@ -24,8 +25,8 @@ class _Outcome:
 
 
 class Forecasts:
-    def __init__(self, scope: ForecastScope) -> None:
-        self._scope = scope
+    def __init__(self, scope: ForecastScope, fits: Fits) -> None:
+        self._scope, self._fits = scope, fits
         nodes = (node for let in scope.lets.values() if let.uncertain for node in let.walk())
         self.calls = {call.span: ForecastCall(call, scope) for call in calls_to("forecast", nodes)}
         self._once: Once[_Outcome] = Once(scope.report)
@@ -63,12 +64,7 @@ class Forecasts:
         report, fitted = self._scope.report, {}
         for span, call in self.calls.items():
             with report.catching(span):
-                measured, evidence = call.evidence()
-                is_price = bool(measured.dimension and measured.dimension.currencies)
-                fitted[span] = (
-                    measured,
-                    fit(replace(evidence, is_price=is_price, is_auctioned="published" in call.options)),
-                )
+                fitted[span] = call.fitted(self._fits)
         drawn = self._draw([forecast for _, forecast in fitted.values()])
         values = {
             span: replace(data(measured, rows[:, :, None, None]), uncertain=True)
@@ -83,4 +79,10 @@ class Forecasts:
             raise Skipped
         if scope.situation.view == "mean":
             return Generated([forecast.point[None] for forecast in forecasts], np.ones(1))
-        return (sample if scope.situation.view == "samples" else generate)(forecasts, scope.timeline, recipe)
+        draw = sample if scope.situation.view == "samples" else generate
+        # The matrices are small, so more threads would only wait for each other, at the cost of CPU time.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return draw(forecasts, scope.timeline, recipe)
+
+
+_thread_pools = cache(ThreadpoolController)

@@ -28,6 +28,7 @@ from mesdsl.plant.expressions import algebra, sizes
 from mesdsl.plant.expressions.expr import Expr, data, named, number
 from mesdsl.plant.expressions.window import Window
 from mesdsl.plant.situation import Situation
+from mesdsl.series.forecast.model import Fits
 from mesdsl.series.measurements.reader import Measured
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
@@ -50,7 +51,7 @@ def _not_known(fact: str) -> Mistake:
 
 
 class PlantScope(ForecastScope):
-    def __init__(self, definitions: Definitions, cache: TableCache, situation: Situation) -> None:
+    def __init__(self, definitions: Definitions, cache: TableCache, fits: Fits, situation: Situation) -> None:
         self.situation = situation
         self.definitions, self.report = definitions, definitions.report
         self.currency = Currency()
@@ -75,7 +76,7 @@ class PlantScope(ForecastScope):
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
         self._window: Once[Window] = Once(self.report)
-        self.forecasts = Forecasts(self)
+        self.forecasts = Forecasts(self, fits)
         given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
         self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
         self._daily_reads = daily_reads(definitions.statements, self.lets)

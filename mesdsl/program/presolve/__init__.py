@@ -23,6 +23,21 @@ class Presolved:
     width: int
     removals: tuple[Removal, ...]
 
+    @classmethod
+    def unchanged(cls, program: Program) -> "Presolved":
+        return cls(program, np.arange(len(program.columns)), len(program.columns), ())
+
+    def cost_of(self, costs: Floats) -> Floats:
+        """Further costs, by scenario x original column, as costs of the columns that remain.
+
+        It is exact up to a constant, but for a removed column that rests on its lower bound.
+        """
+        costs = costs.copy()
+        for removal in self.removals:
+            if (moved := costs[:, removal.columns]).any():
+                costs += moved @ removal.terms
+        return costs[:, self.kept]
+
     def restore(self, schedule: Floats, scenarios: slice | list[int] = slice(None)) -> Floats:
         """Scenario x original column, from the rows of these scenarios."""
         full = np.zeros((len(schedule), self.width))

@@ -70,6 +70,8 @@ class _Tree:
 
     @classmethod
     def trunk(cls, forecast: Forecast, shocks: Floats, steps: int) -> "_Tree":
+        if not steps:
+            return cls(forecast, np.zeros((1, 0)), forecast.drift[None])
         stage = slice(steps)
         paths = forecast.values(forecast.drift[stage] + forecast.response(shocks)[:, stage], stage)
         return cls(forecast, forecast.limited(paths.mean(axis=0, keepdims=True), stage), forecast.drift[None])

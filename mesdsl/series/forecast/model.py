@@ -1,6 +1,7 @@
 """The fitted forecast of one series: value = profile + spread x error, within physical limits."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mesdsl.arrays import Bools, Floats
 from mesdsl.series.forecast.autoregression import Autoregression, fit_autoregression
 from mesdsl.series.forecast.evidence import MEAN_DAY, Evidence
 from mesdsl.series.forecast.profile import fit_weights, profile, squared_error
-from mesdsl.series.forecast.seasons import Seasons, clock_offsets
+from mesdsl.series.forecast.seasons import Seasons, clocks_of
 from mesdsl.series.time.timeline import DAY
 
 _SPREAD_BLUR = 0.5  # hours
@@ -48,6 +49,35 @@ class Forecast:
         """What shocks (path x step) add to the errors."""
         return self.residuals.response(shocks.T, self.linked).T
 
+    def knowing(self, measured: Floats) -> "Forecast":
+        """After these first steps have been measured. The fit stays, and their errors carry on."""
+        drift, steps = self.drift, np.arange(len(self.drift))
+        for step in np.flatnonzero(self.linked[: len(measured)]):
+            surprise = (measured[step] - self.profile[step]) / self.spread[step] - drift[step]
+            drift = drift + self.response(surprise * (steps == step)[None])[0]
+        lower, upper = (np.concatenate([measured, end[len(measured) :]]) for end in (self.lower, self.upper))
+        later = steps >= len(measured)
+        return replace(
+            self,
+            drift=drift,
+            spread=self.spread * later,
+            linked=self.linked & later,
+            lower=lower,
+            upper=upper,
+        )
+
+
+class Fits:
+    """Keeps the last fit of each forecast, since a step is planned and then settled on the same history."""
+
+    def __init__(self) -> None:
+        self._last: dict[Hashable, tuple[Evidence, Forecast]] = {}
+
+    def of(self, name: Hashable, evidence: Evidence) -> Forecast:
+        if name not in self._last or not self._last[name][0].equals(evidence):
+            self._last[name] = evidence, fit(evidence)
+        return self._last[name][1]
+
 
 def fit(evidence: Evidence) -> Forecast:
     measured, history, count = evidence.measured, evidence.history, len(evidence.measured)
@@ -78,12 +108,9 @@ def fit(evidence: Evidence) -> Forecast:
 
 def _best_clock(evidence: Evidence, weights: Floats) -> tuple[Seasons, Floats]:
     """People follow summer time and the sun does not, so across a change of clocks both are tried."""
-    offsets = clock_offsets(evidence.timeline)
-    clocks = [Seasons.of(evidence.timeline, offsets)]
-    if np.ptp(offsets):
-        clocks.append(Seasons.of(evidence.timeline, np.full_like(offsets, offsets[0])))
-        if _has_night(evidence, clocks[1]):
-            clocks.reverse()  # the first wins while the history cannot tell
+    clocks = list(clocks_of(evidence.timeline))
+    if len(clocks) > 1 and _has_night(evidence, clocks[1]):
+        clocks.reverse()  # the first wins while the history cannot tell
     fits = [(seasons, profile(evidence, seasons, weights)) for seasons in clocks]
     return min(fits, key=lambda pair: squared_error(evidence.measured, pair[1], weights))
 

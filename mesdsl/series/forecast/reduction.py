@@ -25,13 +25,20 @@ def reduce_paths(paths: Floats, count: int, method: str, random: np.random.Gener
     if count == len(paths):
         return Reduction(np.eye(count), np.full(count, 1 / count))
     centres, labels = _spread_out(paths, count, random), np.full(len(paths), -1)
+    clusters, sums = np.arange(count)[:, None], np.zeros_like(centres)
     for _ in range(_MOST_ROUNDS):
         previous, labels = labels, _nearest(paths, centres)
-        mixtures = _representatives(paths, labels, count, method)
-        if (labels == previous).all():
+        if not len(moved := np.flatnonzero(labels != previous)):
             break
-        centres = mixtures @ paths
+        # After the first rounds few paths move, so the sums are updated and not worked out anew.
+        sums += (1.0 * (labels[moved] == clusters) - (previous[moved] == clusters)) @ paths[moved]
+        centres = sums / np.bincount(labels)[:, None]
+        if method != "k-means":
+            centres = paths[_medoids(paths, labels, centres)]
     sizes = np.bincount(labels)
+    mixtures = (labels == clusters) / sizes[:, None]
+    if method != "k-means":
+        mixtures = 1.0 * (_medoids(paths, labels, sums / sizes[:, None])[:, None] == np.arange(len(paths)))
     order = np.argsort(-sizes, kind="stable")
     return Reduction(mixtures[order], sizes[order] / len(paths))
 
@@ -57,10 +64,10 @@ def decorrelated(series: Sequence[Floats]) -> Floats:
 
 def _spread_out(paths: Floats, count: int, random: np.random.Generator) -> Floats:
     """The k-means++ start."""
-    squares = (paths**2).sum(axis=1)
+    squares = np.einsum("ij,ij->i", paths, paths)
     chosen, distances = [int(random.integers(len(paths)))], np.full(len(paths), np.inf)
     for draw in random.random(count - 1):
-        latest = squares - 2 * paths @ paths[chosen[-1]] + squares[chosen[-1]]
+        latest = squares - paths @ (2 * paths[chosen[-1]]) + squares[chosen[-1]]
         distances = np.minimum(distances, latest.clip(0))
         shares = np.cumsum(distances)
         chosen.append(int(np.searchsorted(shares, draw * shares[-1])))
@@ -69,7 +76,7 @@ def _spread_out(paths: Floats, count: int, random: np.random.Generator) -> Float
 
 def _nearest(paths: Floats, centres: Floats) -> Ints:
     """An empty cluster takes the path that fits worst among those that can be spared."""
-    labels = ((centres**2).sum(axis=1) - 2 * paths @ centres.T).argmin(axis=1)
+    labels = ((centres**2).sum(axis=1) - paths @ (2 * centres.T)).argmin(axis=1)
     sizes = np.bincount(labels, minlength=len(centres))
     if sizes.all():
         return labels
@@ -81,12 +88,7 @@ def _nearest(paths: Floats, centres: Floats) -> Ints:
     return labels
 
 
-def _representatives(paths: Floats, labels: Ints, count: int, method: str) -> Floats:
-    members = labels == np.arange(count)[:, None]
-    means = members / members.sum(axis=1, keepdims=True)
-    if method == "k-means":
-        return means
-    # The member nearest to the mean has the least sum of squared distances to the others.
-    distances = ((paths - (means @ paths)[labels]) ** 2).sum(axis=1)
-    medoids = np.where(members, distances, np.inf).argmin(axis=1)
-    return (medoids[:, None] == np.arange(len(paths))).astype(float)
+def _medoids(paths: Floats, labels: Ints, means: Floats) -> Ints:
+    """The member nearest to a cluster's mean has the least sum of squared distances to the others."""
+    distances = ((paths - means[labels]) ** 2).sum(axis=1)
+    return np.where(labels == np.arange(len(means))[:, None], distances, np.inf).argmin(axis=1)

@@ -1,6 +1,8 @@
 """Where steps fall in the day and the week, and averages over the same time of earlier days."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +18,7 @@ class Seasons:
     slot: Ints  # of each step
     day: Ints  # of each step, as an index into `dates`
     dates: Ints  # days since 1970-01-01
+    _totals: dict[Hashable, Floats] = field(default_factory=dict)  # of the weights in `earlier_days`
 
     @classmethod
     def of(cls, timeline: Timeline, offsets: Ints) -> "Seasons":
@@ -24,6 +27,11 @@ class Seasons:
         date, second = np.divmod(timeline.edges[:-1] + offsets, DAY)
         dates, day = np.unique(date, return_inverse=True)
         return cls(slots, second * slots // DAY, day, dates)
+
+    @cached_property
+    def cell(self) -> Ints:
+        """Of each step: its place in a table of day x slot."""
+        return self.day * self.slots + self.slot
 
     @property
     def weekdays(self) -> Ints:
@@ -39,22 +47,26 @@ class Seasons:
         in `half_life` days. `blur` is in hours. With `kinds`, one a date, only days of the same kind count.
         Steps before `first` are passed over.
         """
-        cells = (self.day * self.slots + self.slot)[first : len(values)]
-        days = len(self.dates)
-        tables = [
-            np.bincount(cells, each, days * self.slots) for each in (values[first:], np.ones(len(cells)))
-        ]
-        daily = self._blurred(np.array(tables, dtype=float).reshape(2, days, -1), blur).swapaxes(0, 1)
-        kinds = np.zeros(days, dtype=np.int64) if kinds is None else kinds
-        running = np.zeros((kinds.max() + 1, 2, self.slots))
-        before, last, fading = np.empty_like(daily), self.day[len(values) - 1], 0.5 ** (1 / half_life)
-        for day in range(last + 1):
-            before[day] = running[kinds[day]]
-            running *= fading
-            running[kinds[day]] += daily[day]
-        before[last + 1 :] = running[kinds[last + 1 :]]
+        key = (len(values), half_life, blur, None if kinds is None else kinds.tobytes(), first)
+        if key not in self._totals:
+            self._totals[key] = self._faded_sums(np.ones(len(values)), half_life, blur, kinds, first)
         with np.errstate(invalid="ignore"):
-            return (before[:, 0] / before[:, 1])[self.day, self.slot]
+            return (self._faded_sums(values, half_life, blur, kinds, first) / self._totals[key]).ravel()[
+                self.cell
+            ]
+
+    def _faded_sums(
+        self, values: Floats, half_life: float, blur: float, kinds: Ints | None, first: int
+    ) -> Floats:
+        """Day x slot: the weighted sums over earlier days. Only the ratios of their weights count."""
+        days = np.arange(len(self.dates))
+        table = np.bincount(self.cell[first : len(values)], values[first:], len(days) * self.slots)
+        weights = np.exp2((900 + (days - len(days)) / half_life).clip(-900))  # over the range of a float
+        table = self._blurred(table.reshape(len(days), -1), blur) * weights[:, None]
+        sums = np.zeros_like(table)
+        for alike in [days] if kinds is None else [days[kinds == kind] for kind in range(kinds.max() + 1)]:
+            sums[alike[1:]] = table[alike[:-1]].cumsum(axis=0)
+        return sums
 
     def mean_by_slot(self, values: Floats, weights: Floats, blur: float) -> Floats:
         slot = self.slot[: len(values)]
@@ -73,12 +85,29 @@ class Seasons:
     def _blurred(self, table: Floats, hours: float) -> Floats:
         if not hours:
             return table
-        apart = np.abs(np.subtract.outer(*2 * [np.arange(self.slots)]))
-        apart = np.minimum(apart, self.slots - apart) * 24 / self.slots
-        return table @ np.clip(1 - apart / (2 * hours), 0, None)
+        return table @ _blur(self.slots, hours)
 
 
-def clock_offsets(timeline: Timeline) -> Ints:
+@lru_cache(maxsize=16)
+def _blur(slots: int, hours: float) -> Floats:
+    """The weight of each time of day in the mean round each other one."""
+    apart = np.abs(np.subtract.outer(*2 * [np.arange(slots)]))
+    apart = np.minimum(apart, slots - apart) * 24 / slots
+    return np.clip(1 - apart / (2 * hours), 0, None)
+
+
+@lru_cache(maxsize=4)
+def clocks_of(timeline: Timeline) -> tuple[Seasons, ...]:
+    """By the zone's clock; and across a change of clocks, also by one that was left as it was.
+
+    A plant's forecasts share these.
+    """
+    offsets = _clock_offsets(timeline)
+    choices = [offsets, np.full_like(offsets, offsets[0])] if np.ptp(offsets) else [offsets]
+    return tuple(Seasons.of(timeline, each) for each in choices)
+
+
+def _clock_offsets(timeline: Timeline) -> Ints:
     """The zone's lead on UTC in each step. Clocks change at most once a week, so few steps are looked up."""
     offsets = np.empty(timeline.steps, dtype=np.int64)
 

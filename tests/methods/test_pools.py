@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from mesdsl.methods.pools import cluster, connection
 from mesdsl.methods.pools.cluster import Cluster
 from mesdsl.methods.pools.pool import InProcess
 from mesdsl.methods.pools.processes import Processes
+from mesdsl.methods.pools.resident import code_digest
 from mesdsl.methods.protocol import Halt
 
 distributed = pytest.importorskip("distributed")
@@ -276,9 +278,36 @@ def test_an_address_without_a_scheduler_is_a_usage_error(monkeypatch):
 
 
 def test_a_cluster_without_the_package_is_a_usage_error(loopback, monkeypatch):
-    monkeypatch.setattr(connection, "DISTRIBUTION", "a-package-that-is-not-installed")
-    with pytest.raises(mesdsl.UsageError, match=r"is missing on worker tcp://127.*the scheduler"):
+    monkeypatch.setattr(connection, "_BUILD_NAME", "a_package_that_is_not_installed:BUILD")
+    with pytest.raises(mesdsl.UsageError, match=r"worker tcp://127.* has no mesdsl.*scheduler has no mesdsl"):
         Cluster(dict, carry_on, loopback.staff(2).address)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "says"),
+    [
+        ("\nBUILD = ", "\nNOTHING = ", "a release before 0.3.0"),
+        ("import pickle", "import  pickle", r".*\(code "),
+    ],
+    ids=["an earlier release", "other code under the same version"],
+)
+def test_a_worker_with_other_code_is_refused(tmp_path, old, new, says):
+    with closing(Loopback(tmp_path)) as servers:
+        # The worker starts in this folder, and so imports the copy.
+        shutil.copytree(Path(mesdsl.__file__).parent, tmp_path / "other" / "mesdsl")
+        module = tmp_path / "other/mesdsl/methods/pools/resident.py"
+        module.write_text(module.read_text().replace(old, new))
+        servers.folder = tmp_path / "other"
+        with pytest.raises(mesdsl.UsageError, match=f"but worker tcp://127[0-9.:]+ has {says}") as refusal:
+            Cluster(dict, carry_on, servers.staff(1).address)
+    assert "the scheduler has" not in str(refusal.value)
+
+
+def test_the_digest_ignores_the_place_and_the_line_ends(tmp_path):
+    for folder, source in (("a", b"x = 1\n"), ("b", b"x = 1\r\n"), ("c", b"x = 2\n")):
+        (tmp_path / folder / "inner").mkdir(parents=True)
+        (tmp_path / folder / "inner" / "module.py").write_bytes(source)
+    assert code_digest(tmp_path / "a") == code_digest(tmp_path / "b") != code_digest(tmp_path / "c")
 
 
 def test_a_cluster_that_runs_dry_ends_the_run(tasks, monkeypatch):

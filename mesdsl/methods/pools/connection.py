@@ -6,12 +6,14 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.methods.pools.resident import BUILD
 
-DISTRIBUTION = "mesdsl"
+# A function of the standard library looks this up, so a process without our code can answer too.
+_BUILD_NAME = "mesdsl.methods.pools.resident:BUILD"
 PATIENCE = 5.0  # seconds for the scheduler to answer, and then for a first worker to join
 SILENCE = 60.0  # seconds after which a scheduler that has answered before counts as lost
 _FAREWELL = 0.5  # seconds to wait for the client to close
@@ -67,16 +69,12 @@ def connect(address: str, check: Callable[[], None]) -> tuple[Any, dict[str, int
     return client, threads
 
 
-def unfit_workers(client: Any) -> list[str]:
-    """Those without our version of the package."""
-    found = client.run(version, DISTRIBUTION, on_error="return")
+def unfit_workers(client: Any) -> dict[str, object]:
+    """The workers that do not run our code, each with its own build or with the error that it answered."""
+    found = client.run(resolve_name, _BUILD_NAME, on_error="return")
     # A worker that has just died answers with a broken connection, which is no fault of its installation.
     answers = {worker: answer for worker, answer in found.items() if not isinstance(answer, OSError)}
-    return sorted(worker for worker, answer in answers.items() if answer != _our_version())
-
-
-def _our_version() -> str:
-    return version("mesdsl")
+    return {worker: answers[worker] for worker in sorted(answers) if answers[worker] != BUILD}
 
 
 def _await_workers(client: Any, address: str, check: Callable[[], None]) -> dict[str, int]:
@@ -91,12 +89,18 @@ def _await_workers(client: Any, address: str, check: Callable[[], None]) -> dict
 
 
 def _check_installations(client: Any) -> None:
-    """The scheduler needs the package too, since it unpickles each task."""
-    unfit = [f"worker {worker}" for worker in unfit_workers(client)]
+    """Refuses a cluster that runs other code. The scheduler counts too, since it unpickles each task."""
+    answers = {f"worker {worker}": answer for worker, answer in unfit_workers(client).items()}
     try:
-        scheduler_is_fit = client.run_on_scheduler(version, DISTRIBUTION) == _our_version()
-    except ImportError:
-        scheduler_is_fit = False
-    if lacking := unfit + ["the scheduler"] * (not scheduler_is_fit):
-        hint = "install the same version on the scheduler and on every worker"
-        raise UsageError(Diagnostic(f"mesdsl {_our_version()} is missing on {', '.join(lacking)}", hint=hint))
+        answers["the scheduler"] = client.run_on_scheduler(resolve_name, _BUILD_NAME)
+    except (AttributeError, ImportError) as error:
+        answers["the scheduler"] = error
+    if unfit := [f"{place} has {_described(answer)}" for place, answer in answers.items() if answer != BUILD]:
+        hint = "install the same code on the scheduler and on every worker, and restart them"
+        raise UsageError(Diagnostic(f"this is mesdsl {BUILD}, but {'; '.join(unfit)}", hint=hint))
+
+
+def _described(answer: object) -> str:
+    if isinstance(answer, AttributeError):
+        return "a release before 0.3.0"
+    return f"no mesdsl that it can import ({answer})" if isinstance(answer, Exception) else str(answer)

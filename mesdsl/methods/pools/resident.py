@@ -1,13 +1,30 @@
 """What lives and runs on a dask worker."""
 
+import hashlib
 import pickle
 import threading
 import traceback
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from mesdsl.methods.pools.pool import results_of
 
 Message = tuple[str, int, Any]  # "result", "done" or "failed"; the ticket; the content
+
+
+def code_digest(package: Path) -> str:
+    """A short hash of a package's Python files, which is the same wherever and however they are installed."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
+        source = (package / name).read_bytes().replace(b"\r\n", b"\n")
+        digest.update(name.encode() + hashlib.sha256(source).digest())
+    return digest.hexdigest()[:12]
+
+
+# Identifies the code that this process runs. It is worked out on import, in the module that every task needs,
+# so a worker that was upgraded after its first task but not restarted does not pass for a new one.
+BUILD = f"{version('mesdsl')} (code {code_digest(Path(__file__).parents[2])})"
 
 
 class Resident:

@@ -14,6 +14,7 @@ import numpy as np
 
 from mesdsl.errors import Diagnostic, NoScheduleError
 from mesdsl.methods.protocol import Run
+from mesdsl.methods.time_limit import TimeLimit
 from mesdsl.program.formats.listing import block_listing, write_lines
 from mesdsl.program.formats.mps_writer import mps_lines
 from mesdsl.program.highs import Outcome, Status
@@ -32,7 +33,9 @@ class Command:
     seconds: float
 
     def glpk(self) -> Outcome:
+        """GLPK's log tells a proof from a time-out, so its verdicts count whenever they come."""
         limit = [] if math.isinf(self.seconds) else ["--tmlim", str(max(math.floor(self.seconds), 1))]
+        self._write_program()
         log = self._call(
             "glpsol", "--freemps", _PROGRAM, "--write", _REPORT, "--mipgap", str(self._gap), *limit
         )
@@ -53,14 +56,13 @@ class Command:
     def cbc(self) -> Outcome:
         limit = [] if math.isinf(self.seconds) else ["-timeMode", "elapsed", "-sec", str(self.seconds)]
         options = ["-ratioGap", str(self._gap), "-increment", "1e-9", *limit]
+        self._write_program()
+        clock = TimeLimit(self.seconds)
         log = self._call("cbc", _PROGRAM, *options, "-solve", "-solution", _REPORT, "-saveSolution", _VALUES)
         verdict = self._report(log).partition("\n")[0].lower()
-        if "infeasible" in verdict:
-            # Its presolve says this of a ray too, and its preprocessing of a time-out.
-            timed_out = self.run.remaining < 0.5 * self.seconds < math.inf
-            return Outcome(Status.STOPPED if timed_out else Status.UNBOUNDED)
-        if "unbounded" in verdict:
-            return Outcome(Status.UNBOUNDED)
+        if "infeasible" in verdict or "unbounded" in verdict:
+            # Its presolve says "infeasible" of a ray too, and its preprocessing says it of a time-out.
+            return clock.believed(Status.UNBOUNDED)
         if "no integer solution" in verdict:
             return Outcome(Status.STOPPED)
         # Two counts, the objective, each row's value and dual, and then the columns' values.
@@ -82,11 +84,12 @@ class Command:
             return Outcome(Status.STOPPED, solution, cost)
         return Outcome(Status.SOLVED, solution, cost, cost - abs(cost) * proven_gap / (1 - proven_gap))
 
-    def _call(self, *command: str) -> str:
+    def _write_program(self) -> None:
         height, width = self.block.matrix.shape
         names = ([f"{letter}{n}" for n in range(count)] for letter, count in (("x", width), ("r", height)))
         write_lines(self.folder / _PROGRAM, mps_lines(block_listing("mesc", self.block, *names)))
-        (self.folder / _REPORT).unlink(missing_ok=True)
+
+    def _call(self, *command: str) -> str:
         with (
             (self.folder / _LOG).open("wb") as log,
             subprocess.Popen(

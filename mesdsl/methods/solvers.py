@@ -23,6 +23,7 @@ from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 from mesdsl.methods.executables import Command
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.methods.protocol import Run
+from mesdsl.methods.time_limit import TimeLimit
 from mesdsl.program import highs
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Block
@@ -40,6 +41,14 @@ _LIMITS = {
     "mosek": ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
     "scip": ("limits/gap", "limits/time"),
     "xpress": ("miprelstop", "timelimit"),
+}
+# The solvers' own statuses that linopy 0.10 translates wrongly, with what they mean.
+_MISREAD = {
+    ("cplex", "time limit exceeded, no integer solution"): "time_limit",
+    ("cplex", "infeasible or unbounded"): "infeasible_or_unbounded",
+    ("knitro", "-101"): "suboptimal",  # it stalled at a feasible point
+    ("knitro", "-200"): "infeasible",
+    ("knitro", "-201"): "terminated_by_limit",  # it stalled at an infeasible point
 }
 _SOLVER_INFINITY = 1e19
 
@@ -90,7 +99,8 @@ def _ask(block: Block, run: Run) -> Outcome:
 
 def _task(block: Block, _key: int, solver: str, gap: float, deadline: float, folder: Path) -> Outcome | str:
     """A string says why the solver failed: often its licence, or a kind of program that it does not take."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     logging.disable()
     warnings.simplefilter("ignore")
     try:
@@ -101,12 +111,19 @@ def _task(block: Block, _key: int, solver: str, gap: float, deadline: float, fol
 
 def _solve(block: Block, solver: str, gap: float, deadline: float, folder: Path) -> Outcome:
     model, labels = _linopy_model(block, folder)
-    model.solve(solver, progress=False, **_limits(solver, gap, deadline - time.time(), block))
-    verdict = str(model.termination_condition)
+    limit = TimeLimit(_own_seconds(deadline - time.time(), block))
+    try:
+        model.solve(solver, progress=False, **_limits(solver, gap, limit.seconds))
+    except IndexError:
+        if solver != "scip":
+            raise
+        return Outcome(Status.STOPPED)  # after a limit, linopy reads SCIP's best solution even if it has none
+    own_status = str(model.solver.status.legacy_status)
+    verdict = _MISREAD.get((solver, own_status), str(model.termination_condition))
     if verdict == "infeasible":
-        return Outcome(Status.INFEASIBLE)
+        return limit.believed(Status.INFEASIBLE)
     if "unb" in verdict:
-        return Outcome(Status.UNBOUNDED)
+        return limit.believed(Status.UNBOUNDED)
     return Outcome(
         Status.SOLVED if verdict == "optimal" else Status.STOPPED,
         _solution(model, labels),
@@ -119,11 +136,11 @@ def _has_broken_empty_row(block: Block) -> bool:
     return bool(((block.row_lower[empty] > 1e-9) | (block.row_upper[empty] < -1e-9)).any())
 
 
-def _limits(solver: str, gap: float, seconds: float, block: Block) -> dict[str, float]:
+def _limits(solver: str, gap: float, seconds: float) -> dict[str, float]:
     gap_name, seconds_name = _LIMITS.get(solver, ("", ""))
     limits = {gap_name: gap} if gap_name else {}
     if seconds_name and seconds < math.inf:
-        limits[seconds_name] = _own_seconds(seconds, block)
+        limits[seconds_name] = seconds
     return limits
 
 

@@ -1,4 +1,5 @@
 import shutil
+import time
 from importlib.util import find_spec
 from types import SimpleNamespace
 
@@ -7,6 +8,9 @@ import pytest
 from methods.dense import INF, dense, newsvendor
 
 import mesdsl
+from mesdsl.methods import solvers
+from mesdsl.methods.executables import Command
+from mesdsl.methods.protocol import Run
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
 from mesdsl.methods.scenarios.scenario_solver import Answer
 from mesdsl.program import interior
@@ -88,6 +92,65 @@ def test_a_command_that_runs_out_of_time_gives_its_schedule(solver):
         "feasible",
         pytest.approx(case.checked_cost(result.schedule)),
     )
+
+
+@pytest.mark.parametrize("solver", [*COMMANDS, pytest.param("scip", marks=needs_scip)])
+def test_a_limit_without_a_schedule_is_not_infeasibility(solver):
+    """Market split without slack: `hidden` solves it, but a search takes hours to find a solution."""
+    random = np.random.default_rng(0)
+    sizes, hidden = random.integers(1, 100, (6, 50)), random.integers(0, 2, 50)
+    case = dense([1], [1] * 50, [(r @ hidden, r, r @ hidden) for r in sizes], upper=1, integer=range(50))
+    with pytest.raises(mesdsl.NoScheduleError, match="a limit was reached"):
+        mesdsl.solve(case.program(), "ef", solver=solver, time_limit=4)
+
+
+def linopy_says(monkeypatch, tmp_path, solver, own_status, condition, takes=0.0, seconds=INF):
+    """The status that follows from a solver's own status, linopy's reading of it, and the time taken."""
+    model = SimpleNamespace(
+        solve=lambda *_, **__: time.sleep(takes),
+        solver=SimpleNamespace(status=SimpleNamespace(legacy_status=own_status)),
+        termination_condition=condition,
+        status="warning",
+        integers=[],
+    )
+    monkeypatch.setattr(solvers, "_linopy_model", lambda *_: (model, None))
+    block = dense([1], [2], [(3, [1], INF)]).program().block(0)
+    return solvers._solve(block, solver, 0.01, time.time() + seconds, tmp_path).status
+
+
+@pytest.mark.parametrize(
+    ("solver", "own_status", "condition", "due"),
+    [
+        ("cplex", "time limit exceeded, no integer solution", "infeasible", Status.STOPPED),
+        ("cplex", "integer infeasible", "infeasible", Status.INFEASIBLE),
+        ("cplex", "infeasible or unbounded", "unknown", Status.UNBOUNDED),
+        ("knitro", "-101", "infeasible", Status.STOPPED),
+        ("knitro", "-200", "unbounded", Status.INFEASIBLE),
+        ("knitro", "-201", "infeasible_or_unbounded", Status.STOPPED),
+        ("gurobi", 3, "infeasible", Status.INFEASIBLE),
+    ],
+)
+def test_a_solver_s_own_status_counts(monkeypatch, tmp_path, solver, own_status, condition, due):
+    assert linopy_says(monkeypatch, tmp_path, solver, own_status, condition) is due
+
+
+@pytest.mark.parametrize("condition", ["infeasible", "infeasible_or_unbounded"])
+def test_a_verdict_at_the_time_limit_proves_nothing(monkeypatch, tmp_path, condition):
+    assert linopy_says(monkeypatch, tmp_path, "copt", "", condition, 0.1, 0.1) is Status.STOPPED
+    assert linopy_says(monkeypatch, tmp_path, "copt", "", condition, 0.1, 1000) is not Status.STOPPED
+
+
+@pytest.mark.parametrize(("seconds", "due"), [(0.1, Status.STOPPED), (1000, Status.UNBOUNDED)])
+def test_cbc_s_time_out_is_told_by_its_own_limit(monkeypatch, tmp_path, seconds, due):
+    """The run has time left in both cases, as it keeps some back for reading the solution."""
+
+    def cbc(*_):
+        time.sleep(0.1)
+        (tmp_path / "report.txt").write_text("Integer infeasible - objective value 0")
+
+    monkeypatch.setattr(Command, "_call", cbc)
+    program = dense([1], [2], [(3, [1], INF)]).program()
+    assert Command(program.block(0), Run(program), tmp_path, seconds).cbc().status is due
 
 
 def clarabel_says(monkeypatch, status):

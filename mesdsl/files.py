@@ -1,16 +1,21 @@
 """The resource folders, and writing files so that a failure loses nothing and only our own are replaced."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mesdsl.errors import InputError, Span, fault
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 PathText = str | os.PathLike[str]
 _HEAD = 300  # bytes, within which a signature lies
+_PROBE = 2**20  # bytes that are written to learn why a NetCDF file failed
 
 
 def resource_folder(name: str) -> Path:
@@ -32,11 +37,29 @@ def replacing(*paths: Path) -> Iterator[list[Path]]:
         for draft, path in zip(drafts, paths, strict=True):
             draft.replace(path)
     except OSError as error:
-        raise fault(f"cannot write: {error.strerror or error}", Span(str(paths[0]))) from error
+        failed = dict(zip(map(str, drafts), paths, strict=True)).get(error.filename, paths[0])
+        raise fault(f"cannot write: {error.strerror or error}", Span(str(failed))) from error
     finally:
         for draft in drafts:
             with suppress(OSError):
                 draft.unlink()
+
+
+def write_netcdf(dataset: "xr.Dataset", draft: Path) -> None:
+    """Writes a draft of `replacing`, and fails as any other write does: with an OSError that names the cause.
+
+    The NetCDF library reports a full disk as "HDF error" or as "Permission denied". A plain write to the same
+    file gets the real cause from the system.
+    """
+    try:
+        dataset.to_netcdf(draft)
+    except (OSError, RuntimeError) as error:
+        try:
+            with draft.open("ab") as file:
+                file.write(bytes(_PROBE))
+        except OSError as cause:
+            raise OSError(cause.errno, cause.strerror, str(draft)) from error
+        raise OSError(errno.EIO, getattr(error, "strerror", None) or str(error), str(draft)) from error
 
 
 def check_is_folder(folder: Path) -> None:

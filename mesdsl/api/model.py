@@ -13,7 +13,7 @@ from mesdsl.codegen.dataset import ModelData, fleet_dimension
 from mesdsl.codegen.function import account_name
 from mesdsl.codegen.module import SIGNATURE, TRACKING, balance_name, generate, limit_name
 from mesdsl.errors import Span, fault
-from mesdsl.files import PathText, not_by_mesc, replacing
+from mesdsl.files import PathText, not_by_mesc, replacing, write_netcdf
 from mesdsl.plant.graph import Plant
 from mesdsl.program.linopy_matrices import Account, ModelFacts, slice_model
 from mesdsl.program.program import Family, Program
@@ -61,7 +61,7 @@ class Model:
             if not is_ours and (present := [path for path in paths if path.exists()]):
                 raise not_by_mesc(present[0])
             module_draft.write_text(self.source, "utf-8")
-            self.data.to_netcdf(data_draft)
+            write_netcdf(self.data, data_draft)
         return paths
 
     def sliced(self, changes: ModelData) -> tuple[Program, dict[str, Account]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mesdsl.files import check_replaceable, not_from_earlier, replacing, stored_object
+from mesdsl.files import check_replaceable, not_from_earlier, replacing, stored_object, write_netcdf
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,7 @@ def write_results(
         for name, rows in tables.items():
             write_csv(drafts[name], rows)
         legal = {name: netcdf_name(str(name)) for name in values.data_vars}
-        values.rename(legal).to_netcdf(drafts["schedule.nc"])
+        write_netcdf(values.rename(legal), drafts["schedule.nc"])
     for name in ours - tables.keys():
         (folder / name).unlink(missing_ok=True)
     return paths

@@ -4,6 +4,13 @@ import time
 from collections.abc import Iterator
 
 from mesdsl.checks.conservation import Ledger, is_mass, readings
+from mesdsl.checks.cooling import (
+    HIGHEST_COP,
+    HeatBalance,
+    cooling_ports,
+    find_energy_from_cooling,
+    find_warmed_state,
+)
 from mesdsl.checks.proof import Point, Undecided, find_gain
 from mesdsl.checks.second_law import check_uphill
 from mesdsl.checks.water_temperature import check_passage
@@ -16,6 +23,10 @@ from mesdsl.series.time.timeline import Timeline
 from mesdsl.wording import listing, quoted
 
 SECONDS = 10.0  # for one instance
+_FREE_COOLING_HINT = (
+    f"cooling needs a drive of power, fuel or heat, at a COP of at most {HIGHEST_COP}; declare cooling "
+    "that it holds with `stores`, and cooling from outside the plant with `exchanges`"
+)
 
 
 def check_balance(model: StepModel, timeline: Timeline) -> list[Diagnostic]:
@@ -43,11 +54,67 @@ def _breaches(model: StepModel, timeline: Timeline, deadline: float) -> list[Dia
         water = reading.water.gain
         if point := find_gain(model, water, deadline) or find_gain(model, water * -1.0, deadline):
             leaks.append(_leak(model.instance, reading.water, point, timeline))
-        elif point := find_gain(model, reading.energy.gain, deadline):
-            gains.append(_gain(model.instance, reading.energy, point, timeline))
+        elif breach := _energy_breach(model, reading.energy, timeline, deadline):
+            gains.append(breach)
         else:
             return []
     return (gains or leaks)[:1]
+
+
+def _energy_breach(
+    model: StepModel, ledger: Ledger, timeline: Timeline, deadline: float
+) -> Diagnostic | None:
+    """With cooling, it is enough that the balance holds for cooling as a product, or else for heat."""
+    instance, point = model.instance, find_gain(model, ledger.gain, deadline)
+    if not cooling_ports(instance):
+        return point and _gain(instance, ledger, point, timeline)
+    surplus = None if point else find_energy_from_cooling(model, ledger, deadline)
+    if point or surplus:
+        breach = _heat_breach(model, ledger, timeline, deadline)
+        if breach and surplus:
+            deed = f"turn cooling into {quantity(surplus.kilowatts, 'kW')} of energy"
+            return _energy_error(instance, ledger, surplus.point, timeline, deed, _sign_hint(instance))
+        if breach and point and all(port.bus.is_cooling for port in instance.ports):
+            return _gain(instance, ledger, point, timeline)  # a store or a line counts cooling as a product
+        if breach:
+            return breach
+    if warmed := find_warmed_state(model, ledger):
+        port, state = warmed
+        message = (
+            f"'{instance.name}' breaks the energy balance: the more cooling it draws from "
+            f"'{port.bus.name}', the higher its temperature '{state.name}' gets"
+        )
+        return Diagnostic(message, instance.span, _sign_hint(instance))
+    return None
+
+
+def _heat_breach(model: StepModel, ledger: Ledger, timeline: Timeline, deadline: float) -> Diagnostic | None:
+    """None if some reading balances in heat; otherwise the fault of the reading that came closest."""
+    instance, gains, others = model.instance, [], []
+    for balance in HeatBalance.readings(model, ledger):
+        if surplus := balance.find_energy(deadline):
+            deed = f"create {quantity(surplus.kilowatts, 'kW')}"
+            hint = "cooling that it gives counts as heat that it takes in; " + _energy_hint(instance)
+            gains.append(_energy_error(instance, ledger, surplus.point, timeline, deed, hint))
+        elif surplus := balance.find_work(deadline):
+            deed = f"make {quantity(surplus.kilowatts, 'kW')} of power or fuel from the heat that it takes"
+            hint = "heat from a Cooling bus can only leave as heat: wire the port to a Water bus"
+            others.append(_energy_error(instance, ledger, surplus.point, timeline, deed, hint))
+        elif surplus := balance.find_free_cooling(deadline):
+            deed = f"create {quantity(surplus.kilowatts, 'kW')} of cooling"
+            hint = _slip_hint(instance, surplus.point) or _FREE_COOLING_HINT
+            others.append(_energy_error(instance, ledger, surplus.point, timeline, deed, hint))
+        else:
+            return None
+    return (others or gains)[0]
+
+
+def _sign_hint(instance: Instance) -> str:
+    port = next((p for p in cooling_ports(instance) if p.direction != "out"), cooling_ports(instance)[0])
+    return (
+        f"the energy of '{port.bus.name}' is heat taken away, so it can neither heat nor drive anything: "
+        f"wire '{port.name}' to a bus of another carrier, or let what it draws remove heat"
+    )
 
 
 def _leak(instance: Instance, ledger: Ledger, point: Point, timeline: Timeline) -> Diagnostic:
@@ -65,11 +132,20 @@ def _leak(instance: Instance, ledger: Ledger, point: Point, timeline: Timeline) 
 
 
 def _gain(instance: Instance, ledger: Ledger, point: Point, timeline: Timeline) -> Diagnostic:
+    deed = f"create {quantity(point.value(ledger.gain), 'kW')}"
+    hint = _slip_hint(instance, point) or _energy_hint(instance)
+    return _energy_error(instance, ledger, point, timeline, deed, hint)
+
+
+def _energy_error(
+    instance: Instance, ledger: Ledger, point: Point, timeline: Timeline, deed: str, hint: str
+) -> Diagnostic:
+    """`deed` says what the instance can do at this point."""
     message = (
-        f"'{instance.name}' breaks the energy balance{_when(point, timeline)}: it can create "
-        f"{quantity(point.value(ledger.gain), 'kW')}{_operating_point(instance, ledger, point, 'kW')}"
+        f"'{instance.name}' breaks the energy balance{_when(point, timeline)}: it can {deed}"
+        f"{_operating_point(instance, ledger, point, 'kW')}"
     )
-    return Diagnostic(message, instance.span, _slip_hint(instance, point) or _energy_hint(instance))
+    return Diagnostic(message, instance.span, hint)
 
 
 def _slip_hint(instance: Instance, point: Point) -> str:
@@ -82,8 +158,6 @@ def _slip_hint(instance: Instance, point: Point) -> str:
     if 15 < given / taken < 101:
         return f"{factor}: an efficiency may lack its % sign"
     carriers = {(port.direction, port.bus.carrier) for port in instance.ports}
-    if 1 < given / taken <= 15 and carriers == {("in", "Electricity"), ("out", "Cooling")}:
-        return f"{factor}: use Chiller, or declare the difference with `exchanges`"
     if 2 < given / taken <= 15 and carriers == {("in", "Electricity"), ("out", "Water")}:
         return (
             f"{factor}: if it is a heat pump or a chiller, use HeatPump, or declare the difference "

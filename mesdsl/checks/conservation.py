@@ -8,7 +8,7 @@ from mesdsl.plant.analysis.affine import Affine, Expander, Term, add_up
 from mesdsl.plant.graph import Amount, Bus, Instance, Port
 from mesdsl.units.unit import MASS, MASS_FLOW
 
-_MOST_READINGS = 256
+MOST_READINGS = 256
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,11 @@ class Ledger:
 
     given: Affine  # to the buses, net
     stored: Affine
-    drawn: Affine  # from outside the plant
+    exchanges: tuple[Affine, ...]  # each statement's flow from outside the plant
+
+    @property
+    def drawn(self) -> Affine:
+        return add_up(self.exchanges)
 
     @property
     def gain(self) -> Affine:
@@ -52,7 +56,7 @@ def readings(instance: Instance, hours: float) -> Iterator[Reading]:
     energy = add_up(_enthalpy(port, reference) for port in instance.ports)
     masses = _substances(instance, reference)
     choices = [masses if is_mass(amount) else [_Substance(0.0, 1.0)] for amount in accounts]
-    for guess in islice(product(*choices), _MOST_READINGS):
+    for guess in islice(product(*choices), MOST_READINGS):
         pairs = list(zip(rates, guess, strict=True))
         yield Reading(
             _ledger(water, [rate * held.water for rate, held in pairs], len(instance.stores)),
@@ -78,7 +82,7 @@ def stored_change(content: Affine) -> Affine:
 
 
 def _ledger(given: Affine, rates: list[Affine], stores: int) -> Ledger:
-    return Ledger(given, add_up(rates[:stores]), add_up(rates[stores:]))
+    return Ledger(given, add_up(rates[:stores]), tuple(rates[stores:]))
 
 
 def net_water(port: Port) -> Affine:

@@ -1,14 +1,10 @@
 """Heat does not pass to hotter water without work."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from mesdsl.checks.conservation import net_water, stored_change
 from mesdsl.checks.proof import find_gain
 from mesdsl.errors import Diagnostic
-from mesdsl.plant.analysis.affine import Affine, Expander, Term, add_up, grid
-from mesdsl.plant.analysis.step_model import Row, StepModel
+from mesdsl.plant.analysis.affine import Affine, Expander, Term, add_up
+from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.graph import Port, hotter_ports
 from mesdsl.units.unit import parse_unit, show
 
@@ -23,8 +19,7 @@ def check_uphill(model: StepModel, deadline: float) -> list[Diagnostic]:
         return []
     coolest = min((port for port in instance.ports if port.bus.carrier == "Water"), key=_hot)
     exergy = add_up(_energy(port) * (1 - _hot(coolest) / _hot(port)) for port in hotter)
-    unaided = _never_negative(
-        model,
+    unaided = model.assuming(
         *(_energy(port) for port in instance.ports if port.bus.carrier != "Water"),
         *(expander.expand(amount.expr) * -1.0 for amount in instance.exchanges),
     )
@@ -49,18 +44,14 @@ def _without_hot_stores(model: StepModel, hotter: list[Port], deadline: float) -
     """A store may hold hot water, and is kept from falling, unless the coolest water alone can fill it."""
     contents = (Expander().expand(amount.expr) for amount in model.instance.stores)
     growths = [stored_change(Affine({t: f})) for content in contents for t, f in content.factors.items()]
-    from_cool = _never_negative(model, *map(_energy, hotter), *growths)
-    return _never_negative(model, *(each for each in growths if not find_gain(from_cool, each, deadline)))
+    from_cool = model.assuming(*map(_energy, hotter), *growths)
+    return model.assuming(*(each for each in growths if not find_gain(from_cool, each, deadline)))
 
 
 def _passes_water(model: StepModel, deadline: float) -> bool:
     """Then `.energy` is not heat at one temperature, and the balance of enthalpies has the say."""
     flows = (net_water(port) * sign for port in model.instance.ports if port.cold for sign in (1.0, -1.0))
     return any(find_gain(model, flow, deadline) for flow in flows)
-
-
-def _never_negative(model: StepModel, *forms: Affine) -> StepModel:
-    return replace(model, assumed=(*model.assumed, *(Row(form, grid(0.0), grid(np.inf)) for form in forms)))
 
 
 def _energy(port: Port) -> Affine:

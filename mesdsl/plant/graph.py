@@ -29,6 +29,16 @@ class Bus:
         """The energy that a kilogram of hot water gives when it is returned cold."""
         return self.properties["heat_capacity"] * (self.properties["hot"] - self.properties["cold"])
 
+    @property
+    def is_cooling(self) -> bool:
+        """Whether its energy is heat taken away."""
+        return self.carrier == "Cooling"
+
+    @property
+    def is_chilled(self) -> bool:
+        """Whether it carries water so cool that a plant may count cooling on it, in place of heat."""
+        return self.carrier == "Water" and self.properties["hot"] <= _CHILLED
+
 
 @dataclass(frozen=True)
 class Port:
@@ -39,12 +49,13 @@ class Port:
     cold: Variable | None  # the cold flow; absent if it is simply the opposite of the hot one
     span: Span
     by_mass: bool = False  # whether its component speaks of the hot or the cold flow
+    takes_any: bool = False  # whether its component declares it for any carrier
 
 
 def hotter_ports(ports: Iterable[Port]) -> list[Port]:
     """Those on water that is hotter than the coolest among them. Chilled water may carry cooling instead."""
     waters = {port: port.bus.properties["hot"] for port in ports if port.bus.carrier == "Water"}
-    if max(waters.values(), default=0.0) <= _CHILLED:
+    if all(port.bus.is_chilled for port in waters):
         return []
     return [port for port, hot in waters.items() if hot > min(waters.values()) + 1e-6]
 

@@ -62,6 +62,10 @@ class StepModel:
         earlier = (_one_step_back(row).only_from(1, self.steps) for row in self.rows)
         return replace(self, rows=(*self.rows, *earlier), exact_start=True)
 
+    def assuming(self, *forms: Affine) -> "StepModel":
+        """The same model, for the steps in which none of these forms is negative."""
+        return replace(self, assumed=(*self.assumed, *(Row(form, grid(0.0), grid(np.inf)) for form in forms)))
+
     def range(self, term: Term) -> tuple[Grid, Grid]:
         variable = term.variable
         low, high = (delayed(known(end, term.item), term.lag) for end in (variable.lower, variable.upper))

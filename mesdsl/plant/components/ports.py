@@ -47,7 +47,9 @@ class Ports:
         lower = ZERO if direction == "out" else MINUS_INFINITY
         upper = ZERO if direction == "in" else INFINITY
         energy = Variable(name, "port", parse_unit("kW"), lower, upper, node.span)
-        self.wired[name] = Port(name, direction, bus, energy, None, wire.span)
+        self.wired[name] = Port(
+            name, direction, bus, energy, None, wire.span, takes_any=node.carrier.text == "Any"
+        )
 
     def attribute(self, name: str, path: str) -> Expr:
         if name not in self.wired:

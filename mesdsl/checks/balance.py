@@ -67,7 +67,7 @@ def _energy_breach(
     """With cooling, it is enough that the balance holds for cooling as a product, or else for heat."""
     instance, point = model.instance, find_gain(model, ledger.gain, deadline)
     if not cooling_ports(instance):
-        return point and _gain(instance, ledger, point, timeline)
+        return _gain(instance, ledger, point, timeline) if point else None
     surplus = None if point else find_energy_from_cooling(model, ledger, deadline)
     if point or surplus:
         breach = _heat_breach(model, ledger, timeline, deadline)

@@ -13,12 +13,14 @@ import numpy as np
 
 from mesdsl.checks.conservation import MOST_READINGS, Ledger
 from mesdsl.checks.proof import Point, find_gain
-from mesdsl.plant.analysis.affine import Affine, Term, add_up
+from mesdsl.plant.analysis.affine import Affine, Grid, Term, add_up, grid
 from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Port
+from mesdsl.units.unit import TEMPERATURE
 
 HIGHEST_COP = 15  # a chiller that does better must declare the heat that it rejects
+_ABSOLUTE = 200.0  # K; a variable that starts above this is a temperature, and no difference
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class HeatBalance:
         drives = [p for p in ports if _is_work(p) or (p.direction == "in" and not p.bus.is_cooling)]
         lifted = _flow(cooling_ports(self.model.instance)) - self.ledger.stored + self.ledger.drawn
         point = find_gain(self.model, lifted + _flow(drives) * HIGHEST_COP, deadline)
-        return point and Surplus(point, point.value(lifted))
+        return Surplus(point, point.value(lifted)) if point else None
 
     def find_work(self, deadline: float) -> Surplus | None:
         """A point at which it gives more power and fuel than it draws, which cold heat cannot supply."""
@@ -92,31 +94,28 @@ class HeatBalance:
 
 
 def find_warmed_state(model: StepModel, ledger: Ledger) -> tuple[Port, Variable] | None:
-    """A port that draws cooling and a temperature that rises with it, though no energy enters.
+    """A port that draws cooling and a temperature that rises with it, though nothing else explains the rise.
 
     This finds a heated room that declares no store. It solves the equations for the states and the ports,
     and then moves each variable that is left free, one at a time.
     """
     instance = model.instance
-    states = [variable for variable in instance.variables if _is_temperature(variable)]
+    states = [each for each in instance.variables if each.role == "state" and _is_temperature(each)]
     if not states:
         return None
     levels = [add_up(Affine.of(Term(state, n)) for n in range(state.items)) for state in states]
-    draws = [_flow([port]) * -1.0 for port in instance.ports]
-    solved = model.eliminate([ledger.drawn, *draws, *levels], _dependence)
-    drawn, by_port, levels = solved[0], solved[1 : 1 + len(draws)], solved[1 + len(draws) :]
-    flows, warming = dict(zip(instance.ports, by_port, strict=True)), add_up(levels)
-    cooling = add_up(flows[port] for port in cooling_ports(instance))
-    supplies = [drawn, *(flow for port, flow in flows.items() if not port.bus.is_cooling)]
-    for term in filter(_dependence, cooling.factors):
-        (low, high), direction = model.range(term), np.sign(cooling.factors[term])
-        warms = (low < high) & (_slope(warming, term) * direction > 0)
-        for supply in supplies:
-            warms = warms & (_slope(supply, term) * direction <= 0)
-        if warms.any():
-            rises = [np.max(_slope(level, term) * direction) for level in levels]
-            port = next(port for port in cooling_ports(instance) if term in flows[port].factors)
-            return port, states[int(np.argmax(rises))]
+    drawn, *solved = model.eliminate(
+        [ledger.drawn, *levels, *(_flow([p]) for p in instance.ports)], _dependence
+    )
+    levels, flows = solved[: len(states)], dict(zip(instance.ports, solved[len(states) :], strict=True))
+    for port in (port for port in cooling_ports(instance) if port.direction != "out"):
+        elsewhere = {term for other, flow in flows.items() if other is not port for term in flow.factors}
+        for term in (term for term in flows[port].factors if _dependence(term) and term not in elsewhere):
+            (low, high), more = model.range(term), -np.sign(flows[port].factors[term])
+            gain, *rises = np.broadcast_arrays(*(_slope(form, term) * more for form in (drawn, *levels)))
+            only_warms = (np.min(rises, axis=0) >= 0) & (np.max(rises, axis=0) > 0)
+            if (only_warms & (gain <= 0) & (low < high)).any():
+                return port, states[int(np.argmax([rise.max() for rise in rises]))]
     return None
 
 
@@ -125,8 +124,8 @@ def _dependence(term: Term) -> int:
     return 0 if term.lag else {"state": 4, "port": 3, "control": 1, "design": 0}.get(term.variable.role, 2)
 
 
-def _slope(form: Affine, term: Term) -> np.ndarray:
-    return form.factors.get(term, np.zeros((1, 1)))
+def _slope(form: Affine, term: Term) -> Grid:
+    return form.factors.get(term, grid(0.0))
 
 
 def _splits(instance: Instance, ledger: Ledger, with_chilled_water: bool = True) -> Iterator[_Split]:
@@ -154,7 +153,7 @@ def _stores(ledger: Ledger) -> Iterator[tuple[Affine, tuple[bool, ...]]]:
 
 def _surplus(model: StepModel, gain: Affine, deadline: float) -> Surplus | None:
     point = find_gain(model, gain, deadline)
-    return point and Surplus(point, point.value(gain))
+    return Surplus(point, point.value(gain)) if point else None
 
 
 def _flow(ports: list[Port]) -> Affine:
@@ -166,4 +165,7 @@ def _is_work(port: Port) -> bool:
 
 
 def _is_temperature(variable: Variable) -> bool:
-    return variable.role == "state" and bool(variable.unit.offset)
+    """As opposed to a difference of temperatures, whose sign could mean either warmer or cooler."""
+    if variable.unit.dimension != TEMPERATURE:
+        return False
+    return bool(variable.unit.offset or (variable.initial and variable.initial.value.min() > _ABSOLUTE))

@@ -45,7 +45,7 @@ _LIMITS = {
 # The solvers' own statuses that linopy 0.10 translates wrongly, with what they mean.
 _MISREAD = {
     ("cplex", "time limit exceeded, no integer solution"): "time_limit",
-    ("cplex", "infeasible or unbounded"): "infeasible_or_unbounded",
+    ("cplex", "unbounded or infeasible"): "infeasible_or_unbounded",
     ("knitro", "-101"): "suboptimal",  # it stalled at a feasible point
     ("knitro", "-200"): "infeasible",
     ("knitro", "-201"): "terminated_by_limit",  # it stalled at an infeasible point

@@ -75,6 +75,19 @@ SOUND = {
     "a room in cooling": room("in Cooling cold", "+", COOLTH, "exchanges -2 kW"),
     "a room without a store": room("in Cooling cold", "+", "exchanges a.energy"),
     "a water tank in heat": room("inout Cooling cold", "+", WARMTH, "exchanges 2 kW"),
+    "a room with a return pipe": room(
+        "in Cooling cold",
+        "+",
+        "exchanges a.energy",
+        "state pipe: degC = 9 degC",
+        "next(pipe) == 6 degC - a.energy * 2 K/kW",
+    ),
+    "a room with a heater": own(
+        "in Cooling cold, in Electricity power",
+        "state air: degC = 20 degC",
+        "next(air) == air + dt * (a.energy - b.energy) / 3 kWh/K",
+        WARMTH,
+    ),
     "recovery in heat": chiller(5),
     "part recovery in heat": chiller(2, "exchanges 3 * a.energy"),
     "recovery as products": chiller(5, "exchanges -8 * a.energy"),
@@ -103,6 +116,32 @@ FAULTY = {
     "a heater beside a cooler": (zones("[[-3, 0], [0, 1]]"), "its temperature 'temperature'"),
     "a room": (room("in Cooling cold", "-", WARMTH, "exchanges 2 kW"), "its temperature 'air'"),
     "a room without a store": (room("in Any cold", "-", "exchanges a.energy"), "its temperature 'air'"),
+    "a room in kelvin": (
+        own(
+            "in Any cold",
+            "state air: K = 293 K",
+            "next(air) == air - dt * a.energy / 3 kWh/K",
+            "stores 3 kWh/K * air",
+        ),
+        "turn cooling into",
+    ),
+    "a room with a fan": (
+        own(
+            "in Any cold, in Electricity power",
+            "state air: degC = 20 degC",
+            "b.energy == 0.1 * a.energy",
+            "next(air) == air - dt * a.energy / 3 kWh/K",
+            WARMTH,
+        ),
+        "turn cooling into",
+    ),
+    "sampled zones": (
+        """SampledStateSpace {
+            input <- cold, sample_time = 1 h, A = [[0.9]], B = [[0.5]] K/kW, C = [[1]], max_power = 5 kW
+            initial = 20 degC, ambient = 5 degC, cop = 3
+        }""",
+        "its temperature 'temperature'",
+    ),
     "a heat pump driven by cooling": (
         own("in Any cold, out Water heat", "b.energy == -3 * a.energy", "exchanges a.energy + b.energy"),
         "turn cooling into",

@@ -123,7 +123,7 @@ def linopy_says(monkeypatch, tmp_path, solver, own_status, condition, takes=0.0,
     [
         ("cplex", "time limit exceeded, no integer solution", "infeasible", Status.STOPPED),
         ("cplex", "integer infeasible", "infeasible", Status.INFEASIBLE),
-        ("cplex", "infeasible or unbounded", "unknown", Status.UNBOUNDED),
+        ("cplex", "unbounded or infeasible", "unknown", Status.UNBOUNDED),
         ("knitro", "-101", "infeasible", Status.STOPPED),
         ("knitro", "-200", "unbounded", Status.INFEASIBLE),
         ("knitro", "-201", "infeasible_or_unbounded", Status.STOPPED),

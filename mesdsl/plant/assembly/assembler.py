@@ -2,11 +2,9 @@
 
 import re
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
-from mesdsl import limits
 from mesdsl.errors import Diagnostic, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.analysis.headroom import Headroom, NeedsHeadroom
@@ -30,7 +28,7 @@ _BLOCKS = ("horizon", "scenarios", "reserve", "risk")
 
 @dataclass(frozen=True)
 class Assembly:
-    plant: Plant | None  # what is sound of it; None without a horizon
+    plant: Plant | None  # what is sound of it; None without a horizon, or if it is too large to check
     diagnostics: tuple[Diagnostic, ...]
     unsure_buses: frozenset[str] = frozenset()  # those that a faulty instance may be wired to
 
@@ -44,6 +42,7 @@ def assemble(scope: PlantScope) -> Assembly:
     scope.define_all()
     with report.catching(definitions.top):
         scenarios = read_scenarios(scope)
+    scope.size.scenarios = len(scenarios)
     buses = _buses(scope)
     rules = Rules(scope)
     instances = _instances(scope, buses)
@@ -69,7 +68,7 @@ def assemble(scope: PlantScope) -> Assembly:
             cleared = scope.forecasts.cleared
         emissions.check_emission_names(sound, scope)
         warn_of_unused(scope)
-    if timeline is None:
+    if timeline is None or scope.size.is_exceeded:
         return Assembly(None, report.diagnostics)
     titles = definitions.of_type(tree.Title)
     plant = Plant(
@@ -88,7 +87,6 @@ def assemble(scope: PlantScope) -> Assembly:
         cleared=cleared,
         commits_controls=scope.situation.running or not is_design_only(scope.scenario_settings),
     )
-    _check_size(plant, scope)
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))
 
 
@@ -163,21 +161,3 @@ def _unsure_buses(
         if instance is None or instance.span != node.span:
             words |= {a.bus.text.rpartition(".")[2] for a in node.arguments if isinstance(a, tree.Wire)}
     return frozenset(name for name in buses if name.rpartition(".")[2] in words)
-
-
-def _check_size(plant: Plant, scope: PlantScope) -> None:
-    terms = 0
-    for instance in plant.instances:
-        sides = [(c.left, c.right) for c in instance.constraints] + [
-            (a.expr,) for a in instance.costs + instance.emissions
-        ]
-        each = sum(e.terms * prod(axis.size for axis in e.axes) for group in sides for e in group) + len(
-            instance.variables
-        )
-        terms += each * (instance.count or 1) * plant.timeline.steps * len(plant.scenarios)
-        if terms > limits.MODEL_TERMS:
-            message = (
-                f"with '{instance.name}' the model has more than the limit of {limits.MODEL_TERMS:,} terms"
-            )
-            scope.report.error(message, instance.span, "use fewer steps, scenarios or units")
-            return

@@ -240,6 +240,7 @@ class Declarations:
                 by_step = window.cut(value.value.transpose(0, 3, 2, 1))
                 value = replace(data(value, by_step), axes=value.axes[:1], clock="step")
             else:
+                algebra.refuse_too_many(name, value.value.size, window.timeline.steps)
                 value = replace(data(value, value.value.repeat(window.timeline.steps, axis=1)), clock="step")
         if value.axes and not node.axes:
             raise Mistake(
@@ -265,6 +266,7 @@ class Declarations:
                 raise Mistake(f"this runs along {value.axes[0].name}, and not along {axes[0].name}")
             return algebra.multiply(self._on_axes(ONE, axes), value)
         shape = (*value.value.shape[:2], *lengths, 1)[:4]
+        algebra.refuse_too_many("this list", *shape)
         return replace(data(value, np.broadcast_to(value.value, shape)), axes=axes)
 
     def _axis(self, word: tree.Word) -> Axis:

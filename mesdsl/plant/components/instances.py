@@ -29,6 +29,8 @@ def instantiate(
     node: tree.Instance, site: str, buses: dict[str, Bus | None], plant: PlantScope, headroom: Headroom | None
 ) -> Instance:
     """Raises Skipped, after reporting every mistake in it, if it is faulty."""
+    if plant.size.is_exceeded:
+        raise Skipped
     faults = plant.report.faults
     component = plant.definitions.component(node.type)
     if component.is_part:
@@ -180,7 +182,8 @@ def assembled(
     equations, timeline = statements.scope.equations, statements.scope.timeline
 
     def draft() -> Instance:
-        return _draft(statements, name, site, count, is_plant)
+        instance = _draft(statements, name, site, count, is_plant)
+        return statements.scope.plant.size.admit(instance, timeline.steps)
 
     equations.close_curves()
     amounts = (statements.costs, statements.emissions, statements.accounts)

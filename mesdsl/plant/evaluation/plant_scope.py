@@ -20,6 +20,7 @@ from mesdsl.plant.evaluation.evaluator import Function
 from mesdsl.plant.evaluation.forecast_call import ForecastScope
 from mesdsl.plant.evaluation.forecasts import Forecasts
 from mesdsl.plant.evaluation.functions import FUNCTIONS
+from mesdsl.plant.evaluation.model_size import ModelSize
 from mesdsl.plant.evaluation.references import calls_to, daily_reads, rests_on, scenario_reads
 from mesdsl.plant.evaluation.scenario_block import SETTINGS, given_probabilities
 from mesdsl.plant.evaluation.settings import settings_of
@@ -52,7 +53,7 @@ class PlantScope(ForecastScope):
     def __init__(self, definitions: Definitions, cache: TableCache, situation: Situation) -> None:
         self.situation = situation
         self.definitions, self.report = definitions, definitions.report
-        self.currency = Currency()
+        self.currency, self.size = Currency(), ModelSize()
         self.lets = by_name(
             "definition", ((n.name.text, n) for _, n in definitions.members(tree.Let)), self.report
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -65,8 +66,7 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
         refuse_axes_beside_variables(axes)
     aligned = [operand if operand.axes in ((), axes) else along(operand, axes) for operand in operands]
     shape = np.broadcast_shapes(*(operand.value.shape for operand in aligned if operand.known is not None))
-    if np.prod(shape, dtype=float) > limits.LIST_VALUES:
-        raise Mistake(f"the result has more than the limit of {limits.LIST_VALUES:,} values")
+    refuse_too_many("the result", *shape)
     blank = Expr(
         Op.DATA,
         axes=axes,
@@ -77,6 +77,13 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
         peak=max(operand.peak for operand in operands),
     )
     return aligned, blank
+
+
+def refuse_too_many(what: str, *lengths: int) -> None:
+    """Call this with the shape of a known value before working it out, so that no memory is spent on it."""
+    if (count := prod(lengths)) > limits.LIST_VALUES:
+        hint = f"over all items, steps and scenarios it has {count:,}; shorten the list or the horizon"
+        raise Mistake(f"{what} has more than the limit of {limits.LIST_VALUES:,} values", hint)
 
 
 def along(expr: Expr, axes: tuple[Axis, ...]) -> Expr:

@@ -5,7 +5,6 @@ from functools import reduce
 
 import numpy as np
 
-from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions.algebra import (
@@ -16,6 +15,7 @@ from mesdsl.plant.expressions.algebra import (
     compute,
     multiply,
     refuse_huge,
+    refuse_too_many,
     subtract,
 )
 from mesdsl.plant.expressions.expr import Axis, Expr, Op, data, is_sized_list, with_lists
@@ -34,8 +34,7 @@ def stack(items: list[Expr]) -> Expr:
     dimension = comparable_dimension("list together", *items)
     _, blank = align(*{(e.axes, e.clock, e.uncertain): e for e in items}.values())
     shape = np.broadcast_shapes(*{entry.value.shape for entry in items})
-    if len(items) * np.prod(shape, dtype=float) > limits.LIST_VALUES:
-        raise Mistake(f"this list has more than the limit of {limits.LIST_VALUES:,} values")
+    refuse_too_many("this list", len(items), *shape)
     known = np.stack([np.broadcast_to(entry.value, shape)[..., 0] for entry in items], axis=2)
     axes = (Axis("", len(items)), *(Axis("", axis.size) for axis in blank.axes))
     return replace(blank, dimension=dimension, known=known, axes=axes, scale=common_scale(*items))
@@ -101,7 +100,8 @@ def interpolated(x: Expr, xs: Expr, ys: Expr) -> Expr:
         raise Mistake("a curve through variables takes a known list of points, with one for each variable")
     if (np.diff(points := xs.value.ravel()) <= 0).any():
         raise Mistake("the points of a curve must rise")
-    weights = np.concatenate([np.interp(x.value, points, one) for one in np.eye(len(points))], axis=2)
+    refuse_too_many("this curve", x.value.size, len(points))
+    weights = np.concatenate([np.interp(x.value, points, points == one) for one in points], axis=2)
     return sum_items(
         multiply(Expr(Op.DATA, known=weights, axes=ys.axes, clock=x.clock, uncertain=x.uncertain), ys)
     )
@@ -123,6 +123,7 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
         raise Mistake("a matrix times max, min or abs of variables is not linear")
     blank = multiply(item(item(matrix, 0), 0), item(vector, 0))
     if vector.known is not None:
+        refuse_too_many("this product", blank.value.size, rows.size)
         return replace(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
     if not rows.name:
         raise Mistake("a matrix that multiplies variables must be a parameter with named axes")

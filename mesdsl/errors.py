@@ -28,6 +28,7 @@ class Code(StrEnum):
     """The kind of a diagnostic. Programs tell diagnostics apart by this, since messages may be reworded."""
 
     DATA = "data"  # a data file or a table cannot be read, or has no values for some step
+    PART_MONTH = "part-month"  # sizes are chosen against a monthly charge that the horizon weighs wrongly
 
 
 @dataclass(frozen=True)

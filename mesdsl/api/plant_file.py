@@ -12,6 +12,7 @@ from mesdsl.files import PathText, check_data_folder
 from mesdsl.mistakes import Mistake, Report, in_source_order
 from mesdsl.plant.assembly.assembler import assemble
 from mesdsl.plant.assembly.digest import digest
+from mesdsl.plant.assembly.part_months import check_part_months
 from mesdsl.plant.assembly.uncertain_series import read_trajectories
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation import horizon
@@ -141,7 +142,12 @@ class PlantFile:
 
 def _plant(scope: PlantScope, checked: bool) -> Plant:
     assembly = assemble(scope)
-    found = check_plant(assembly.plant, assembly.unsure_buses) if assembly.plant and checked else []
+    found = []
+    if assembly.plant and checked:
+        found = [
+            *check_plant(assembly.plant, assembly.unsure_buses),
+            *check_part_months(assembly.plant, scope),
+        ]
     diagnostics = in_source_order(*assembly.diagnostics, *found)
     if assembly.plant is None or any(diagnostic.severity == "error" for diagnostic in diagnostics):
         raise InputError(*diagnostics)

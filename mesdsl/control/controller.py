@@ -22,6 +22,7 @@ from mesdsl.control.windows import Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
+from mesdsl.plant.assembly.part_months import without_settled_sizing
 from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
 from mesdsl.series.time.timeline import stamp
@@ -126,7 +127,7 @@ class Opening:
         if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             plant, on_data = windows.longest(memory, due, view, checked)
             notes += on_data
-        return cls(memory, plant.timeline.steps, (*plant.warnings, *notes))
+        return cls(memory, plant.timeline.steps, (*without_settled_sizing(plant, memory.committed), *notes))
 
 
 def _blank(

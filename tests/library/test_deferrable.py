@@ -89,3 +89,48 @@ def test_a_live_plan_gives_up_the_run_before_the_bus(tmp_path):
     result = mesdsl.Controller(write_plant(tmp_path, text)).act("2000-01-01 00:00").result
     assert result.values["washer.on"][0].to_numpy().tolist() == [0, 1, 0]
     assert {each.name for each in result.concessions} == {"washer.duration"}
+
+
+def each_day(zone, start, hours, step, more="", unit="pump: Deferrable"):
+    """A load of 1 kW for 2 h a day, at 1 EUR/kWh."""
+    return f"""
+        horizon {{ length = {hours} h, step = {step} h, start = "{start}", zone = "{zone}" }}
+        bus power: Electricity
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        {unit} {{ input <- power, rating = 1 kW, duration = 2 h, each_day = true{more} }}
+    """
+
+
+CALENDARS = {
+    "a skipped midnight": (("America/Santiago", "2025-09-06 00:00", 47, 1), 2),
+    "a repeated midnight": (("America/Havana", "2025-11-01 00:00", 49, 1), 2),
+    "a repeated last hour": (("America/Santiago", "2025-04-05 00:00", 49, 1), 2),
+    "steps off midnight": (("Asia/Beirut", "2025-03-29 00:30", 46, 2), 2),
+    "long steps into a short day": (("Europe/Berlin", "2025-03-29 00:00", 72, 12), 3),
+    "two steps of a day in a long day": (("Europe/Berlin", "2025-10-26 00:00", 72, 24), 2),
+    "steps of two days": (("UTC", "2025-03-03 00:00", 96, 48), 4),
+    "steps of a week": (("Europe/Berlin", "2025-01-06 00:00", 336, 168), 14),
+}
+
+
+@pytest.mark.parametrize("more", ["", ", interruptible = true"])
+@pytest.mark.parametrize(("horizon", "days"), CALENDARS.values(), ids=CALENDARS)
+def test_it_runs_once_in_each_calendar_day(horizon, days, more):
+    assert solve_text(each_day(*horizon, more)).objective == pytest.approx(2 * days)
+
+
+@pytest.mark.parametrize("name", ["a skipped midnight", "a repeated midnight", "steps of a week"])
+def test_a_fleet_in_closed_loop_runs_once_in_each_calendar_day(tmp_path, name):
+    horizon, days = CALENDARS[name]
+    # The price rises, so each run comes first in its day, where a second reset would repeat it.
+    text = each_day(*horizon, unit="pump[2]: Deferrable").replace("1 EUR/kWh", "(1 + hour) * 1 EUR/kWh")
+    run = mesdsl.simulate(write_plant(tmp_path, text), controllers=["perfect"], method="ef", gap=1e-7)
+    drawn = sum(step.values["grid.output"] for step in run.traces["perfect"].steps) * horizon[-1]
+    assert drawn == pytest.approx(2 * 2 * days)
+    assert not run.traces["perfect"].events
+
+
+def test_an_including_component_keeps_its_own_names():
+    own = "component Own { include Deferrable, let new_day = 0, let run_time = 9 h, let weekday = 0 }"
+    text = each_day(*CALENDARS["a skipped midnight"][0], unit="pump: Own")
+    assert solve_text(text + own).objective == pytest.approx(4)

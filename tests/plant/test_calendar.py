@@ -1,9 +1,13 @@
 """The clock and the calendar, curves on data, and a day's profile from a file."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 from support import check_text, row, solve_text, write_plant
 
 import mesdsl
+from mesdsl.series.time.timeline import Timeline
 
 
 def plant(load, horizon):
@@ -19,6 +23,10 @@ def berlin(start, length="5 h", step="1 h"):
     return f'length = {length}, step = {step}, start = "{start}", zone = "Europe/Berlin"'
 
 
+def in_zone(zone, start):
+    return f'length = 3 h, step = 1 h, start = "{start}", zone = "{zone}"'
+
+
 FOUR = "length = 4 h, step = 1 h"
 
 
@@ -30,6 +38,14 @@ FOUR = "length = 4 h, step = 1 h"
         ("hour * 1 kW", berlin("2024-06-01 23:30", "45 min", "15 min"), [23, 23, 0]),
         ("time_of_day * 1 kW/h", berlin("2024-06-01 23:30", "45 min", "15 min"), [23.5, 23.75, 0]),
         ("(10 * month + weekday) * 1 kW", berlin("2024-03-31 22:00", "3 h"), [37, 37, 41]),
+        ("new_day * 1 kW", berlin("2024-06-01 22:30", "3 h"), [0, 0, 1]),
+        ("new_day * 1 kW", berlin("2024-06-01 00:30", "2 h"), [1, 0]),
+        ("new_day * 1 kW", berlin("2024-10-26 00:00", "4 d", "1 d"), [1, 1, 0, 1]),
+        ("new_day * 1 kW", berlin("2024-06-01 12:00", "14 d", "7 d"), [1, 1]),
+        ("new_day * 1 kW", in_zone("America/Santiago", "2025-09-06 23:00"), [0, 1, 0]),
+        ("new_day * 1 kW", in_zone("America/Santiago", "2025-09-07 01:00"), [1, 0, 0]),
+        ("new_day * 1 kW", in_zone("America/Havana", "2025-11-01 23:00"), [0, 1, 0]),
+        ("new_day * 1 kW", in_zone("America/Havana", "2025-11-02T00:00-05:00"), [0, 0, 0]),
         ("curve([-20, -5, 0, 30] degC, [-10, 0, 20] degC, [2, 3, 5] kW)", FOUR, [2, 2.5, 3, 5]),
         ("curve(10 * hour, [3, 13, 25, 25], [0, 10, 10, 0] kW)", FOUR, [0, 7, 10, 0]),
         ("curve(hour, [0, 4], [0 kW, hour * 4 kW])", FOUR, [0, 1, 4, 9]),
@@ -52,6 +68,25 @@ def test_series(load, horizon, due):
 def test_a_faulty_curve_is_refused(load, words):
     (error,) = check_text(plant(load, FOUR))
     assert words in error.message
+
+
+def test_a_plant_keeps_its_own_calendar_names():
+    text = plant("(new_day + month_weight) * 1 kW", FOUR) + "let new_day = 5\nlet month_weight = 2"
+    assert row(solve_text(text), "grid.output") == [7] * 4
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "parts", "hours"),
+    [
+        ("Europe/Berlin", "2025-03-30T00:00+01:00", 4, [0, 5, 11]),
+        ("Europe/Berlin", "2025-10-26T00:00+02:00", 8, [0, 4, 7, 10]),
+        ("America/Santiago", "2025-09-06T22:00-04:00", 4, [2, 7]),
+        ("America/Havana", "2025-11-01T22:00-04:00", 4, [2, 9]),
+    ],
+)
+def test_the_parts_of_a_day_follow_the_clock(zone, start, parts, hours):
+    timeline = Timeline(int(datetime.fromisoformat(start).timestamp()), 3600, 12, ZoneInfo(zone))
+    assert ((timeline.daily_edges(parts) - timeline.start) / 3600).tolist() == hours
 
 
 def day(folder, content, options=""):

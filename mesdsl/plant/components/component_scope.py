@@ -11,7 +11,7 @@ from mesdsl.plant.components.equations import Equations
 from mesdsl.plant.components.ports import Ports
 from mesdsl.plant.components.variable_functions import VARIABLE_FUNCTIONS
 from mesdsl.plant.definitions import duplicate, in_library
-from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, Function
+from mesdsl.plant.evaluation.evaluator import BUILT_IN_NAMES, CALENDAR, Function
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions import temporal
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, is_sized, named, unnamed, use
@@ -62,7 +62,7 @@ class ComponentScope(InstanceScope):
         return self._values.get(name, self._declared[name][0].node.span, lambda: self._define(name))
 
     def lookup(self, node: tree.Name) -> Expr:
-        if node.text in BUILT_IN_NAMES and in_library(node.span):
+        if (node.text in BUILT_IN_NAMES or node.text in CALENDAR) and in_library(node.span):
             return self.built_in(node, ())
         if node.text in self._declared:
             value = self.value_of(node.text)

@@ -16,6 +16,8 @@ from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import POWER, RATIO, Unit, parse_unit
 
+MONTH_PRICE = "month_price"  # the name of the price within a monthly charge
+
 
 def monthly_peaks(scope: InstanceScope, call: tree.Call) -> Expr:
     value, price, *_ = *scope.evaluate_all(call.arguments), ONE
@@ -28,7 +30,7 @@ def monthly_peaks(scope: InstanceScope, call: tree.Call) -> Expr:
     counts = replace(data(price, price.value > 0), dimension=RATIO)
     stem = value.variable.name if value.variable else value.name
     peak = _running_peak(scope, stem, algebra.multiply(named("peak_counts", counts), value), call)
-    rises = algebra.multiply(named("month_price", _by_month(price, timeline)), peak)
+    rises = algebra.multiply(named(MONTH_PRICE, _by_month(price, timeline)), peak)
     return replace(temporal.total(rises), curvature=1)
 
 

@@ -21,12 +21,22 @@ from mesdsl.units.unit import CURRENCIES, RATIO, SYMBOLS, TEMPERATURE, TIME, Dim
 
 _CONSTANTS = {"true": ONE, "false": ZERO, "infinity": INFINITY}
 BUILT_IN_NAMES = (*_CONSTANTS, "dt", "elapsed")
-# What the zone's clock and calendar show when a step begins. Plants often have a `let` by such a name.
-CALENDAR: dict[str, tuple[Callable[[datetime], float], Dimension]] = {
-    "hour": (lambda time: time.hour, RATIO),
-    "weekday": (datetime.isoweekday, RATIO),
-    "month": (lambda time: time.month, RATIO),
-    "time_of_day": (lambda time: (3600 * time.hour + 60 * time.minute + time.second) / 3600, TIME),
+
+
+def _clock(reading: Callable[[datetime], float], dimension: Dimension = RATIO) -> Callable[[Window], Expr]:
+    """The series of what the zone's clock or calendar shows when each step begins."""
+    return lambda window: series(list(map(reading, window.timeline.beginnings)), dimension)
+
+
+# The names that follow from the calendar. A plant's own `let` by such a name takes its place.
+CALENDAR: dict[str, Callable[[Window], Expr]] = {
+    "hour": _clock(lambda time: time.hour),
+    "weekday": _clock(datetime.isoweekday),
+    "month": _clock(lambda time: time.month),
+    "time_of_day": _clock(lambda time: (3600 * time.hour + 60 * time.minute + time.second) / 3600, TIME),
+    "new_day": lambda window: series(window.timeline.new_days),
+    # Of the horizon as written, so that a price which holds it is the same in every window of a closed loop.
+    "month_weight": lambda window: number(window.horizon.month_weight),
 }
 
 
@@ -78,12 +88,17 @@ class Evaluator(ABC):
         with located(node.span):
             return self._evaluate(node)
 
-    def evaluate_all(self, nodes: Iterable[tree.Expression]) -> list[Expr]:
-        """A mistake in one does not hide a mistake in the next."""
+    def evaluate_all(self, nodes: Iterable[tree.Expression], listed: int = 0) -> list[Expr]:
+        """A mistake in one does not hide a mistake in the next.
+
+        `listed` is the length of the list that they make, which is refused as soon as it proves too large.
+        """
         faults, results = self.report.faults, []
         for node in nodes:
             with self.report.catching(node.span):
                 results.append(self.evaluate(node))
+            if listed and results and results[-1].known is not None:
+                algebra.refuse_too_many("this list", listed, results[-1].value.size)
         if self.report.faults > faults:
             raise Skipped
         return results
@@ -125,8 +140,7 @@ class Evaluator(ABC):
         if node.text == "elapsed":
             return named("elapsed", series(self.window.elapsed_hours, TIME))
         if node.text in CALENDAR:
-            reading, dimension = CALENDAR[node.text]
-            return named(node.text, series(list(map(reading, self.timeline.beginnings)), dimension))
+            return named(node.text, CALENDAR[node.text](self.window))
         if node.text in _CONSTANTS:
             return _CONSTANTS[node.text]
         hint = suggest(node.text, [*known, *BUILT_IN_NAMES, *CALENDAR])
@@ -161,7 +175,7 @@ class Evaluator(ABC):
                     self.report.warn(
                         f"this list has {len(node.items)} values, as every comma parts two", node.span, hint
                     )
-                stacked = sizes.stack(self.align(self.evaluate_all(node.items)))
+                stacked = sizes.stack(self.align(self.evaluate_all(node.items, len(node.items))))
                 return with_unit(stacked, self.unit(node.unit)) if node.unit else stacked
             case tree.Name():
                 return self.lookup(node)

@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.evaluator import Evaluator, Function
 from mesdsl.plant.expressions import algebra, lists, temperatures
 from mesdsl.plant.expressions.expr import Expr, data, named, number
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT
-from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import RATIO, TIME, parse_unit
 
@@ -76,15 +74,11 @@ def _daily(scope: Evaluator, call: tree.Call) -> Expr:
     lists.axis_of(profile)
     temperatures.check_meaningful("a profile", profile)
     values = np.array([scope.timeline.repeat_daily(row.ravel()) for row in profile.value])
-    if scope.window.straddles(_daily_edges(scope.timeline, profile.axes[0].size)):
+    if scope.window.is_between_steps and scope.window.straddles(
+        scope.timeline.daily_edges(profile.axes[0].size)
+    ):
         scope.report.warn(STRADDLING, call.span, STRADDLING_HINT)
     return replace(data(profile, values[:, :, None, None]), axes=(), clock="step")
-
-
-def _daily_edges(timeline: Timeline, count: int) -> Floats:
-    start = timeline.local(0)
-    midnight = timeline.start - (start.hour * 3600 + start.minute * 60 + start.second)
-    return np.arange(midnight, timeline.end + 1, DAY / count)
 
 
 def known_curve(x: Expr, xs: Expr, ys: Expr) -> Expr:

@@ -31,13 +31,18 @@ class Window:
     def elapsed_hours(self) -> Floats:
         return (self.timeline.edges[:-1] - self.origin) / 3600
 
+    @property
+    def is_between_steps(self) -> bool:
+        """Whether it starts between two of the horizon's own steps."""
+        return (self.timeline.start - self.horizon.start) % self.horizon.step != 0
+
     def note_end(self, end: int) -> None:
         self.data_end = end if self.data_end is None else min(end, self.data_end)
 
     def straddles(self, edges: Floats) -> bool:
         """Whether a start between the horizon's steps makes a step hold parts of two intervals."""
         steps = self.timeline.edges
-        if (steps[0] - self.horizon.start) % self.horizon.step == 0:
+        if not self.is_between_steps:
             return False
         within = edges[(edges >= steps[0]) & (edges <= steps[-1])]
         return not (np.isin(within, steps).all() or np.isin(steps, within).all())

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import Bools, Floats, Ints
 
 DAY = 86_400
 
@@ -77,6 +77,21 @@ class Timeline:
         return ordinals - ordinals[0]
 
     @cached_property
+    def new_days(self) -> Bools:
+        """Whether each step is the first to begin on its calendar day, counting steps before the horizon."""
+        return np.concatenate([[self.local(-1).date() != self.local(0).date()], np.diff(self.days) != 0])
+
+    @property
+    def months_touched(self) -> int:
+        """In how many calendar months a step begins. Each is charged for its peak."""
+        return 1 + int(self.months[-1] - self.months[0])
+
+    @property
+    def month_weight(self) -> float:
+        """The factor that makes a charge for each month touched count as if a year repeated this horizon."""
+        return 12 * self.step * self.steps / (365 * DAY) / self.months_touched
+
+    @cached_property
     def months(self) -> Ints:
         """The calendar month in which each step begins, counted from that of the step before the first."""
         ordinals = np.array([12 * time.year + time.month for time in (self.local(-1), *self.beginnings)])
@@ -99,13 +114,33 @@ class Timeline:
         midnight = self.local(0).replace(hour=0, minute=0, second=0, fold=0)
         return int((midnight + timedelta(seconds=seconds)).timestamp())
 
+    @cached_property
+    def _clock_pieces(self) -> tuple[Ints, Floats]:
+        """Cuts through the horizon, and the zone's lead on UTC in seconds between each cut and the next."""
+        # Clocks change on a quarter hour of UTC, so the lead is constant between these cuts.
+        cuts = np.union1d(self.edges, np.arange(-(-self.start // 900) * 900, self.end, 900))
+        leads = [datetime.fromtimestamp(cut, self.zone).utcoffset() for cut in cuts[:-1].tolist()]
+        return cuts, np.array([(lead or timedelta()).total_seconds() for lead in leads])
+
+    def daily_edges(self, parts: int) -> Floats:
+        """The instants of the horizon at which the clock enters another of so many equal parts of its day."""
+        (cuts, leads), length = self._clock_pieces, DAY / parts
+
+        def part_at(instants: Floats) -> Floats:
+            piece = np.clip(np.searchsorted(cuts, instants) - 1, 0, len(leads) - 1)
+            return (instants + leads[piece]) // length
+
+        found = [cuts[1:-1][np.diff(leads) != 0].astype(float)]
+        for lead in np.unique(leads):
+            first, last = np.ceil((self.start + lead) / length), (self.end + lead) // length
+            found.append((np.arange(first, last + 1) * length - lead).round(3))
+        instants = np.unique(np.concatenate(found))
+        return instants[part_at(instants - 0.01) != part_at(instants + 0.01)]
+
     def repeat_daily(self, profile: Floats) -> Floats:
         """The mean over each step of values that divide the clock's 24 hours evenly."""
-        # Clocks change on a quarter hour of UTC, so the offset is constant between these cuts.
-        edges = self.edges
-        cuts = np.union1d(edges, np.arange(-(-edges[0] // 900) * 900, edges[-1], 900))
-        offsets = [datetime.fromtimestamp(cut, self.zone).utcoffset() for cut in cuts[:-1].tolist()]
-        begins = (cuts[:-1] + np.array([(o or timedelta()).total_seconds() for o in offsets])) % DAY
+        edges, (cuts, leads) = self.edges, self._clock_pieces
+        begins = (cuts[:-1] + leads) % DAY
         ends = begins + np.diff(cuts)
         knots = np.linspace(0, 2 * DAY, 2 * len(profile) + 1)
         integral = np.concatenate([[0], np.cumsum(np.tile(profile, 2) * np.diff(knots))])

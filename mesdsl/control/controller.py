@@ -23,6 +23,7 @@ from mesdsl.files import PathText
 from mesdsl.methods.protocol import Options
 from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Memory
+from mesdsl.plant.assembly.part_months import without_settled_sizing
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
@@ -128,7 +129,7 @@ class Opening:
         if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             plant, on_data = windows.longest(memory, due, view, checked)
             notes += on_data
-        return cls(memory, plant, (*plant.warnings, *notes))
+        return cls(memory, plant, (*without_settled_sizing(plant, memory.committed), *notes))
 
 
 def _blank(

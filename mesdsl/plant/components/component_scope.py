@@ -71,7 +71,7 @@ class ComponentScope(InstanceScope):
         return self._values.get(name, self._declared[name][0].node.span, lambda: self._define(name))
 
     def lookup(self, node: tree.Name) -> Expr:
-        if node.text in BUILT_IN_NAMES and in_library(node.span):
+        if (node.text in BUILT_IN_NAMES or node.text in CALENDAR) and in_library(node.span):
             return self.built_in(node, ())
         if node.text in self._declared:
             value = self.value_of(node.text)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mesdsl.api.starter import init
     from mesdsl.control.controller import Action, Controller
     from mesdsl.errors import (
+        Code,
         Diagnostic,
         InfeasibleError,
         InputError,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Action",
     "Bid",
+    "Code",
     "Controller",
     "DataSummary",
     "Diagnostic",

@@ -1,7 +1,7 @@
 """The one exception family, and the diagnostics that it carries."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from enum import StrEnum
 from typing import Literal
@@ -27,8 +27,33 @@ class Span:
 class Code(StrEnum):
     """The kind of a diagnostic. Programs tell diagnostics apart by this, since messages may be reworded."""
 
-    DATA = "data"  # a data file or a table cannot be read, or has no values for some step
+    # Faults in the input, and warnings about it.
+    USAGE = "usage"
+    SYNTAX = "syntax"
+    PLANT = "plant"  # names, units, ranges and all else in the statements of a plant file
+    WIRING = "wiring"  # also a bus that cannot meet its load
+    BALANCE = "balance"  # an instance could create energy or water, or lift heat without work
+    UNUSED = "unused"
     PART_MONTH = "part-month"  # sizes are chosen against a monthly charge that the horizon weighs wrongly
+    DATA = "data"  # a data file or a table cannot be read, or has no values for some step
+    STATE = "state"  # a state file or a reading
+    # Why there is no schedule, or why it is not the one that was asked for.
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    NO_SCHEDULE = "no-schedule"
+    STOPPED_EARLY = "stopped-early"
+    SOLVER = "solver"  # any other remark of a method
+    AUDIT = "audit"
+    BURNS_ENERGY = "burns-energy"
+    # What a live plan had to make do with.
+    SHORT_PLAN = "short-plan"
+    LATE_MEASUREMENTS = "late-measurements"
+    MISSED_STEPS = "missed-steps"
+    CARRIED_FORWARD = "carried-forward"
+    CONCESSION = "concession"
+    LATER_TARGET = "later-target"
+    FALLBACK = "fallback"
+    SIMULATION = "simulation"  # a summary of a simulation's events
 
 
 @dataclass(frozen=True)
@@ -53,6 +78,7 @@ class Diagnostic:
         placed = span is not None and span.line > 0
         return {
             "severity": self.severity,
+            "code": self.code and self.code.value,
             "message": self.message,
             "hint": self.hint or None,
             "file": span.file if span else None,
@@ -60,6 +86,11 @@ class Diagnostic:
             "column": span.column if span and placed else None,
             "length": span.length if span and placed else None,
         }
+
+
+def coded(code: Code, diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """With this code for each one that has none yet."""
+    return tuple(each if each.code else replace(each, code=code) for each in diagnostics)
 
 
 def _echo(span: Span) -> list[str]:
@@ -74,10 +105,11 @@ class MesError(Exception):
     """Anything that mesdsl reports to its user. `exit_status` is that of `mesc`."""
 
     exit_status = 1
+    code: Code | None = None  # for those of its diagnostics that have none of their own
 
     def __init__(self, *diagnostics: Diagnostic) -> None:
-        super().__init__(*diagnostics)
-        self.diagnostics = diagnostics
+        self.diagnostics = coded(self.code, diagnostics) if self.code else diagnostics
+        super().__init__(*self.diagnostics)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
@@ -90,30 +122,30 @@ class InputError(MesError):
 class UsageError(MesError):
     """An option is at fault."""
 
-    exit_status = 2
+    exit_status, code = 2, Code.USAGE
 
 
 class InfeasibleError(MesError):
     """No schedule meets every constraint."""
 
-    exit_status = 3
+    exit_status, code = 3, Code.INFEASIBLE
 
 
 class UnboundedError(MesError):
     """The cost can fall without limit."""
 
-    exit_status = 3
+    exit_status, code = 3, Code.UNBOUNDED
 
 
 class NoScheduleError(MesError):
     """A limit was reached before any schedule was found."""
 
-    exit_status = 4
+    exit_status, code = 4, Code.NO_SCHEDULE
 
 
-def fault(message: str, span: Span | None = None, hint: str = "") -> InputError:
+def fault(message: str, span: Span | None = None, hint: str = "", code: Code | None = None) -> InputError:
     """An InputError of one diagnostic, ready to raise."""
-    return InputError(Diagnostic(message, span, hint))
+    return InputError(Diagnostic(message, span, hint, code=code))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from mesdsl.errors import Diagnostic, InputError, Span, fault
+from mesdsl.errors import Code, Diagnostic, InputError, Span, coded, fault
 
 T = TypeVar("T")
 
@@ -12,9 +12,9 @@ T = TypeVar("T")
 class Mistake(Exception):
     """A fault found by code that does not know its place. `located` adds that."""
 
-    def __init__(self, message: str, hint: str = "") -> None:
+    def __init__(self, message: str, hint: str = "", code: Code | None = None) -> None:
         super().__init__(message)
-        self.message, self.hint = message, hint
+        self.message, self.hint, self.code = message, hint, code
 
 
 class Skipped(Exception):
@@ -26,7 +26,7 @@ def located(span: Span) -> Iterator[None]:
     try:
         yield
     except Mistake as mistake:
-        raise fault(mistake.message, span, mistake.hint) from None
+        raise fault(mistake.message, span, mistake.hint, mistake.code) from None
 
 
 class Report:
@@ -44,8 +44,8 @@ class Report:
     def error(self, message: str, span: Span | None, hint: str = "") -> None:
         self.add(Diagnostic(message, span, hint))
 
-    def warn(self, message: str, span: Span | None, hint: str = "") -> None:
-        self.add(Diagnostic(message, span, hint, "warning"))
+    def warn(self, message: str, span: Span | None, hint: str = "", code: Code | None = None) -> None:
+        self.add(Diagnostic(message, span, hint, "warning", code))
 
     @contextmanager
     def catching(self, span: Span) -> Iterator[None]:
@@ -53,7 +53,7 @@ class Report:
         try:
             yield
         except Mistake as mistake:
-            self.error(mistake.message, span, mistake.hint)
+            self.add(Diagnostic(mistake.message, span, mistake.hint, code=mistake.code))
         except InputError as error:
             self.add(*error.diagnostics)
         except Skipped:
@@ -66,7 +66,7 @@ class Report:
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return in_source_order(*self._found)
+        return in_source_order(*coded(Code.PLANT, self._found))
 
 
 def in_source_order(*diagnostics: Diagnostic) -> tuple[Diagnostic, ...]:

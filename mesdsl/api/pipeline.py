@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,12 @@ from pathlib import Path
 from mesdsl.api.model import Model
 from mesdsl.api.plant_file import load
 from mesdsl.api.priorities import leeway_of
-from mesdsl.api.solver import Solution, Solver
+from mesdsl.api.solution import Solution
+from mesdsl.api.solver import Solver
 from mesdsl.arrays import NO_INTS, Ints
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 from mesdsl.files import PathText
-from mesdsl.methods.pools.processes import standing_by
+from mesdsl.methods.pools.processes import Standby
 from mesdsl.methods.protocol import Options, Progress
 from mesdsl.plant.graph import Plant
 from mesdsl.program.cvar import TAIL
@@ -59,7 +61,7 @@ def solve(
     started = time.monotonic() if started is None else started
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
     pipeline, notes = Solver(method, options, urgent=vss), list[Diagnostic]()
-    with standing_by(_workers_likely(problem, method, options)):
+    with closing(Standby(_workers_likely(problem, method, options))) as standby, standby.serving():
         model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
         check_vss(program, vss)

@@ -1,13 +1,16 @@
 """Reading and checking a plant, which needs no linopy."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from posixpath import basename
+from typing import TYPE_CHECKING
 
 from mesdsl import limits
 from mesdsl.checks import check_plant
-from mesdsl.errors import Diagnostic, InputError, UsageError, fault
+from mesdsl.errors import Diagnostic, InputError, UsageError, fault, suggest
 from mesdsl.files import PathText, check_data_folder
 from mesdsl.mistakes import Mistake, Report, in_source_order
 from mesdsl.plant.assembly.assembler import assemble
@@ -25,6 +28,13 @@ from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_d
 from mesdsl.series.forecast.model import Fits
 from mesdsl.series.scenarios.trajectories import Trajectories
 from mesdsl.series.time.timeline import Timeline
+from mesdsl.syntax import tree
+from mesdsl.wording import listing
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+    Tables = Mapping[str, DataFrame | Series]
 
 _AS_WRITTEN = Situation()
 
@@ -44,6 +54,10 @@ class PlantFile:
         self._definitions = Definitions(self.path, Report())
         self._cache = cache or TableCache(None if data is None else Path(data))
         self._templates, self._fits = Templates(), Fits()
+
+    def provide(self, tables: "Tables | None") -> None:
+        """Lets each DataFrame or Series stand in for the data file of its name. Earlier ones are dropped."""
+        self._cache.provide(tables)
 
     @property
     def bids_reserve(self) -> bool:
@@ -77,14 +91,41 @@ class PlantFile:
 
     def plant(self, situation: Situation = _AS_WRITTEN, checked: bool = True) -> Plant:
         """Raises InputError with every independent mistake. `checked` proves wiring and balances too."""
-        return self._assembled(situation, checked)[0]
+        templates = self._templates if situation.running else None
+        plant = self._assembled(self._scope(situation), templates, checked)[0]
+        self._refuse_unread_tables()
+        return plant
+
+    def _refuse_unread_tables(self) -> None:
+        """A misspelt name would otherwise leave the plant with its file on disk, and no word of that."""
+        if unused := self._cache.unused():
+            calls = (node for each in self._definitions.statements for node in each.walk())
+            texts = {node.text.replace("\\", "/") for node in calls if isinstance(node, tree.Text)}
+            for name in unused:  # a file may be named in a branch that this window does not take
+                if not any(name in (text, basename(text)) for text in texts):
+                    read = self._cache.names_read
+                    hint = suggest(name, read) or f"it reads {listing(read) or 'no file'}"
+                    raise UsageError(Diagnostic(f"the plant reads no file named '{name}'", hint=hint))
+
+    def padded(self, situation: Situation) -> tuple[Plant | None, int | None]:
+        """The plant with each series that ends early going on at its last value, and when the first ends.
+
+        The plant is None if it has a fault even so.
+        """
+        scope = self._scope(replace(situation, pads_data=True))
+        try:
+            plant = self._assembled(scope, self._templates, checked=False)[0]
+        except InputError:
+            plant = None
+        return plant, min(scope.window.shortages, default=None)
 
     def data_end(self, view: View = "scenarios", start: int | None = None) -> int | None:
         """The instant past which no window can reach in this view; None if no data limits it.
 
         What a forecast is fitted to counts only in the view "actual". `start` is that of any usable window.
         """
-        return self._assembled(Situation(start, steps=1, view=view), checked=False)[1].window.data_end
+        scope = self._scope(Situation(start, steps=1, view=view))
+        return self._assembled(scope, None, checked=False)[1].window.data_end
 
     def digest(self, until: int) -> bytes:
         """It changes with the plant's statements, and with its data before an instant."""
@@ -120,14 +161,15 @@ class PlantFile:
         day_before = self.fan(Situation(window.start - day * window.step, steps=day, view="actual"))
         return Trial(scenarios, samples, actual, day_before)
 
-    def _assembled(self, situation: Situation, checked: bool) -> tuple[Plant, PlantScope]:
+    def _assembled(
+        self, scope: PlantScope, templates: Templates | None, checked: bool
+    ) -> tuple[Plant, PlantScope]:
         """A plant that writes `read(...) * 1 kW` has no use for a unit that the file only suggests."""
-        scope, templates = self._scope(situation), self._templates if situation.running else None
         try:
             return _plant(scope, templates, checked), scope
         except InputError:
             if scope.tentative_units:
-                scope = self._scope(situation)
+                scope = self._scope(scope.situation)
                 scope.ignores_tentative_units = True
                 with suppress(InputError):
                     return _plant(scope, templates, checked), scope
@@ -154,12 +196,20 @@ def _plant(scope: PlantScope, templates: Templates | None, checked: bool) -> Pla
     return replace(assembly.plant, warnings=diagnostics)
 
 
-def load(path: PathText, data: PathText | None = None, at: str | datetime | None = None) -> Plant:
+def load(
+    path: PathText,
+    data: PathText | None = None,
+    at: str | datetime | None = None,
+    *,
+    tables: "Tables | None" = None,
+) -> Plant:
     """Read and check a plant file. Data paths start at `data`, or else at the file. `at` moves the start.
 
+    Each of `tables` stands in for the data file of its name.
     Raises InputError with every independent mistake. Warnings are in the plant's `warnings`.
     """
     file = PlantFile(path, data)
+    file.provide(tables)
     return file.plant(Situation(start=None if at is None else file.instant(at)))
 
 

@@ -3,12 +3,15 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
+from mesdsl.api.one_way import without_needless_burning
 from mesdsl.api.peaks import with_true_peaks
-from mesdsl.arrays import Floats, Ints
-from mesdsl.errors import Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.api.solution import Solution
+from mesdsl.arrays import Floats
+from mesdsl.errors import Code, Diagnostic, InfeasibleError, NoScheduleError, UnboundedError
+from mesdsl.methods.pools.processes import Standby
 from mesdsl.methods.protocol import Halt, Options, Progress, Run
 from mesdsl.methods.registry import check_suits, find_method
 from mesdsl.methods.solvers import DEFAULT, check_solver
@@ -17,7 +20,7 @@ from mesdsl.methods.warm import WarmStart
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Program
-from mesdsl.program.slack import Leeway, give_way, pinned, unbounded, widened
+from mesdsl.program.slack import Leeway, give_way, widened
 from mesdsl.results.explain import explain_infeasible, explain_unbounded
 from mesdsl.results.market_bids import with_tidy_curves
 from mesdsl.results.prices import has_prices
@@ -28,29 +31,6 @@ _SECONDS_PER_VALUE = 1.5e-6  # to audit and write a result
 
 
 @dataclass(frozen=True)
-class Solution:
-    run: Run  # where rules gave way, its program is widened to admit the schedule
-    program: Program  # as it was asked for
-    method: str
-    finished: bool  # whether the method ended by itself
-
-    @property
-    def schedule(self) -> Floats:
-        assert self.run.schedule is not None
-        return self.run.schedule
-
-    def held_to(self, columns: Ints, values: Floats) -> "Solution":
-        """Judged by the values that were wanted of these columns, if their bounds did not allow them."""
-        if (self.program.lower.take(columns).rows() == values).all():
-            return self
-        return replace(self, program=pinned(unbounded(self.program, columns), columns, values))
-
-    @cached_property
-    def is_relaxed(self) -> bool:
-        return self.run.program is not self.program and not violations(self.program, self.schedule).acceptable
-
-
-@dataclass(frozen=True)
 class Solver:
     method: str = "auto"
     options: Options = field(default_factory=Options)
@@ -58,6 +38,7 @@ class Solver:
     interruptible: bool = True  # Ctrl-C keeps the best schedule so far
     urgent: bool = False  # more work follows within the time limit
     warm: WarmStart | None = None  # the solvers that a closed loop keeps from step to step
+    workers: Standby | None = None  # the processes that wait between one pool and the next
 
     def __post_init__(self) -> None:
         find_method(self.method)
@@ -79,14 +60,18 @@ class Solver:
         spare = min(0.15 + _SECONDS_PER_VALUE * size, 0.2 * limit)
         started = time.monotonic() if started is None else started
         urgent = self.urgent or self.applied > 0 or bool(plant and has_prices(plant))
-        run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=urgent)
-        try:
-            solved = self.warm.solve(self.method, run) if self.warm else None
-            solution = Solution(run, program, self.method, True) if solved else self._found(run, leeway)
-        except (InfeasibleError, UnboundedError) as error:
-            raise explained(error, plant, program, run.remaining) from None
-        if self.applied and solution.finished:
-            break_ties(solution.run, self.applied, solved)
+
+        def found(program: Program, leeway: Callable[[], Leeway] | None) -> Solution:
+            run = Run(program, self.options, listener, started, spare, notes=list(notes), urgent=urgent)
+            return self._found(run, leeway)
+
+        with self.workers.serving() if self.workers else nullcontext():
+            try:
+                solution = found(program, leeway)
+            except (InfeasibleError, UnboundedError) as error:
+                raise explained(error, plant, program, started + limit - spare - time.monotonic()) from None
+            if plant and leeway:
+                solution = without_needless_burning(solution, plant, leeway, found)
         if plant and any(decision.terms.prices is not None for decision in plant.decisions):
             tidy = with_tidy_curves(plant, program, solution.schedule)
             if violations(solution.run.program, tidy).acceptable:
@@ -96,6 +81,13 @@ class Solver:
         return solution
 
     def _found(self, run: Run, leeway: Callable[[], Leeway] | None) -> Solution:
+        solved = self.warm.solve(self.method, run) if self.warm else None
+        solution = Solution(run, run.program, self.method, True) if solved else self._searched(run, leeway)
+        if self.applied and solution.finished:
+            break_ties(solution.run, self.applied, solved)
+        return solution
+
+    def _searched(self, run: Run, leeway: Callable[[], Leeway] | None) -> Solution:
         try:
             return Solution(run, run.program, self.method, self._search(self.method, run))
         except (InfeasibleError, NoScheduleError):  # a heuristic may fail where it cannot prove why
@@ -150,7 +142,7 @@ def _stop_early(run: Run, reason: str, hint: str) -> bool:
     if run.schedule is None:
         raise NoScheduleError(Diagnostic(f"{reason} before any schedule was found", hint=hint)) from None
     if not run.closed:
-        run.warn(f"{reason}; this is the best schedule so far")
+        run.warn(f"{reason}; this is the best schedule so far", code=Code.STOPPED_EARLY)
     return False
 
 

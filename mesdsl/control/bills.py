@@ -10,7 +10,7 @@ from mesdsl.parametric.evaluator import NOTHING, Evaluator
 from mesdsl.parametric.memory import Memory, Series, tallied
 from mesdsl.plant.analysis.linearisation import priced_definitions
 from mesdsl.plant.expressions.expr import Op
-from mesdsl.plant.graph import Constraint, Instance, Plant
+from mesdsl.plant.graph import Constraint, Plant
 from mesdsl.program.highs import solve_block
 from mesdsl.program.program import NONE, Account, Program
 
@@ -23,21 +23,13 @@ def billed_before(
     for instance in plant.instances if memory.tallies else ():
         rules = [c for c in priced_definitions(instance) if not (c.left.clock or c.right.clock)]
         if instance.costs and any(name in memory.tallies for c in rules for name in tallied(instance, c)):
-            account, evaluate = accounts[account_name(instance, "cost")], _evaluator(plant, instance, memory)
+            account, evaluate = (
+                accounts[account_name(instance, "cost")],
+                Evaluator.of_sizes(instance, plant.timeline, memory),
+            )
             now, blank = (_bill(program, account, evaluate, rules, each) for each in (memory.tallies, {}))
             billed[instance.name] = now - blank if np.isfinite([now, blank]).all() else 0.0
     return billed
-
-
-def _evaluator(plant: Plant, instance: Instance, memory: Memory) -> Evaluator:
-    variables = (*instance.variables, *instance.borrowed)
-    designs = (v for v in variables if not v.clock and instance.name_of(v) in memory.committed)
-    return Evaluator(
-        instance,
-        plant.timeline,
-        memory,
-        {v: v.seen(memory.committed[instance.name_of(v)][None]) for v in designs},
-    )
 
 
 def _bill(

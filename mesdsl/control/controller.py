@@ -4,30 +4,35 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from mesdsl.api.pipeline import check_vss, reported
 from mesdsl.api.plant_file import PlantFile
 from mesdsl.api.solver import Listener, Solver
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import open_today, steps_to_fix
+from mesdsl.control.missed_steps import levels_after
 from mesdsl.control.plan import plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
-from mesdsl.control.state.reader import read_state
+from mesdsl.control.state.reader import Gap, read_state
 from mesdsl.control.state.schema import cleared_prices, times_of
-from mesdsl.control.windows import Windows
-from mesdsl.errors import Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
+from mesdsl.control.windows import Covered, Windows
+from mesdsl.errors import Code, Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
+from mesdsl.methods.pools.processes import Standby
 from mesdsl.methods.protocol import Options
 from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Memory
 from mesdsl.plant.assembly.part_months import without_settled_sizing
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.situation import View
 from mesdsl.results.result import Result
 from mesdsl.series.time.timeline import stamp
+
+if TYPE_CHECKING:
+    from mesdsl.api.plant_file import Tables
 
 Time = str | datetime
 
@@ -56,9 +61,20 @@ class Controller:
     def __init__(
         self, path: PathText, data: PathText | None = None, method: str = "auto", **options: Any
     ) -> None:
-        self._solver = Solver(method, Options(**options), applied=1, warm=WarmStart())
+        self._workers = Standby()
+        self._solver = Solver(method, Options(**options), applied=1, warm=WarmStart(), workers=self._workers)
         self._windows = Windows(PlantFile(path, data))
         self._is_checked = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stops the worker processes that wait for the next step. A later step starts new ones."""
+        self._workers.close()
 
     def act(
         self,
@@ -66,15 +82,20 @@ class Controller:
         state: State | PathText | None = None,
         measured: Mapping[str, Any] | None = None,
         *,
+        tables: "Tables | None" = None,
         vss: bool = False,
         progress: Listener | None = None,
         started: float | None = None,
     ) -> Action:
-        """`at` defaults to the state's time. `measured` values replace those that the state expected."""
+        """`at` defaults to the state's time. `measured` values replace those that the state expected.
+
+        Each of `tables` stands in for the data file of its name, in this step alone.
+        """
         started = time.monotonic() if started is None else started
         windows = self._windows
+        windows.file.provide(tables)
         opening = Opening.of(windows, at, state, measured, checked=not self._is_checked)
-        window = windows.of(opening.plant, opening.memory)
+        window = windows.of(opening.plant, opening.memory, padded=opening.padded)
         self._is_checked = True
         check_vss(window.program, vss)
         try:
@@ -84,7 +105,7 @@ class Controller:
         window, run = planned.window, planned.solution.run
         run.notes[:0] = opening.notes
         if planned.fallback:
-            run.warn(planned.fallback)
+            run.warn(planned.fallback, code=Code.FALLBACK)
         result = reported(
             planned.solution, window.plant, window.accounts, vss and not planned.fallback, planned.held
         )
@@ -98,6 +119,7 @@ class Opening:
 
     memory: Memory
     plant: Plant
+    padded: Plant | None  # over all the steps that were wanted, if the data end before that
     notes: tuple[Diagnostic, ...]  # on the plant and on the state
 
     @classmethod
@@ -114,26 +136,26 @@ class Opening:
         span = Span(str(state)) if isinstance(state, str | PathLike) else None
         given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
         is_measured = given is not None or bool(measured)
-        memory, missed = _blank(windows, at, given, span, bool(measured))
-        view: View = "scenarios"
+        memory, missed = _blank(windows, at, given, span, is_measured)
         if steps:
-            plant, notes = windows.plant(memory, steps, view, checked=checked), list[Diagnostic]()
+            covered = Covered(windows.plant(memory, steps, "scenarios", checked=checked))
         else:
-            plant, notes = windows.longest(memory, windows.horizon.steps, view, checked)
-        is_cut = bool(steps or notes)
+            covered = windows.longest(memory, windows.horizon.steps, "scenarios", checked)
+        plant, on_state = covered.plant, list[Diagnostic]()
         if is_measured:
+            gap = Gap(missed, partial(levels_after, windows))
             memory, on_state = read_state(
-                given or {"format": FORMAT}, measured or {}, plant, memory, span, missed
+                given or {"format": FORMAT}, measured or {}, plant, memory, span, gap
             )
-            notes += [*on_state, *open_today(plant, memory)]
-        if not is_cut and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
-            plant, on_data = windows.longest(memory, due, view, checked)
-            notes += on_data
-        return cls(memory, plant, (*without_settled_sizing(plant, memory.committed), *notes))
+            on_state += open_today(plant, memory)
+        if not (steps or covered.notes) and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
+            covered = windows.longest(memory, due, "scenarios", checked)
+        notes = (*without_settled_sizing(covered.plant, memory.committed), *covered.notes, *on_state)
+        return cls(memory, covered.plant, covered.padded, notes)
 
 
 def _blank(
-    windows: Windows, at: Time | None, given: State | None, span: Span | None, has_readings: bool
+    windows: Windows, at: Time | None, given: State | None, span: Span | None, is_measured: bool
 ) -> tuple[Memory, int]:
     """A memory of the times and the prices alone, and how many steps have passed since the state."""
     times = {} if given is None else times_of(given, windows.horizon, span)
@@ -143,16 +165,16 @@ def _blank(
             Diagnostic("the state has no time", span, 'give the time, or add "time" to the state')
         )
     missed, rest = divmod(now - times.get("time", now), windows.horizon.step)
-    if rest or missed < 0 or (missed and not has_readings):
-        hint = 'give what is measured now, or bring its values and its "time" up to date'
-        raise fault(f"this state is for {stamp(times['time'])}, not for {stamp(now)}", span, hint)
+    if rest or missed < 0:
+        hint = "a plan starts at the state's time, or a whole number of steps after it"
+        raise fault(f"this state is for {stamp(times['time'])}, not for {stamp(now)}", span, hint, Code.STATE)
     for key, when in times.items():
         if when > now:
-            raise fault(f"{key}: {stamp(when)} lies after the time of the state, {stamp(now)}", span)
+            raise fault(
+                f"{key}: {stamp(when)} lies after the time of the state, {stamp(now)}", span, code=Code.STATE
+            )
     # Under a measured state, what the file says of its first hours has long passed.
-    origin = times.get(
-        "origin", min(windows.horizon.start, now) if has_readings or given is not None else now
-    )
+    origin = times.get("origin", min(windows.horizon.start, now) if is_measured else now)
     cleared = {
         name: rows[missed:] for name, rows in cleared_prices(given or {}, span).items() if len(rows) > missed
     }

@@ -10,7 +10,7 @@ from mesdsl.arrays import Floats
 from mesdsl.control.state.ranges import possible
 from mesdsl.control.windows import Window
 from mesdsl.parametric.evaluator import NOTHING, Evaluator, is_length
-from mesdsl.parametric.memory import Memory, remembered, tallied
+from mesdsl.parametric.memory import Memory, Series, remembered, tallied
 from mesdsl.plant.expressions.expr import Op
 from mesdsl.plant.graph import Amount, Instance
 
@@ -49,6 +49,7 @@ class FirstStep:
             time=before.time + self.window.plant.timeline.step,
             past=past,
             today=today,
+            controls=self._controls(past),
             committed=self._committed(before),
             tallies=self._tallies(before),
             emitted=emitted,
@@ -119,6 +120,12 @@ class FirstStep:
                 so_far = self._expected(before.today_of(instance, variable, timeline)) + now
                 today[name] = so_far * (not self._closes_day)
         return past, today
+
+    def _controls(self, past: Series) -> dict[str, Floats]:
+        """They are needed only if the next step is missed, and the plant goes on with them."""
+        variables, columns = self.window.plant.variables, self.window.columns
+        names = (name for name, (_, variable) in variables.items() if variable.role == "control")
+        return {name: self.schedule[0, columns[name][:1]] for name in names if name not in past}
 
     def _committed(self, before: Memory) -> dict[str, Floats]:
         variables, committed = self.window.plant.variables, {}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mesdsl.errors import Diagnostic
+from mesdsl.errors import Code, Diagnostic
 from mesdsl.parametric.memory import Memory
 from mesdsl.plant.graph import Decision, Plant
 from mesdsl.series.time.timeline import DAY, Timeline
@@ -36,6 +36,7 @@ def open_today(plant: Plant, memory: Memory) -> list[Diagnostic]:
             decision.span,
             'give it under "committed", or keep the state that each solve writes',
             "warning",
+            Code.STATE,
         )
         for decision in _gated(plant)
         if not _steps_committed(decision, memory) and plant.timeline.steps_earlier_today

@@ -1,21 +1,24 @@
 """Plans one window. It keeps earlier commitments, and ends in an action whatever stands in its way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from mesdsl.api.priorities import leeway_of
-from mesdsl.api.solver import Listener, Solution, Solver
+from mesdsl.api.solution import Solution
+from mesdsl.api.solver import Listener, Solver
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.control.gates import steps_fixed
+from mesdsl.control.later_targets import keeping_targets
 from mesdsl.control.windows import Window, Windows
 from mesdsl.errors import InfeasibleError, NoScheduleError
 from mesdsl.methods.protocol import Options
 from mesdsl.parametric.memory import Memory, Series
 from mesdsl.program.program import Program
-from mesdsl.program.slack import pinned
+from mesdsl.program.slack import Leeway, pinned
 
 
 @dataclass(frozen=True)
@@ -91,14 +94,19 @@ def _solved(
     held, values = window.placed(window.memory.committed)
     program = pinned(window.program, held, values) if len(held) else window.program
     leeway = partial(leeway_of, window.plant, window.program, held, window.memory.past)
-    leeway_if_any = None if program.regulation else leeway  # a bid is a promise, and gives way nowhere
-    solution = solver.solve(program, window.plant, leeway_if_any, listener=listener, started=started)
+
+    def solve(program: Program, leeway: Callable[[], Leeway]) -> Solution:
+        allowed = None if program.regulation else leeway  # a bid is a promise, and gives way nowhere
+        return solver.solve(program, window.plant, allowed, listener=listener, started=started)
+
+    solution = keeping_targets(window, program, leeway, solve)
     return Plan(window, solution.held_to(held, values), held, applied)
 
 
 def _in_haste(windows: Windows, window: Window, solver: Solver, applied: int, failure: str) -> Plan:
     """One scenario, in which only what is decided now is whole, takes a moment."""
-    mean = _without_bid(windows.open(window.memory, window.plant.timeline.steps, "mean", applied=applied))
+    mean = windows.open(window.memory, window.plant.timeline.steps, "mean", applied=applied)
+    mean = _without_bid(replace(mean, longer=window.longer))
     whole = mean.program.integer
     is_now = mean.program.columns.step < np.maximum(mean.steps_ahead(applied), applied)
     loose = replace(mean, program=replace(mean.program, integer=whole & is_now))

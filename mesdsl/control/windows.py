@@ -1,7 +1,7 @@
 """The plant and the program of each window, from one compiled model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from mesdsl.errors import Code, Diagnostic, InputError
 from mesdsl.parametric.history import binding_rows
 from mesdsl.parametric.memory import Memory, Series
 from mesdsl.parametric.model import ParametricModel, steps_ahead
-from mesdsl.plant.expressions.window import OWN_STEPS_HINT
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
 from mesdsl.program.program import Account, Program
@@ -28,6 +27,7 @@ class Window:
     accounts: dict[str, Account]
     columns: Mapping[str, Ints]  # by variable: step x item x unit of the fleet
     billed: Mapping[str, float] = field(default_factory=dict)  # by instance: what its totals cost before
+    longer: "Window | None" = None  # if it ends early with its data: the one that was wanted, padded
 
     def placed(self, series: Series) -> tuple[Ints, Floats]:
         """The columns for which there are values, and those values."""
@@ -45,47 +45,61 @@ class Window:
         return steps_ahead(self.plant, self.columns, len(self.program.columns), applied)
 
 
+@dataclass(frozen=True)
+class Covered:
+    """The plant over as many of the wanted steps as have data."""
+
+    plant: Plant
+    padded: Plant | None = None  # over all of them, if some have none
+    notes: tuple[Diagnostic, ...] = ()
+
+
 class Windows:
     def __init__(self, file: PlantFile) -> None:
         self.file, self.horizon = file, file.horizon
         self._model = ParametricModel()
 
     def plant(self, memory: Memory, steps: int, view: View, known: int = 0, checked: bool = False) -> Plant:
-        return self.file.plant(
-            Situation(memory.time, memory.origin, steps, view, known, True, memory.cleared), checked
-        )
+        return self.file.plant(_situation(memory, steps, view, known), checked)
 
-    def longest(
-        self, memory: Memory, steps: int, view: View, checked: bool
-    ) -> tuple[Plant, list[Diagnostic]]:
-        """The plant over as many of these steps as have data, with a warning if that is not all."""
+    def padded(self, memory: Memory, steps: int) -> tuple[Plant | None, int]:
+        """The plant for the expected values with its series padded, and how many steps have all data."""
+        plant, end = self.file.padded(_situation(memory, steps, "mean"))
+        return plant, steps if end is None else (end - memory.time) // self.horizon.step
+
+    def longest(self, memory: Memory, steps: int, view: View, checked: bool = False) -> Covered:
         try:
-            return self.plant(memory, steps, view, checked=checked), []
+            return Covered(self.plant(memory, steps, view, checked=checked))
         except InputError as error:
-            steps, notes = self._covered(memory, steps, error)
-        return self.plant(memory, steps, view, checked=checked), notes
+            faults = [each for each in error.diagnostics if each.severity == "error"]
+            if any(each.code is not Code.DATA for each in faults):
+                raise
+            padded, usable = self.padded(memory, steps)
+            if not 0 < usable < steps:
+                raise
+        shorter = self.longest(memory, usable, view, checked)
+        timeline = shorter.plant.timeline
+        cut = (
+            f"the plan covers only the {count(timeline.steps, 'step')} up to {timeline.clock(timeline.steps)}"
+        )
+        hint = "" if padded else "targets after that time are not looked at"
+        notes = (
+            Diagnostic(f"{cut}: {each.message}", each.span, hint, "warning", Code.SHORT_PLAN)
+            for each in faults
+        )
+        return Covered(shorter.plant, padded, tuple(notes))
 
-    def _covered(self, memory: Memory, steps: int, error: InputError) -> tuple[int, list[Diagnostic]]:
-        faults = [each for each in error.diagnostics if each.severity == "error"]
-        usable, failing = 0, steps if all(map(_is_about_data, faults)) else 0
-        while failing - usable > 1:
-            try:
-                usable = self.plant(memory, steps := (usable + failing) // 2, "mean").timeline.steps
-            except InputError:
-                failing = steps
-        if not usable:
-            raise error
-        end = replace(self.horizon, start=memory.time).clock(usable)
-        cut = f"the plan covers only the {count(usable, 'step')} up to {end}"
-        return usable, [
-            Diagnostic(f"{cut}: {each.message}", each.span, severity="warning") for each in faults
-        ]
+    def open(
+        self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1, wanted: int = 0
+    ) -> Window:
+        """`known` first steps are measured already, and the controls of `applied` steps are first stage.
 
-    def open(self, memory: Memory, steps: int, view: View, known: int = 0, applied: int = 1) -> Window:
-        """`known` first steps are measured already, and the controls of `applied` steps are first stage."""
-        return self.of(self.plant(memory, steps, view, known), memory, applied)
+        `wanted` is the number of steps that it would have if the data went further.
+        """
+        padded = self.padded(memory, wanted)[0] if wanted > steps else None
+        return self.of(self.plant(memory, steps, view, known), memory, applied, padded)
 
-    def of(self, plant: Plant, memory: Memory, applied: int = 1) -> Window:
+    def of(self, plant: Plant, memory: Memory, applied: int = 1, padded: Plant | None = None) -> Window:
         matrices = self._model.matrices(plant, memory, self.horizon, applied)
         program, accounts = matrices.program, matrices.accounts
         if not (is_binding := binding_rows(plant, program, memory)).all():
@@ -93,8 +107,9 @@ class Windows:
         billed = billed_before(plant, program, accounts, memory)
         program, accounts = less_billed(plant, program, accounts, billed)
         program = with_objective(plant, program, accounts)
-        return Window(plant, memory, program, accounts, matrices.columns, billed)
+        longer = self.of(padded, memory) if padded and not plant.reserve else None
+        return Window(plant, memory, program, accounts, matrices.columns, billed, longer)
 
 
-def _is_about_data(fault: Diagnostic) -> bool:
-    return fault.hint == OWN_STEPS_HINT or fault.code is Code.DATA
+def _situation(memory: Memory, steps: int, view: View, known: int = 0) -> Situation:
+    return Situation(memory.time, memory.origin, steps, view, known, True, memory.cleared)

@@ -36,7 +36,9 @@ def diagnostic(finding: Finding, source: Source, texts: Texts, positions: Positi
         message = f"{file.name}:{line}: {message}" if finding["line"] else f"{file.name}: {message}"
     severity = _SEVERITIES[finding["severity"]]
     place = positions.range(source, start, end)
-    return types.Diagnostic(place, message, severity, source="mesc", related_information=related)
+    return types.Diagnostic(
+        place, message, severity, finding["code"], source="mesc", related_information=related
+    )
 
 
 def _extent(finding: Finding, source: Source) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.workspace import TextDocument
 
-from mesdsl.errors import InputError
+from mesdsl.errors import Code, InputError
 from mesdsl.lsp import features
 from mesdsl.lsp.checker import Checker
 from mesdsl.lsp.diagnostics import diagnostic
@@ -137,7 +137,7 @@ async def _format(ls: Server, params: types.DocumentFormattingParams) -> list[ty
         formatted = await asyncio.to_thread(format_text, text, source.path.name)
     except InputError as error:
         first = error.diagnostics[0]
-        if not first.message.startswith("syntax"):  # those are underlined already
+        if first.code is not Code.SYNTAX:  # those are underlined already
             ls.window_show_message(types.ShowMessageParams(types.MessageType.Warning, str(first)))
         return None
     whole = ls.positions.range(source, 0, len(source.text))

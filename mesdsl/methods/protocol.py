@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.errors import Code, Diagnostic, UsageError
 from mesdsl.program.conditioning import Conditioned, conditioned
 from mesdsl.program.feasibility import tidy, violations
 from mesdsl.program.program import Program
@@ -149,5 +149,5 @@ class Run:
         if self.listener:
             self.listener(self.history[-1])
 
-    def warn(self, message: str, hint: str = "") -> None:
-        self.notes.append(Diagnostic(message, hint=hint, severity="warning"))
+    def warn(self, message: str, hint: str = "", code: Code = Code.SOLVER) -> None:
+        self.notes.append(Diagnostic(message, None, hint, "warning", code))

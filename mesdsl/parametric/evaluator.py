@@ -32,6 +32,14 @@ class Evaluator:
     values: Mapping[Variable, Floats] = field(default_factory=dict)  # 0 for one that is left out
     settled: dict[Expr, Floats] = field(default_factory=dict)  # nodes whose value is given, or found
 
+    @classmethod
+    def of_sizes(cls, instance: Instance, timeline: Timeline, memory: Memory) -> "Evaluator":
+        """With the design variables that the memory has committed."""
+        variables = (*instance.variables, *instance.borrowed)
+        designs = (v for v in variables if not v.clock and instance.name_of(v) in memory.committed)
+        values = {v: v.seen(memory.committed[instance.name_of(v)][None]) for v in designs}
+        return cls(instance, timeline, memory, values)
+
     def __call__(self, expr: Expr) -> Floats:
         if expr not in self.settled:
             self.settled[expr] = self._compute(expr)

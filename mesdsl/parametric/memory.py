@@ -27,6 +27,7 @@ class Memory:
     emitted: Mapping[str, float] = field(default_factory=dict)
     cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from the next step on
     overruled: frozenset[str] = frozenset()  # rules on the first hours, such as engine[1].initial_min_up
+    controls: Series = field(default_factory=dict)  # one row: the last step of each control that has no past
 
     @classmethod
     def blank(cls, time: int) -> "Memory":

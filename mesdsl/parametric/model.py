@@ -136,7 +136,7 @@ class _Window:
             conditions = (right, self._conditions(rule, carried))
             name = instance.name_of(rule)
             rows = self._parts.get(rule.left, name, conditions, lambda: self._rows(instance, rule, carried))
-            return rows and (rows, *rows.sides(rule.relation, 0.0 - carried.constant))
+            return None if rows is None else (rows, *rows.sides(rule.relation, 0.0 - carried.constant))
 
         return make() if rule.spans_steps else self._parts.get(rule, "sided", self._columns, make)
 

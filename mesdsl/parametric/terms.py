@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.parametric.columns import Columns, times_in
@@ -32,14 +33,15 @@ class Terms:
         """One term each, from columns by time x item x unit."""
         return cls(columns[..., None], _ONE)
 
-    def times(self, factor: Floats | float) -> "Terms":
+    def times(self, factor: ArrayLike) -> "Terms":
         """`factor` is a number, or an array of scenario x time x item x unit."""
         return Terms(self.columns, self.factors * np.asarray(factor)[..., None])
 
     def part(self, axis: int, first: int, count: int = 1) -> "Terms":
-        place = (..., slice(first, first + count), *[slice(None)] * (-1 - axis))
-        columns, factors = (a if a.shape[axis] == 1 else a[place] for a in (self.columns, self.factors))
-        return Terms(columns, factors)
+        def taken(array: np.ndarray) -> np.ndarray:
+            return array if array.shape[axis] == 1 else array.take(np.arange(first, first + count), axis)
+
+        return Terms(taken(self.columns), taken(self.factors))
 
     def summed(self, axis: int, size: int) -> "Terms":
         """The sum along an axis of this size, whose entries all become terms."""

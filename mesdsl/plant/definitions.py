@@ -70,7 +70,7 @@ class Definitions:
     def afresh(self) -> "Definitions":
         """The same statements, with a report that holds only what was found in parsing them."""
         fresh = copy(self)
-        fresh.report, fresh.lost_words, fresh.used_components = Report(), set(self.lost_words), set()
+        fresh.report, fresh.lost_words = Report(), set(self.lost_words)
         fresh.report.add(*self.report.diagnostics)
         return fresh
 

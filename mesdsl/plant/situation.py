@@ -25,6 +25,7 @@ class Situation:
     known: int = 0  # at least so many first steps of every forecast have been measured
     running: bool = False  # the plant is in operation, so its data are readings
     cleared: Mapping[str, Floats] = field(default_factory=dict, hash=False)  # prices that a state holds
+    pads_data: bool = False  # a series whose data end inside the window goes on at its last value
 
     @property
     def has_one_scenario(self) -> bool:

@@ -12,6 +12,7 @@ from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
 from mesdsl.program.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
+ADDED = "added"  # the family of the rows and columns that `Program.extended` adds
 VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")  # the Varying fields of a Program
 
 
@@ -152,7 +153,7 @@ class Labels:
     def extended(self, count: int) -> "Labels":
         none = np.full(count, NONE)
         return Labels(
-            (*self.families, Family("added", "helper")),
+            (*self.families, Family(ADDED, "helper")),
             np.concatenate([self.family, np.full(count, len(self.families))]),
             np.concatenate([self.step, none]),
             np.concatenate([self.member, none]),

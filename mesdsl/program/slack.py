@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
 from mesdsl.errors import InfeasibleError
-from mesdsl.program.program import Program, Varying
+from mesdsl.program.program import ADDED, Program, Varying
 
 Solver = Callable[[Program, Floats | None], Floats]  # from a program and a start to a schedule
 _LATER = 0.1  # how much less a miss in the last step counts than one in the second
@@ -30,6 +30,12 @@ class Give:
 
     def steps(self, program: Program) -> Ints:
         return np.concatenate([program.rows.step[self.rows], program.columns.step[self.columns]])
+
+    def is_added(self, program: Program) -> Bools:
+        """Which of its rows and columns come from `Program.extended`, and so have no step."""
+        return np.concatenate(
+            [program.rows.named(ADDED)[self.rows], program.columns.named(ADDED)[self.columns]]
+        )
 
     def where(self, kept: Bools) -> "Give":
         numbers = (np.broadcast_to(each, len(self))[kept] for each in (self.below, self.above, self.weights))
@@ -64,6 +70,11 @@ def unbounded(program: Program, columns: Ints) -> Program:
     lower, upper = program.lower.rows(), program.upper.rows()
     lower[:, columns], upper[:, columns] = -np.inf, np.inf
     return program.within(lower, upper)
+
+
+def at_zero(program: Program, chosen: Bools) -> Program:
+    """With the columns fixed at 0 that are chosen, by scenario x column."""
+    return program.within(*(np.where(chosen, 0.0, end.rows()) for end in (program.lower, program.upper)))
 
 
 def widened(program: Program, schedule: Floats) -> Program:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic
+from mesdsl.errors import Code, Diagnostic
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Bus, Instance, Plant
 from mesdsl.program.feasibility import TOLERANCE, Violations, violations
@@ -66,7 +66,7 @@ def audit(plant: Plant | None, program: Program, schedule: Floats, scaling: Scal
     if not found.acceptable:
         message = f"the schedule fails its audit: {_breaches(found)}"
         hint = "do not use it as it is; very large or very small numbers in the model can cause this"
-        warnings.append(Diagnostic(message, hint=hint, severity="warning"))
+        warnings.append(Diagnostic(message, hint=hint, severity="warning", code=Code.AUDIT))
     if plant is None or math.isinf(found.bounds):
         return Audit(found, tuple(warnings))
     warnings += dissipation_warnings(plant, program, schedule)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mesdsl.arrays import Floats
-from mesdsl.errors import Diagnostic
+from mesdsl.errors import Code, Diagnostic
 from mesdsl.plant.graph import Plant, Reserve
 from mesdsl.program.feasibility import TOLERANCE
 from mesdsl.program.program import NONE, Labels
@@ -116,7 +116,7 @@ class Bid:
         for name in _names(labels, self._unpaid_slack(), "name"):
             message = f"without a price no cost counts, so this bid may rest on '{name}'"
             remarks.append((message, "give the reserve a price, or make that limit a hard one"))
-        return (Diagnostic(message, span, hint, "warning") for message, hint in remarks)
+        return (Diagnostic(message, span, hint, "warning", Code.SOLVER) for message, hint in remarks)
 
     def _moving(self) -> Iterator[Entry]:
         moves = np.abs(self.affine.gains).max(axis=1) > 1e-10

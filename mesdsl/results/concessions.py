@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.errors import Diagnostic, Span
+from mesdsl.errors import Code, Diagnostic, Span
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.program.conditioning import conditioned
@@ -43,11 +43,16 @@ class Concession:
         return f"{self.name} is {'under' if is_under else 'over'} its limit by {size}"
 
     def warning(self, timeline: Timeline) -> Diagnostic:
+        return Diagnostic(
+            f"the plan concedes: {self.described(timeline)}", self.span, "", "warning", Code.CONCESSION
+        )
+
+    def described(self, timeline: Timeline) -> str:
         first, last = timeline.clock(self.first), timeline.clock(self.last + 1)
         when = f"in the step from {first}" if self.first == self.last else f"between {first} and {last}"
         if numbers := listing(list(map(str, self.scenarios))):
             when += f", in {plural('scenario', len(self.scenarios))} {numbers}"
-        return Diagnostic(f"the plan concedes: {self.words} {when}", self.span, severity="warning")
+        return f"{self.words} {when}"
 
     def to_json(self, timeline: Timeline) -> dict[str, Any]:
         return {

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from mesdsl.arrays import Bools, Floats
-from mesdsl.errors import Diagnostic, InputError, Span
+from mesdsl.errors import Code, Diagnostic, InputError, Span
 from mesdsl.plant.analysis.affine import Affine, BeyondOneStep, Term
 from mesdsl.plant.definitions import in_library, library
-from mesdsl.plant.graph import Plant
+from mesdsl.plant.graph import Instance, Plant
 from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.program.program import Program
-from mesdsl.results.columns import values_of
+from mesdsl.results.columns import columns_of, values_of
 from mesdsl.results.excess_loss import Device, direction, is_two_way, waste
 from mesdsl.syntax import tree
 from mesdsl.syntax.parser import parse
@@ -40,8 +40,32 @@ def dissipation_warnings(
         with suppress(BeyondOneStep):
             device = Device.of(instance, plant.timeline)
             audited = _Audited(plant, device, program, schedule, steps)
-            if warning := audited.overlap() or audited.excess_loss():
+            overlap = _has_two_flows_at_once(instance, program, schedule) and audited.overlap()
+            if warning := overlap or audited.excess_loss():
                 yield warning
+
+
+def lesser_flows(plant: Plant, program: Program, schedule: Floats, every_step: bool = False) -> Bools:
+    """Scenario x column: the lesser of each two flows that run against each other and so burn energy.
+
+    With `every_step`, a device that does so anywhere gives the flow against its net flow in all steps.
+    """
+    lesser = np.zeros(schedule.shape, dtype=bool)
+    for instance in plant.instances:
+        if is_two_way(instance) and _has_two_flows_at_once(instance, program, schedule):
+            with suppress(BeyondOneStep):
+                device = Device.of(instance, plant.timeline)
+                _Audited(plant, device, program, schedule, plant.timeline.steps).mark_lesser(
+                    lesser, every_step
+                )
+    return lesser
+
+
+def _has_two_flows_at_once(instance: Instance, program: Program, schedule: Floats) -> bool:
+    """A quick test, which spares most steps the analysis of the equations."""
+    terms = (Term(v, item) for v in instance.variables if v.clock == "step" for item in range(v.items))
+    flows = (values_of(program, schedule, instance, t.variable)[..., t.item] for t in terms if direction(t))
+    return bool(np.max(sum((np.abs(flow) > _NOISE) * 1 for flow in flows)) > 1)
 
 
 @dataclass(frozen=True)
@@ -56,8 +80,7 @@ class _Audited:
 
     def overlap(self) -> Diagnostic | None:
         for inward, outward, given, pool, lossy in _opposed_flows(self.device):
-            inflow, outflow = self._power(inward, given), self._power(outward, given)
-            both = (np.minimum(inflow, outflow) > _noise(inflow, outflow)) & lossy[:, : self.steps, None]
+            inflow, outflow, both = self._opposed(inward, outward, given, lossy)
             if both.any():
                 place = _first(both)
                 deed = "charges and discharges" if pool is self.device.growth else "runs both ways"
@@ -70,6 +93,26 @@ class _Audited:
                     f"{deed} at once", both, detail, f"set {switch} = true" if switch else _BINARY
                 )
         return None
+
+    def mark_lesser(self, lesser: Bools, every_step: bool) -> None:
+        """Two flows of which neither may be 0, such as those of an action that is held, are left alone."""
+        program, instance = self.program, self.device.instance
+        is_forced = (program.lower.rows() > 0) | (program.upper.rows() < 0)
+        for inward, outward, given, _, lossy in _opposed_flows(self.device):
+            inflow, outflow, both = self._opposed(inward, outward, given, lossy)
+            into, out = (columns_of(program, instance, t.variable)[..., t.item] for t in (inward, outward))
+            both &= ~(is_forced[:, into] & is_forced[:, out])
+            chosen = both.any() if every_step else both
+            lesser[:, into] |= chosen & (inflow < outflow)
+            lesser[:, out] |= chosen & (inflow >= outflow)
+
+    def _opposed(
+        self, inward: Term, outward: Term, given: Affine, lossy: Bools
+    ) -> tuple[Floats, Floats, Bools]:
+        """The two powers at the bus, and where both run at a loss."""
+        inflow, outflow = self._power(inward, given), self._power(outward, given)
+        both = (np.minimum(inflow, outflow) > _noise(inflow, outflow)) & lossy[:, : self.steps, None]
+        return inflow, outflow, both
 
     def excess_loss(self) -> Diagnostic | None:
         lost = waste(self.device, self.program, self.schedule, self.steps, bool(self.plant.reserve))
@@ -94,7 +137,7 @@ class _Audited:
             time = f" in {steps} {plural('step', steps)}, first{time}"
         hint = _BID_HINT if self.plant.reserve else _REWARDED + remedy
         message = f"'{instance.member_name(member)}' {deed}{time}: {detail}"
-        return Diagnostic(message, instance.span, hint, "warning")
+        return Diagnostic(message, instance.span, hint, "warning", Code.BURNS_ENERGY)
 
 
 def _first(found: Bools) -> tuple[int, int, int]:

@@ -6,6 +6,7 @@ program asks of each step how much more the device could have given to its buses
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -49,10 +50,12 @@ class Device:
 
     @classmethod
     def of(cls, instance: Instance, timeline: Timeline) -> "Device":
-        model, ledger = (
-            StepModel.of(instance, timeline.steps),
-            next(readings(instance, timeline.hours)).energy,
-        )
+        return cls._of(instance, timeline.steps, timeline.hours)
+
+    @classmethod
+    @lru_cache(maxsize=64)  # an instance without new data is the same object in each step of a closed loop
+    def _of(cls, instance: Instance, steps: int, hours: float) -> "Device":
+        model, ledger = StepModel.of(instance, steps), next(readings(instance, hours)).energy
         buses = dict.fromkeys(port.bus for port in instance.ports)
         flows = [add_up(Affine.of(Term(p.energy)) for p in instance.ports if p.bus is bus) for bus in buses]
         growth, *given = model.eliminate([ledger.stored, *flows], _dependence)

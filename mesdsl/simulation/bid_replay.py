@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats, Ints
-from mesdsl.errors import Diagnostic, Span, UsageError
+from mesdsl.errors import Code, Diagnostic, Span, UsageError
 from mesdsl.files import (
     PathText,
     check_replaceable,
@@ -99,7 +99,7 @@ def recorded_signals(
     notes = []
     if recording.seconds < timeline.step * timeline.steps * (1 - 1e-9):
         message = f"the recording ends after {recording.seconds / 3600:.3g} h; from then on the signal is 0"
-        notes.append(Diagnostic(message, Span(str(path)), severity="warning"))
+        notes.append(Diagnostic(message, Span(str(path)), severity="warning", code=Code.SIMULATION))
     return recording.windows(timeline.step, timeline.steps), notes
 
 
@@ -132,10 +132,10 @@ def replay(result: Result, signals: int | ArrayLike | PathText = 15, seed: int =
         minutes = np.abs(rows.cumsum(axis=1)).max() * timeline.step / 60
         message = f"{outside} of {count} signals go beyond what the bid promises to follow"
         hint = f"they reach {np.abs(rows).max():.3g} and add up to {minutes:.4g} min; see `cumulative`"
-        notes.append(Diagnostic(message, hint=hint, severity="warning"))
+        notes.append(Diagnostic(message, hint=hint, severity="warning", code=Code.SIMULATION))
     if violations.max() > TOLERANCE * max(bid.capacity, 1):
         message = f"signal {violations.argmax() + 1} breaks a limit of '{broken}' by {violations.max():.3g}"
-        notes.append(Diagnostic(message, severity="warning"))
+        notes.append(Diagnostic(message, severity="warning", code=Code.SIMULATION))
     values = {entry.name: entry.of(happened) for entry in result.entries}
     return Replay(result, bid, rows, scenarios, values, violations, tuple(notes))
 

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mesdsl import limits
 from mesdsl.api.plant_file import PlantFile
@@ -17,8 +17,9 @@ from mesdsl.checks import check_plant
 from mesdsl.control.controller import Opening, Time
 from mesdsl.control.state.file import State, load_state
 from mesdsl.control.windows import Windows
-from mesdsl.errors import Diagnostic, MesError, UsageError, suggest
+from mesdsl.errors import Code, Diagnostic, MesError, UsageError, suggest
 from mesdsl.files import PathText
+from mesdsl.methods.pools.processes import Standby
 from mesdsl.methods.protocol import Options
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.graph import Plant
@@ -34,6 +35,9 @@ from mesdsl.simulation.loop import Course, Loop, gist
 from mesdsl.simulation.record import Event, Simulation, Step, Trace
 from mesdsl.units.quantity import in_seconds
 from mesdsl.wording import plural
+
+if TYPE_CHECKING:
+    from mesdsl.api.plant_file import Tables
 
 CONTROLLERS: dict[str, View] = {"stochastic": "scenarios", "deterministic": "mean", "perfect": "actual"}
 Duration = str | timedelta
@@ -55,21 +59,25 @@ def simulate(
     resume: bool = False,
     progress: Listener | None = None,
     method: str = "auto",
+    tables: "Tables | None" = None,
     **options: Any,
 ) -> Simulation:
     """Control a plant step by step for `length`, planning over a `window` once every `replan`.
 
     The first two default to the horizon's length, and the last to one step. Windows stop at the end of
     the run unless `open_end`. With `out`, each step is saved there, so that `resume` can go on after an
-    interruption. `method` and `options` are those of `solve`, for each plan.
+    interruption. `method` and `options` are those of `solve`, for each plan. Each of `tables` stands in
+    for the data file of its name.
     """
     _check_names(controllers or ())
     if resume and out is None:
         raise UsageError(
             Diagnostic("there is nothing to resume from", hint="give the run's folder with --out")
         )
-    solver = Solver(method, Options(**options), interruptible=False)
+    workers = Standby()
+    solver = Solver(method, Options(**options), interruptible=False, workers=workers)
     windows = Windows(PlantFile(path, data))
+    windows.file.provide(tables)
     if windows.file.bids_reserve:
         hint = "solve the plant, and pass the result to mesdsl.replay"
         raise UsageError(
@@ -82,12 +90,19 @@ def simulate(
     whole = windows.plant(memory, steps, "actual")
     reach = windows.file.data_end("actual", memory.time) if open_end else whole.timeline.end
     course = Course(
-        windows, replace(solver, applied=every), whole, ahead, every, reach, not windows.file.has_forecasts
+        windows,
+        replace(solver, applied=every),
+        whole,
+        ahead,
+        every,
+        reach,
+        not windows.file.has_forecasts,
+        open_end,
     )
     opening = replace(opening, notes=(*opening.notes, *_run_notes(whole, windows.horizon, opening.notes)))
     first = windows.open(memory, course.steps_from(memory.time), "scenarios")
     names = list(dict.fromkeys(controllers or list(CONTROLLERS)[first.program.scenarios == 1 :]))
-    with locked(Path(out)) if out is not None else nullcontext():
+    with locked(Path(out)) if out is not None else nullcontext(), closing(workers):
         saved = {} if out is None else _checkpoints(Path(out), names, course, opening, state, resume)
         traces = {name: _run(name, course, opening, saved.get(name), resume, progress) for name in names}
         units = {entry.name: entry.unit for entry in plant_entries(first.plant, first.program)}
@@ -151,7 +166,9 @@ def _valued(
         return level_values(course.windows.open(opening.memory, course.timeline.steps, "actual")), []
     except MesError as error:
         cause = f"the run has no plan as a whole: {error.diagnostics[0].message}"
-        return {}, [Diagnostic(f"end levels are not valued, since {cause}", severity="warning")]
+        return {}, [
+            Diagnostic(f"end levels are not valued, since {cause}", severity="warning", code=Code.SIMULATION)
+        ]
 
 
 def _check_names(controllers: Sequence[str]) -> None:
@@ -208,6 +225,7 @@ def _pacing_notes(whole: Plant, horizon: Timeline) -> list[Diagnostic]:
             f"{share * limit.kilograms:,.6g} kg of {limit.emission}",
             limit.span,
             severity="note",
+            code=Code.SIMULATION,
         )
         for limit in whole.limits
         if share != 1
@@ -225,5 +243,9 @@ def _event_warnings(traces: dict[str, Trace]) -> list[Diagnostic]:
             more = len({event.time for event in alike}) - 1
             later = f"{more} later {plural('step', more)}"
             hint = f"so too in {later}; --json and --out list all" if more else ""
-            warnings.append(Diagnostic(f"{name}, {alike[0].time}: {alike[0].message}", None, hint, "warning"))
+            warnings.append(
+                Diagnostic(
+                    f"{name}, {alike[0].time}: {alike[0].message}", None, hint, "warning", Code.SIMULATION
+                )
+            )
     return warnings

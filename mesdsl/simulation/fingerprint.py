@@ -9,6 +9,7 @@ import numpy as np
 
 from mesdsl.control.controller import Opening
 from mesdsl.control.first_step import FirstStep
+from mesdsl.control.settlement import with_helpers
 from mesdsl.control.state.file import State
 from mesdsl.errors import InputError
 from mesdsl.parametric.memory import Memory
@@ -16,7 +17,6 @@ from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import stamp
 from mesdsl.simulation.loop import Course
 from mesdsl.simulation.record import Step
-from mesdsl.simulation.settlement import with_helpers
 
 _REPLAYED_STEPS = 24
 _is_close = partial(np.allclose, rtol=1e-5, atol=1e-4)

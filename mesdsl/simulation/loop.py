@@ -11,8 +11,9 @@ from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import steps_to_fix
 from mesdsl.control.plan import Plan, plan
+from mesdsl.control.settlement import settle, with_helpers
 from mesdsl.control.state.file import state_of
-from mesdsl.control.windows import Windows
+from mesdsl.control.windows import Window, Windows
 from mesdsl.errors import Diagnostic, InfeasibleError, UnboundedError
 from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Memory
@@ -24,7 +25,6 @@ from mesdsl.results.dissipation import dissipation_warnings
 from mesdsl.results.entries import plant_entries
 from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.simulation.record import Event, Orders, Step
-from mesdsl.simulation.settlement import settle, with_helpers
 from mesdsl.units.unit import POWER
 
 Events = Iterator[tuple[str, str]]  # kind and words
@@ -42,6 +42,7 @@ class Course:
     replan: int
     reach: int | None  # the instant that no window passes
     is_certain: bool  # then a plan's first step is what happens
+    open_end: bool  # then `reach` is the end of the data, and else that of the run
 
     @property
     def timeline(self) -> Timeline:
@@ -50,6 +51,10 @@ class Course:
     def steps_from(self, instant: int, at_least: int = 0) -> int:
         steps = max(self.window, at_least)
         return min(steps, (self.reach - instant) // self.timeline.step) if self.reach else steps
+
+    def open(self, memory: Memory, view: View, at_least: int = 0, known: int = 0, applied: int = 1) -> Window:
+        steps, wanted = self.steps_from(memory.time, at_least), self.window if self.open_end else 0
+        return self.windows.open(memory, steps, view, known, applied, wanted)
 
 
 class Loop:
@@ -96,8 +101,8 @@ class Loop:
 
     def _plan(self) -> tuple[Plan, float]:
         course, now = self._course, self._memory.time
-        steps = course.steps_from(now, at_least=steps_to_fix(course.plant, self._memory, course.replan))
-        window = course.windows.open(self._memory, steps, self._view, applied=course.replan)
+        due = steps_to_fix(course.plant, self._memory, course.replan)
+        window = course.open(self._memory, self._view, at_least=due, applied=course.replan)
         started = time.monotonic()
         planned = plan(course.windows, window, self._solver, started, course.replan)
         self.orders, self._memory = Orders(now, planned.controls), planned.memory
@@ -109,9 +114,9 @@ class Loop:
             return planned
         assert self.orders
         view: View = "actual" if self._view == "actual" else "mean"
-        window = course.windows.open(memory, course.steps_from(memory.time), view, known=1)
+        window = course.open(memory, view, known=1)
         action = self.orders.action((memory.time - self.orders.start) // course.timeline.step)
-        return settle(window, action, self._settling)
+        return settle(window, action, warm=self._settling)
 
     def _first_step(self, real: Plan) -> FirstStep:
         """The books close where the run ends, however far its last plan looked."""

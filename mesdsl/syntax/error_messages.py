@@ -4,7 +4,7 @@ import re
 
 from lark import UnexpectedCharacters, UnexpectedToken
 
-from mesdsl.errors import Diagnostic, Span
+from mesdsl.errors import Code, Diagnostic, Span
 from mesdsl.syntax import tree
 from mesdsl.syntax.causes import usual_cause
 
@@ -50,9 +50,13 @@ def describe(
         bracket = lines[row][place]
         closing = {"(": ")", "[": "]", "{": "}"}[bracket]
         span = Span(file, row + 1, place + 1, 1, lines[row])
-        return Diagnostic(f"syntax: this '{bracket}' is never closed", span, f"add its '{closing}'")
+        return Diagnostic(
+            f"syntax: this '{bracket}' is never closed", span, f"add its '{closing}'", code=Code.SYNTAX
+        )
     message = f"syntax: unexpected '{found}'" if found else "syntax: the line ends too soon"
-    return Diagnostic(message, Span(file, line, column, len(found), text), cause or _expected(error))
+    return Diagnostic(
+        message, Span(file, line, column, len(found), text), cause or _expected(error), code=Code.SYNTAX
+    )
 
 
 def has_commas_in_numbers(node: tree.List) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.control.state.slots import Slot, tally_slots, variable_slots
-from mesdsl.errors import InputError, Span, fault
+from mesdsl.errors import Code, InputError, Span, coded, fault
 from mesdsl.files import replacing
 from mesdsl.parametric.memory import Memory, Series
 from mesdsl.plant.graph import Plant
@@ -22,6 +22,13 @@ State = Mapping[str, Any]
 
 
 def load_state(path: Path) -> State:
+    try:
+        return _parsed(path)
+    except InputError as error:
+        raise InputError(*coded(Code.STATE, error.diagnostics)) from None
+
+
+def _parsed(path: Path) -> State:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         names = [name for name, _ in pairs]
         if len(set(names)) < len(names):
@@ -85,6 +92,7 @@ def save_state(state: State, path: Path) -> None:
 def state_of(memory: Memory, plant: Plant) -> dict[str, Any]:
     slots = variable_slots(plant)
     sections = {
+        "controls": {name: rows[0] for name, rows in _written(memory.controls, slots).items()},
         "today": {name: rows[0] for name, rows in _written(memory.today, slots).items()},
         "committed": _written(memory.committed, slots),
         "cleared": {

@@ -76,13 +76,19 @@ def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) 
 
 
 def caught_up(plant: Plant, memory: Memory, missed: int, depth: int) -> Memory:
-    """After steps without a plan, in which every control stayed as it was. No rule looks past `depth`."""
+    """After steps without a plan, in which every control stayed as it was. No rule looks past `depth`.
+
+    If a month began in one of them, the peaks start anew.
+    """
     steps, earlier_today = min(missed, depth), plant.timeline.steps_earlier_today
     past = {
         name: np.concatenate([rows, rows[-1:].repeat(steps, axis=0)]) for name, rows in memory.past.items()
     }
     controls = {name for name in past if plant.variables[name][1].role in ("control", "state")}
     held = completed(plant, replace(memory, past=past), controls, steps)
+    if _month_of(plant.timeline, -missed - 1) != _month_of(plant.timeline, -1):
+        peaks = (name for name in held.past if plant.variables[name][1].floors)
+        held = replace(held, past={**held.past, **{name: np.zeros_like(held.past[name]) for name in peaks}})
     today = {
         name: (missed <= earlier_today) * sums
         + last_steps(held.past[name], min(missed, earlier_today)).sum(axis=0)
@@ -93,6 +99,10 @@ def caught_up(plant: Plant, memory: Memory, missed: int, depth: int) -> Memory:
         k: rows[missed * bool(plant.variables[k][1].clock) :] for k, rows in memory.committed.items()
     }
     return replace(held, today=today, committed={name: rows for name, rows in committed.items() if len(rows)})
+
+
+def _month_of(timeline: Timeline, step: int) -> tuple[int, int]:
+    return timeline.local(step).year, timeline.local(step).month
 
 
 def _histories(instance: Instance, rules: _Rules, memory: Memory, steps: int) -> dict[str, Floats]:

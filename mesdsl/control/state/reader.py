@@ -1,7 +1,7 @@
 """Turns a state, as a person or an earlier solve wrote it, into a memory."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ from mesdsl.control.state.file import State
 from mesdsl.control.state.inference import caught_up, completed
 from mesdsl.control.state.ranges import declared, is_kelvin_for_celsius, possible, widest
 from mesdsl.control.state.schema import Faults
-from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots
-from mesdsl.errors import Diagnostic, Span, suggest
+from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots, with_sizes
+from mesdsl.errors import Code, Diagnostic, Span, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.parametric.history import overruled_by
-from mesdsl.parametric.memory import Memory, reaches
+from mesdsl.parametric.memory import Memory, Series, reaches
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Plant
 from mesdsl.syntax import tree
@@ -27,15 +27,20 @@ _NO_SHARES = (RATIO, parse_unit("K").dimension)
 Entries = dict[str, list[float]]  # by label
 
 
-def read_state(
-    state: State, measured: State, plant: Plant, blank: Memory, span: Span | None, missed: int = 0
-) -> tuple[Memory, list[Diagnostic]]:
-    """`measured` holds values of the last step, which replace the state's. Returns warnings too.
+@dataclass(frozen=True)
+class Gap:
+    """The steps without a plan between the time of a state and the first step of the plant."""
 
-    The state is `missed` steps older than the plant's first step.
-    """
+    steps: int
+    levels_after: Callable[[Memory, int], Series]  # where the levels stand after so many of them
+
+
+def read_state(
+    state: State, measured: State, plant: Plant, blank: Memory, span: Span | None, gap: Gap
+) -> tuple[Memory, list[Diagnostic]]:
+    """`measured` holds values of the last step, which replace the state's. Returns warnings too."""
     reader = _Reader(plant, blank, Faults(span))
-    return reader.read(state, measured, missed), reader.faults.warnings
+    return reader.read(state, measured, gap), reader.faults.warnings
 
 
 class _Reader:
@@ -46,7 +51,9 @@ class _Reader:
         longest = max((reach.steps for reach in self._reaches.values()), default=0)
         self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
 
-    def read(self, state: State, measured: State, missed: int) -> Memory:
+    def read(self, state: State, measured: State, gap: Gap) -> Memory:
+        committed = self._commitments(state.get("committed", {}))
+        self._slots = with_sizes(self._slots, self._plant, replace(self._blank, committed=committed))
         kept = {label: s for label, s in self._slots.items() if s.variable and s.variable.has_history}
         daily = {
             label: s for label, s in kept.items() if s.name in self._reaches and self._reaches[s.name].daily
@@ -61,7 +68,7 @@ class _Reader:
             self._blank,
             past=self._pasts(values),
             today=_arrays(self._section(state.get("today", {}), "today", daily, _count), daily, 0.0),
-            committed=self._commitments(state.get("committed", {})),
+            committed=committed,
             tallies=_arrays(self._section(state.get("totals", {}), "totals", tallies, _one), tallies, 0.0),
             emitted=self._emissions(state.get("emitted", {})),
             overruled=frozenset(state.get("overruled", ())),
@@ -70,15 +77,12 @@ class _Reader:
             with self.faults.about(f"{name} in cleared"):
                 hint = suggest(name, self._plant.cleared) or "it takes a forecast with published = ..."
                 raise Mistake("there are no such prices", hint)
-        self._check_levels(kept, values, news, {*measured, *(() if missed else state.get("values", {}))})
+        self._check_levels(kept, values, news, {*measured, *state.get("values", {})})
         self.faults.stop()
         memory = completed(self._plant, memory, memory.past, max(map(len, memory.past.values()), default=1))
         memory = self._switched(memory, stated)
-        if missed:
-            memory = caught_up(self._plant, memory, missed, self._depth)
-            self.faults.warn(
-                f"the state is {count(missed, 'step')} old; its controls are taken to have been held"
-            )
+        if gap.steps:
+            memory = self._after(gap, replace(memory, controls=self._last_controls(state)), news)
         memory = self._corrected(memory, news)
         self._tell_assumptions(memory, kept, daily)
         # A state that an earlier step wrote goes on from the plant file's start; any other replaces it.
@@ -89,6 +93,31 @@ class _Reader:
             else memory.past
         )
         return replace(memory, overruled=overruled_by(memory, self._plant, facts))
+
+    def _last_controls(self, state: State) -> Series:
+        """Those of a unit that the plant no longer has are passed over."""
+        slots = {label: s for label, s in self._slots.items() if s.variable and s.variable.role == "control"}
+        entries = {label: value for label, value in state.get("controls", {}).items() if label in slots}
+        controls = _arrays(self._section(entries, "controls", slots, _one), slots, np.nan)
+        self.faults.stop()
+        return controls
+
+    def _after(self, gap: Gap, memory: Memory, news: Entries) -> Memory:
+        """The memory after the missed steps. Levels that are not measured are carried forward."""
+        message = f"the state is {count(gap.steps, 'step')} old; its controls are taken to have been held"
+        self.faults.warn(message, code=Code.MISSED_STEPS)
+        levels = {k: s for k, s in self._slots.items() if s.variable and s.variable.role == "state"}
+        unmeasured = {label: slot for label, slot in levels.items() if label not in news}
+        followed = gap.levels_after(memory, gap.steps) if unmeasured else {}
+        memory = caught_up(self._plant, memory, gap.steps, self._depth)
+        past = {name: rows.copy() for name, rows in memory.past.items()}
+        for label, slot in unmeasured.items():
+            if slot.name in past:
+                level = followed.get(slot.name, past[slot.name])[-1, *slot.place]
+                past[slot.name][-1, *slot.place] = level
+                deed = f"carried forward from the last plan, to {show(level, slot.unit)}"
+                self.faults.warn(f"{label} is not measured, so it is {deed}", code=Code.CARRIED_FORWARD)
+        return replace(memory, past=past)
 
     def _section(
         self, entries: State, title: str, slots: Mapping[str, Slot], read: Callable[[Any, Slot], list[float]]
@@ -308,6 +337,9 @@ def _value(written: Any, slot: Slot) -> float:
     is_level = slot.variable and slot.variable.role == "state" and slot.unit.dimension not in _NO_SHARES
     if not is_level or (share := as_share(written)) is None:
         return in_base_units(written, slot.unit)
+    if slot.variable and slot.variable.ceiling:
+        message = f"'{written}' is a share of a size that is still to be chosen"
+        raise Mistake(message, f'give it in {slot.unit.text}, or give the size under "committed"')
     if not 0 < (full := _range(slot)[1]) < np.inf:
         message = f"'{written}' is a share of the upper bound, and this state has none above 0"
         raise Mistake(message, f"give it in {slot.unit.text}")

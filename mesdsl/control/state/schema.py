@@ -8,14 +8,14 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.control.state.file import FORMAT, PRICE_UNIT, State
-from mesdsl.errors import Diagnostic, InputError, Span, suggest
+from mesdsl.errors import Code, Diagnostic, InputError, Span, coded, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.horizon import instant
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.quantity import in_base_units
 
 _TIMES = ("time", "origin", "counted_from")
-_SECTIONS = ("values", "since", "today", "committed", "cleared", "totals", "emitted")
+_SECTIONS = ("values", "controls", "since", "today", "committed", "cleared", "totals", "emitted")
 
 
 class Faults:
@@ -31,12 +31,12 @@ class Faults:
         except InputError as error:
             self._errors += [replace(diagnostic, span=self._span) for diagnostic in error.diagnostics]
 
-    def warn(self, message: str, hint: str = "") -> None:
-        self.warnings.append(Diagnostic(message, self._span, hint, "warning"))
+    def warn(self, message: str, hint: str = "", code: Code = Code.STATE) -> None:
+        self.warnings.append(Diagnostic(message, self._span, hint, "warning", code))
 
     def stop(self) -> None:
         if self._errors:
-            raise InputError(*self._errors)
+            raise InputError(*coded(Code.STATE, self._errors))
 
 
 def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, int]:

@@ -1,13 +1,14 @@
 """The names and units under which a state file holds a plant's numbers: those of its results."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mesdsl.parametric.memory import tallied
-from mesdsl.plant.expressions.expr import Axis, Variable
+from mesdsl.parametric.evaluator import Evaluator
+from mesdsl.parametric.memory import Memory, tallied
+from mesdsl.plant.expressions.expr import Axis, Expr, Variable, walk
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.syntax import tree
 from mesdsl.units.unit import RATIO, Unit
@@ -32,6 +33,27 @@ def variable_slots(plant: Plant) -> dict[str, Slot]:
         if variable.role != "helper"
         for label, slot in _slots(instance, variable.name, variable.axes, variable.unit.reported, variable)
     }
+
+
+def with_sizes(slots: Mapping[str, Slot], plant: Plant, memory: Memory) -> dict[str, Slot]:
+    """Where a range ends at a size that is committed, it ends at that size and not at the largest."""
+    sized = dict(slots)
+    for label, slot in slots.items():
+        if slot.variable and (ceiling := slot.variable.ceiling):
+            evaluate = Evaluator.of_sizes(plant.variables[slot.name][0], plant.timeline, memory)
+            if all(node.variable in evaluate.values for node in walk(ceiling) if node.variable):
+                upper = _worked_out(ceiling, evaluate, slot.place[1])
+                if not np.isnan(upper.value).any():
+                    sized[label] = replace(slot, variable=replace(slot.variable, upper=upper, ceiling=None))
+    return sized
+
+
+def _worked_out(expr: Expr, evaluate: Evaluator, member: int) -> Expr:
+    """A sized value as a known one, for one unit of the fleet. It keeps its form, such as `80 % * size`."""
+    if expr.known is not None:
+        return expr
+    args, values = tuple(_worked_out(arg, evaluate, member) for arg in expr.args), evaluate(expr)
+    return replace(expr, args=args, known=values[..., [member % values.shape[3]]], variable=None)
 
 
 def is_dormant(label: str, plant: Plant) -> bool:

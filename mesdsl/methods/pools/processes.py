@@ -11,8 +11,10 @@ import queue
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 from mesdsl.errors import Diagnostic, NoScheduleError
@@ -23,29 +25,42 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _START = "import sys; sys.path[:] = sys.argv[1:]; {}from mesdsl.methods.pools.worker import main; main()"
 
 
-_STANDING_BY: "queue.SimpleQueue[subprocess.Popen[bytes]]" = queue.SimpleQueue()
+_SERVING: "ContextVar[Standby | None]" = ContextVar("standby", default=None)
 
 
-@contextmanager
-def standing_by(count: int) -> Iterator[None]:
-    """Start workers early, so that they load their libraries while the caller builds its model."""
-    for _ in range(count):
-        _STANDING_BY.put(_start("import mesdsl.methods.ph.subproblem; "))
-    try:
-        yield
-    finally:
-        while process := _take_standing():
-            process.kill()
-            process.communicate()
+class Standby:
+    """Workers that wait. While it is serving, pools take their workers from it and give idle ones back."""
+
+    def __init__(self, count: int = 0) -> None:
+        """`count` workers start at once, so that they load their libraries while the model is built."""
+        self._idle = [_Worker("import mesdsl.methods.ph.subproblem; ") for _ in range(count)]
+        weakref.finalize(self, _kill_all, self._idle)
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        token = _SERVING.set(self)
+        try:
+            yield
+        finally:
+            _SERVING.reset(token)
+
+    def take(self) -> "_Worker":
+        return self._idle.pop() if self._idle else _Worker()
+
+    def keep(self, worker: "_Worker") -> None:
+        worker.assign(dict, queue.SimpleQueue())  # an empty state frees the last one
+        self._idle.append(worker)
+
+    def close(self) -> None:
+        _kill_all(self._idle)
 
 
-def _take_standing() -> "subprocess.Popen[bytes] | None":
-    with suppress(queue.Empty):
-        return _STANDING_BY.get_nowait()
-    return None
+def _kill_all(workers: "list[_Worker]") -> None:
+    while workers:
+        workers.pop().kill()
 
 
-def _start(preamble: str = "") -> "subprocess.Popen[bytes]":
+def _start(preamble: str) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [sys.executable, "-c", _START.format(preamble), *sys.path],
         stdin=subprocess.PIPE,
@@ -56,13 +71,23 @@ def _start(preamble: str = "") -> "subprocess.Popen[bytes]":
 
 
 class _Worker:
-    def __init__(self, factory: Callable[[], Any], inbox: "queue.SimpleQueue[Any]") -> None:
-        self.process = _take_standing() or _start()
+    def __init__(self, preamble: str = "") -> None:
+        self.process = _start(preamble)
         self.unfinished: dict[int, tuple[Any, ...]] = {}
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._outbox.put(factory)
+        self._has_died, self._lock = False, threading.Lock()
         threading.Thread(target=self._write, daemon=True).start()
-        threading.Thread(target=self._read, args=(inbox,), daemon=True).start()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def assign(self, factory: Callable[[], Any], inbox: "queue.SimpleQueue[Any]") -> "_Worker":
+        """Gives it a new state, and has its messages go to this inbox."""
+        with self._lock:
+            self._inbox = inbox
+            if self._has_died:
+                inbox.put((self, "died", None, None))
+        self._outbox.put(factory)
+        return self
 
     def send(self, order: tuple[Any, ...]) -> None:
         self.unfinished[order[0]] = order
@@ -80,12 +105,15 @@ class _Worker:
                 pickle.dump(order, stream, pickle.HIGHEST_PROTOCOL)
                 stream.flush()
 
-    def _read(self, inbox: "queue.SimpleQueue[Any]") -> None:
+    def _read(self) -> None:
         assert self.process.stdout
         with suppress(EOFError, OSError, pickle.UnpicklingError), self.process.stdout as stream:
             while True:
-                inbox.put((self, *pickle.load(stream)))
-        inbox.put((self, "died", None, None))
+                message = pickle.load(stream)
+                self._inbox.put((self, *message))
+        with self._lock:
+            self._has_died = True
+            self._inbox.put((self, "died", None, None))
 
 
 class Processes(Remote):
@@ -94,7 +122,9 @@ class Processes(Remote):
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._tickets = itertools.count()
         self._deaths = 0
-        self._workers = [_Worker(factory, self._inbox) for _ in range(count)]
+        self._standby = _SERVING.get()
+        workers = (self._standby.take() if self._standby else _Worker() for _ in range(count))
+        self._workers = [worker.assign(factory, self._inbox) for worker in workers]
 
     @property
     def size(self) -> int:
@@ -106,8 +136,13 @@ class Processes(Remote):
         return ticket
 
     def close(self) -> None:
-        for worker in self._workers:
-            worker.kill()
+        """A worker in the middle of a job cannot be stopped in any other way than by killing it."""
+        workers, self._workers = self._workers, []
+        for worker in workers:
+            if self._standby and not worker.unfinished and worker.process.poll() is None:
+                self._standby.keep(worker)
+            else:
+                worker.kill()
 
     def _next_message(self) -> tuple[str, int, Any]:
         """A job's result, or the word that it is done."""
@@ -136,6 +171,6 @@ class Processes(Remote):
         if self._deaths > _MOST_DEATHS:
             hint = "if memory is short, use fewer --workers or scenarios"
             raise NoScheduleError(Diagnostic("the worker processes keep dying", hint=hint))
-        fresh = self._workers[self._workers.index(dead)] = _Worker(self._factory, self._inbox)
+        fresh = self._workers[self._workers.index(dead)] = _Worker().assign(self._factory, self._inbox)
         for order in dead.unfinished.values():
             fresh.send(order)

@@ -20,9 +20,12 @@ def main() -> None:
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(sys.stdin.buffer, orders), daemon=True).start()
     try:
-        state = orders.get()()
+        state = None
         while True:
-            ticket, task, key, arguments = orders.get()
+            if callable(order := orders.get()):  # the factory of a pool that has taken this worker
+                state = order()
+                continue
+            ticket, task, key, arguments = order
             for result in results_of(task(state, key, *arguments)):
                 _send(results, ("result", ticket, result))
             _send(results, ("done", ticket, None))

@@ -14,7 +14,7 @@ from mesdsl.plant.assembly.reserve import baseline_decision, read_reserve
 from mesdsl.plant.assembly.risk_block import read_risk
 from mesdsl.plant.assembly.rules import Rules
 from mesdsl.plant.assembly.uncertainty import own_decisions, read_decision, read_scenarios
-from mesdsl.plant.assembly.unused import warn_of_unused
+from mesdsl.plant.assembly.unused import unused_definitions
 from mesdsl.plant.components.buses import read_bus
 from mesdsl.plant.components.instances import instantiate
 from mesdsl.plant.components.templates import Templates
@@ -70,7 +70,7 @@ def assemble(scope: PlantScope, templates: Templates | None = None) -> Assembly:
         with report.catching(definitions.top):
             cleared = scope.forecasts.cleared
         emissions.check_emission_names(sound, scope)
-        warn_of_unused(scope)
+        report.add(*_unused(scope, templates))
     if timeline is None or scope.size.is_exceeded:
         return Assembly(None, report.diagnostics)
     titles = definitions.of_type(tree.Title)
@@ -91,6 +91,15 @@ def assemble(scope: PlantScope, templates: Templates | None = None) -> Assembly:
         commits_controls=scope.situation.running or not is_design_only(scope.scenario_settings),
     )
     return Assembly(plant, report.diagnostics, _unsure_buses(scope, buses, instances))
+
+
+def _unused(scope: PlantScope, templates: Templates | None) -> tuple[Diagnostic, ...]:
+    """They follow from the plant's text, so they are looked for in the first window alone."""
+    if templates is None:
+        return unused_definitions(scope)
+    if templates.unused is None:
+        templates.unused = unused_definitions(scope)
+    return templates.unused
 
 
 def _check_outline(scope: PlantScope) -> None:

@@ -141,6 +141,7 @@ class RuleScope(ComponentScope):
                 upper=upper,
                 initial=initial,
                 opening=opening,
+                ceiling=None,
                 share=None,
             )
         return self._borrowed[variable, member]

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable
 
+from mesdsl.errors import Code, Diagnostic
 from mesdsl.mistakes import Report
 from mesdsl.plant.clauses import Declaring, flatten
-from mesdsl.plant.definitions import in_library
+from mesdsl.plant.definitions import Definitions, in_library
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.syntax import tree
 
 
-def warn_of_unused(scope: PlantScope) -> None:
+def unused_definitions(scope: PlantScope) -> tuple[Diagnostic, ...]:
     """A used file is a toolbox, so only the plant's own file is held to this."""
-    definitions, report = scope.definitions, scope.report
+    definitions, report = scope.definitions, Report()
     own_file = str(definitions.path)
     mentioned = _names_in(definitions.statements)
     for name, let in scope.lets.items():
@@ -29,16 +30,17 @@ def warn_of_unused(scope: PlantScope) -> None:
                 _warn(component.name, report)
         elif not component.is_part:
             with report.catching(component.span):
-                _warn_within(component, scope)
+                _warn_within(component, definitions, report)
+    return report.diagnostics
 
 
-def _warn_within(component: tree.Component, scope: PlantScope) -> None:
-    clauses = flatten(component, scope.definitions)
+def _warn_within(component: tree.Component, definitions: Definitions, report: Report) -> None:
+    clauses = flatten(component, definitions)
     conditions = [condition for clause in clauses for condition, _ in clause.guards]
     mentioned = _names_in([*(clause.node for clause in clauses), *conditions])
     for node in (clause.node for clause in clauses):
         if isinstance(node, Declaring) and not in_library(node.span) and node.name.text not in mentioned:
-            _warn(node.name, scope.report)
+            _warn(node.name, report)
 
 
 def _names_in(nodes: Iterable[tree.Node]) -> set[str]:
@@ -46,4 +48,4 @@ def _names_in(nodes: Iterable[tree.Node]) -> set[str]:
 
 
 def _warn(name: tree.Word, report: Report) -> None:
-    report.warn(f"'{name.text}' is never used", name.span, "use it or remove it")
+    report.warn(f"'{name.text}' is never used", name.span, "use it or remove it", Code.UNUSED)

@@ -1,9 +1,11 @@
 """The names within one instance: its ports, parameters, variables and lets."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from operator import methodcaller
+
+from numpy.typing import ArrayLike
 
 from mesdsl.errors import Span, fault, suggest
 from mesdsl.mistakes import Mistake, Once, Report
@@ -19,6 +21,7 @@ from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions import temporal
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, is_sized, named, unnamed, use
 from mesdsl.plant.expressions.window import Window
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import Unit
 
@@ -54,6 +57,9 @@ class ComponentScope(InstanceScope):
         if node.text in (*CALENDAR, "elapsed"):
             return self.ask(methodcaller("built_in", node, ()))
         return super().built_in(node, known)
+
+    def calendar(self, reading: Callable[[Timeline], ArrayLike]) -> Expr:
+        return self.ask(methodcaller("calendar", reading))
 
     def counts(self, clause: Clause) -> bool:
         return all(self.holds(condition) == outcome for condition, outcome in clause.guards)

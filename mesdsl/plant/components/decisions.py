@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,7 +44,10 @@ def read_terms(node: tree.Decide, variable: Variable, scope: Evaluator) -> Terms
     if block is not None and (not block or DAY % block):
         raise fault("blocks must divide the day evenly", given["block"].span)
     prices = _prices(given["prices"], variable, scope) if "prices" in given else None
-    return Terms(timeline.steps, gate, None if block is None else _block_starts(timeline, block), prices)
+    begins = None if block is None else scope.calendar(partial(_begins_block, block=block)).value
+    return Terms(
+        timeline.steps, gate, None if begins is None else tuple(np.flatnonzero(begins).tolist()), prices
+    )
 
 
 def hold_within_blocks(variable: Variable, terms: Terms, equations: Equations, node: tree.Decide) -> None:
@@ -69,14 +74,14 @@ def _time_of_day(name: str, node: tree.Expression, scope: Evaluator) -> int:
     return seconds
 
 
-def _block_starts(timeline: Timeline, block: int) -> tuple[int, ...]:
-    """The steps in which a block begins. An hour that the clocks repeat is a block of its own."""
+def _begins_block(timeline: Timeline, block: int) -> list[bool]:
+    """Whether a block begins in each step. An hour that the clocks repeat is a block of its own."""
     clocks = map(timeline.local, range(-1, timeline.steps))
     keys = [
         (t.date(), (t.hour * 3600 + t.minute * 60 + t.second) // block, t.fold * (block <= 3600))
         for t in clocks
     ]
-    return tuple(step for step in range(timeline.steps) if keys[step] != keys[step + 1])
+    return [before != now for before, now in pairwise(keys)]
 
 
 def _prices(node: tree.Expression, variable: Variable, scope: Evaluator) -> Floats:

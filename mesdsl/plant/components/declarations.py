@@ -249,8 +249,8 @@ class Declarations:
             if value.known is None:
                 value = algebra.multiply(series(np.ones(window.timeline.steps)), value)
             elif len(value.axes) == len(node.axes) + 1 == 2 and value.axes[1].size == window.horizon.steps:
-                by_step = window.cut(value.value.transpose(0, 3, 2, 1))
-                value = replace(data(value, by_step), axes=value.axes[:1], clock="step")
+                by_step = window.laid(value, value.value.transpose(0, 3, 2, 1))
+                value = replace(by_step, axes=value.axes[:1], clock="step")
             else:
                 algebra.refuse_too_many(name, value.value.size, window.timeline.steps)
                 value = replace(data(value, value.value.repeat(window.timeline.steps, axis=1)), clock="step")

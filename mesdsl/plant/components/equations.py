@@ -109,6 +109,7 @@ class Equations:
             upper=sizes.extent(high)[1],
             initial=None if is_open else start,
             opening=start if is_open else None,
+            ceiling=high if high.known is None else None,
         )
         self._keep_within(use(variable), low, high, variable.name.strip("_"), variable.span)
         return variable

@@ -13,7 +13,7 @@ from mesdsl.plant.analysis.linearisation import priced_definitions
 from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.expressions import algebra
 from mesdsl.plant.expressions.bounds import Interval, interval
-from mesdsl.plant.expressions.expr import ZERO, Expr, Op, Variable, named, walk
+from mesdsl.plant.expressions.expr import ONE, ZERO, Expr, Op, Variable, named, walk
 from mesdsl.plant.graph import Constraint, Instance
 from mesdsl.series.time.timeline import DAY, Timeline
 
@@ -21,9 +21,13 @@ from mesdsl.series.time.timeline import DAY, Timeline
 def with_rest_of_day(instance: Instance, timeline: Timeline) -> Instance:
     """A daily rule asks of the last day only what its later steps cannot make up within their ranges."""
     daily = {c for c in instance.constraints if "day" in (c.left.clock, c.right.clock)}
+    if not daily:
+        return instance
+    # Later steps cannot help with a cap, such as one on starts. So its template needs no calendar.
+    in_one_step = partial(_later_sum, instance, timeline, ONE.value)
+    daily = {c for c in daily - priced_definitions(instance) if list(_eased(c, in_one_step)) != [c]}
     if not daily or not (rest := _steps_left_in_each_day(timeline)).any():
         return instance
-    daily -= priced_definitions(instance)
     later = partial(_later_sum, instance, timeline, rest)
     eased = (new for c in instance.constraints for new in (_eased(c, later) if c in daily else [c]))
     return replace(instance, constraints=tuple(eased))
@@ -83,7 +87,7 @@ def _declared_later(variable: Variable, timeline: Timeline) -> Interval:
     """By item. Less than a day of a series does not tell how far it will go, unless it is steady."""
     lower, upper = variable.lower.value, variable.upper.value
     low, high = lower.min(axis=(0, 1, 3)), upper.max(axis=(0, 1, 3))
-    if timeline.end - timeline.start < DAY:
+    if timeline.steps * timeline.step < DAY:
         if variable.upper.clock and high.min() >= 0 and (np.ptp(upper, axis=1).any() or (low == high).all()):
             high = high + np.inf
         if variable.lower.clock and low.max() < 0 and np.ptp(lower, axis=1).any():

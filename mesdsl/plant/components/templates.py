@@ -8,12 +8,12 @@ fact that the compiler decided by has changed, or if it has read the calendar ot
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, fields, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mesdsl.errors import InputError
+from mesdsl.errors import Diagnostic, InputError
 from mesdsl.mistakes import Mistake, Skipped
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.expressions.expr import Expr, Share, Variable
@@ -24,8 +24,9 @@ from mesdsl.series.time.timeline import Timeline
 
 Question = Callable[[PlantScope], Expr]
 _HOLDERS = (Expr, Variable, Share, Port, Constraint, Amount, Instance)  # all that may hold a series
-_MOST_TEMPLATES = 32  # of one instance, for windows of all lengths
-_MOST_OF_ONE_LENGTH = 4
+_FIELDS = {kind: [each.name for each in fields(kind)] for kind in (*_HOLDERS, Timeline)}
+_MOST_TEMPLATES = 32  # of one instance, for windows of all sizes
+_MOST_OF_ONE_SIZE = 4
 
 
 @dataclass(frozen=True)
@@ -177,6 +178,7 @@ class Templates:
     """The compiled instances of one plant file, and the buses that they are wired to."""
 
     def __init__(self) -> None:
+        self.unused: tuple[Diagnostic, ...] | None = None  # the warnings on unused definitions, once known
         self._buses: dict[str, Bus] = {}
         self._templates: dict[str, list[tuple[Hashable, _Template]]] = {}  # the last used first
 
@@ -190,16 +192,16 @@ class Templates:
 
     def instance(self, name: str, plant: PlantScope, compile: Callable[[Recording], Instance]) -> Instance:
         """From a template that serves this window, or else from `compile`."""
-        length = (plant.timeline.steps, plant.timeline.step)
+        size = (plant.timeline.steps, plant.timeline.step, plant.size.scenarios)
         known = self._templates.setdefault(name, [])
-        alike = [entry for entry in known if entry[0] == length]
+        alike = [entry for entry in known if entry[0] == size]
         used = next((entry for entry in alike if entry[1].fill(plant)), None)
         if used is None:
             recording, said = Recording(plant), plant.report.said
-            used = length, _Template(recording, compile(recording), plant)
+            used = size, _Template(recording, compile(recording), plant)
             if plant.report.said > said:  # a template would not give the warnings again
                 return used[1].instance
-        dropped = [used, *alike[_MOST_OF_ONE_LENGTH - (used not in alike) :]]
+        dropped = [used, *alike[_MOST_OF_ONE_SIZE - (used not in alike) :]]
         known[:] = [used, *(entry for entry in known if entry not in dropped)][:_MOST_TEMPLATES]
         return used[1].instance
 
@@ -232,9 +234,4 @@ def _like(container: tuple[Any, ...] | dict[str, Any], *parts: Any) -> Any:
 
 
 def _fields(part: Any) -> dict[str, Any]:
-    return {name: getattr(part, name) for name in _field_names(type(part))}
-
-
-@cache
-def _field_names(kind: type) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind))
+    return {name: getattr(part, name) for name in _FIELDS[type(part)]}

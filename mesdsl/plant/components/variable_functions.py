@@ -12,6 +12,7 @@ from mesdsl.plant.evaluation.evaluator import Function
 from mesdsl.plant.evaluation.functions import FUNCTIONS, known_curve, known_extreme, on_value
 from mesdsl.plant.expressions import algebra, lists, temporal
 from mesdsl.plant.expressions.expr import ONE, Expr, Op, Variable, data, number, unnamed, use
+from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.syntax import tree
 
 
@@ -90,7 +91,7 @@ def _extreme(curvature: int, scope: InstanceScope, call: tree.Call) -> Expr:
 def _absolute(scope: InstanceScope, call: tree.Call) -> Expr:
     value = scope.evaluate(call.arguments[0])
     if value.known is not None:
-        return data(value, np.abs(value.value))
+        return data(value, derived(np.abs, value.known))
     size = scope.equations.extreme("abs", [replace(value, scale=""), algebra.negate(value)], 1, call.span)
     return replace(size, scale=value.scale)
 

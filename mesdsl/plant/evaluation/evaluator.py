@@ -4,15 +4,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mesdsl.errors import fault, suggest
 from mesdsl.mistakes import Mistake, Report, Skipped, located
 from mesdsl.plant.expressions import algebra, lists, sizes
-from mesdsl.plant.expressions.expr import INFINITY, ONE, ZERO, Expr, Scale, data, named, number, series
+from mesdsl.plant.expressions.expr import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Expr,
+    Scale,
+    copied,
+    data,
+    named,
+    number,
+    series,
+)
+from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.plant.expressions.window import Window
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
@@ -63,6 +76,10 @@ class Evaluator(ABC):
     @abstractmethod
     def lookup(self, node: tree.Name) -> Expr: ...
 
+    def calendar(self, reading: Callable[[Timeline], ArrayLike]) -> Expr:
+        """A series that follows from the dates and times of the steps."""
+        return series(reading(self.timeline))
+
     def attribute(self, node: tree.Attribute) -> Expr:
         raise Mistake(f"'{node.source}' has no value here", "ports and variables belong in rules and costs")
 
@@ -98,7 +115,7 @@ class Evaluator(ABC):
             with self.report.catching(node.span):
                 results.append(self.evaluate(node))
             if listed and results and results[-1].known is not None:
-                algebra.refuse_too_many("this list", listed, results[-1].value.size)
+                algebra.refuse_too_many("this list", listed, *results[-1].shape)
         if self.report.faults > faults:
             raise Skipped
         return results
@@ -165,8 +182,7 @@ class Evaluator(ABC):
             case tree.Quantity():
                 if not np.isfinite(node.number):
                     raise Mistake("this number is too large")
-                bare = number(node.number, RATIO if node.number else None)
-                return with_unit(bare, self.unit(node.unit)) if node.unit else bare
+                return _quantity(node.number, self.unit(node.unit) if node.unit else None)
             case tree.List():
                 if has_commas_in_numbers(node):
                     hint = (
@@ -196,7 +212,7 @@ class Evaluator(ABC):
                 relations = [word.text for word in node.relations]
                 compare = partial(sizes.compare, if_open=self._if_open.get(id(node)))
                 outcome = reduce(algebra.multiply, map(compare, relations, sides, sides[1:]))
-                return data(outcome, outcome.value)
+                return copied(outcome)
             case tree.Conditional():
                 condition = self.evaluate(node.condition)
                 if condition.is_constant:
@@ -208,7 +224,7 @@ class Evaluator(ABC):
 
     def _unary(self, operator: str, operand: Expr) -> Expr:
         if operator == "not":
-            return replace(data(operand, 1 - algebra.truth(operand)), dimension=RATIO)
+            return replace(algebra.opposite(operand), dimension=RATIO)
         if operator == "-" and operand.scale == "absolute" and operand.axes:
             raise Mistake("cannot negate a list of temperatures", "put the minus signs inside the list")
         return algebra.negate(operand) if operator == "-" else operand
@@ -219,7 +235,7 @@ class Evaluator(ABC):
             return left  # so that `given(x) and x > 0` never looks at an absent x
         (left, right), blank = algebra.align(*self.align([left, self.evaluate(node.right)]))
         combine = np.maximum if node.operator == "or" else np.minimum
-        return data(blank, combine(algebra.truth(left), algebra.truth(right)))
+        return data(blank, derived(combine, algebra.checked_truth(left), algebra.checked_truth(right)))
 
     def _arithmetic(self, node: tree.Binary) -> Expr:
         operands = self.evaluate_all((node.left, node.right))
@@ -234,6 +250,12 @@ class Evaluator(ABC):
             "^": algebra.power,
         }
         return operations[node.operator](left, right)
+
+
+@lru_cache(maxsize=1024)  # a closed loop meets the same numbers in every step
+def _quantity(value: float, unit: Unit | None) -> Expr:
+    bare = number(value, RATIO if value else None)
+    return with_unit(bare, unit) if unit else bare
 
 
 def with_unit(plain: Expr, unit: Unit) -> Expr:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl import limits
 from mesdsl.arrays import Floats
-from mesdsl.errors import fault
+from mesdsl.errors import Code, fault
 from mesdsl.mistakes import Mistake, Skipped, located
 from mesdsl.plant.evaluation.evaluator import Evaluator
 from mesdsl.plant.evaluation.references import calls_to, rests_on
@@ -146,7 +146,11 @@ class ForecastCall:
         if not 0 < (late := -((end - timeline.end) // timeline.step)) <= DAY // timeline.step:
             return 0
         last = timeline.clock(timeline.steps - late)
-        scope.report.warn(f"the measurements end at {last}; the day before stands in", self.call.span)
+        scope.report.warn(
+            f"the measurements end at {last}; the day before stands in",
+            self.call.span,
+            code=Code.LATE_MEASUREMENTS,
+        )
         return late
 
     def _measured(self, timeline: Timeline) -> Expr:
@@ -201,6 +205,7 @@ class ForecastCall:
     def fitted(self, fits: Fits) -> tuple[Expr, Forecast]:
         """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
         window, whole = self._scope.timeline, self._with_history()
+        shortages, before = self._scope.window.shortages, len(self._scope.window.shortages)
         measured = self._measured(replace(whole, steps=whole.steps - window.steps + self.known))
         throughout = self._scope.during(whole)
         drivers = tuple(_finite(node, _series(node, throughout)) for node in self._drivers())
@@ -217,6 +222,9 @@ class ForecastCall:
         forecast = fits.of(
             self.call.span, Evidence(whole, window.steps, seen, drivers, point, lower, upper, *kind)
         )
+        # Where a driver has been padded, the forecast rests on no data either.
+        steps = min(((end - window.start) // window.step for end in shortages[before:]), default=limits.STEPS)
+        measured = replace(measured, steps_with_data=max(steps, 0))
         return measured, forecast.knowing(values[history:]) if len(values) > len(seen) else forecast
 
     def _with_history(self) -> Timeline:

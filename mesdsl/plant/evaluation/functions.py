@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.evaluation.evaluator import Evaluator, Function
 from mesdsl.plant.expressions import algebra, lists, temperatures
-from mesdsl.plant.expressions.expr import Expr, data, named, number
+from mesdsl.plant.expressions.expr import Expr, copied, data, named, number
+from mesdsl.plant.expressions.placeholders import decided, derived
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.units.unit import RATIO, TIME, parse_unit
 
@@ -33,8 +36,8 @@ def _plain_function(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Ex
     if (value.dimension or RATIO) != RATIO:
         raise Mistake(f"{call.function.text} takes a plain number, not {algebra.describe(value)}")
     if function in (np.floor, np.ceil):
-        value = data(value, value.value.round(9))  # so that 1 h / 20 min is 3
-    return replace(data(value, value.value), known=algebra.compute(function, value), dimension=RATIO)
+        value = data(value, derived(np.round, value.known, 9))  # so that 1 h / 20 min is 3
+    return replace(copied(value), known=algebra.compute(function, value), dimension=RATIO)
 
 
 def known_extreme(function: np.ufunc, operands: list[Expr]) -> Expr:
@@ -44,7 +47,7 @@ def known_extreme(function: np.ufunc, operands: list[Expr]) -> Expr:
         return replace(data(operands[0], function.reduce(operands[0].value, axis=2, keepdims=True)), axes=())
     dimension = algebra.comparable_dimension("compare", *operands)
     operands, blank = algebra.align(*operands)
-    values = reduce(function, (operand.value for operand in operands))
+    values = derived(lambda *each: reduce(function, each), *(operand.known for operand in operands))
     return replace(data(blank, values), dimension=dimension, scale=algebra.common_scale(*operands))
 
 
@@ -54,11 +57,12 @@ def _extreme(function: np.ufunc, scope: Evaluator, call: tree.Call) -> Expr:
 
 def _absolute(scope: Evaluator, call: tree.Call) -> Expr:
     value = known_argument(scope, call)
-    return data(value, np.abs(value.value))
+    return data(value, derived(np.abs, value.known))
 
 
 def _quantifier(function: Callable[..., Any], scope: Evaluator, call: tree.Call) -> Expr:
-    return number(bool(function(algebra.truth(scope.for_sizes(call.arguments[0], function is np.any)))))
+    condition = scope.for_sizes(call.arguments[0], function is np.any)
+    return number(decided(function, algebra.checked_truth(condition)))
 
 
 def _last(scope: Evaluator, call: tree.Call) -> Expr:
@@ -114,10 +118,14 @@ def _curve(scope: Evaluator, call: tree.Call) -> Expr:
 def _stretch(direction: int, scope: Evaluator, call: tree.Call) -> Expr:
     """The time in the same run of equal values before (1) or after (-1) each step."""
     value = algebra.as_series(known_argument(scope, call), scope.window)
-    rows, steps = value.value[:, ::direction, 0, 0], np.arange(scope.timeline.steps)
-    begins = np.maximum.accumulate(steps * (rows != np.roll(rows, 1, axis=1)), axis=1)
-    hours = (steps - begins)[:, ::direction, None, None] * scope.timeline.step / 3600
+    hours = derived(_hours_in_run, value.known, direction, scope.timeline)
     return replace(data(value, hours), dimension=TIME, scale="", peak=0.0)
+
+
+def _hours_in_run(values: Floats, direction: int, timeline: Timeline) -> Floats:
+    rows, steps = values[:, ::direction, 0, 0], np.arange(timeline.steps)
+    begins = np.maximum.accumulate(steps * (rows != np.roll(rows, 1, axis=1)), axis=1)
+    return (steps - begins)[:, ::direction, None, None] * timeline.step / 3600
 
 
 def _annuity(scope: Evaluator, call: tree.Call) -> Expr:

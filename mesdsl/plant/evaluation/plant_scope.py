@@ -211,7 +211,8 @@ class PlantScope(ForecastScope):
         table = self.table(call, self.timeline.zone)
         self.tentative_units.update([call.span] * table.has_tentative_unit)
         daily = call.span in self._daily_reads
-        return self._files.values(call, table, self.window, self.ignores_tentative_units, daily)
+        is_plain = self.ignores_tentative_units
+        return self.window.padded(lambda window: self._files.values(call, table, window, is_plain, daily))
 
     def matrix(self, call: tree.Call) -> Expr:
         return self._files.matrix(call)
@@ -272,8 +273,9 @@ class PlantScope(ForecastScope):
             return replace(data(value, rows[:, :, None, None]), axes=(), uncertain=True)
         if not value.clock and rows.shape[1] != steps:
             raise Mistake(f"each scenario has {rows.shape[1]} values, but the horizon has {steps} steps")
-        known = np.ascontiguousarray(rows if value.clock else self.window.cut(rows))[:, :, None, None]
-        return replace(data(value, known), axes=(), clock="step", uncertain=True)
+        known = np.ascontiguousarray(rows)[:, :, None, None]
+        laid = data(value, known) if value.clock else self.window.laid(value, known)
+        return replace(laid, axes=(), clock="step", uncertain=True)
 
     def _in_view(self, value: Expr) -> Expr:
         if not self.situation.has_one_scenario or len(value.value) == 1:

@@ -52,8 +52,8 @@ def as_series(expr: Expr, window: Window) -> Expr:
             "give one value a step, or use daily([...]) for a profile that repeats",
         )
     shape = (len(values), window.timeline.steps, 1, 1)
-    values = np.broadcast_to(window.cut(values) if expr.axes else values, shape)
-    return replace(data(expr, values), axes=(), clock="step")
+    laid = window.laid(expr, values) if expr.axes else data(expr, np.broadcast_to(values, shape))
+    return replace(laid, axes=(), clock="step")
 
 
 def align(*operands: Expr) -> tuple[list[Expr], Expr]:
@@ -78,6 +78,7 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
         timeless_part=any(operand.timeless_part for operand in operands),
         terms=sum(operand.terms for operand in operands),
         peak=max(operand.peak for operand in operands),
+        steps_with_data=min(operand.steps_with_data for operand in operands),
     )
     return aligned, blank
 
@@ -337,6 +338,10 @@ def checked_truth(expr: Expr) -> Floats | Placeholder:
     return expr.known
 
 
+def opposite(condition: Expr) -> Expr:
+    return data(condition, derived(np.subtract, 1.0, checked_truth(condition)))
+
+
 def _is_zero_or_one(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1)).all())
 
@@ -345,8 +350,7 @@ def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     """A choice made anew for each step, scenario or item."""
     dimension = comparable_dimension("choose between", then, otherwise)
     if then.known is None or otherwise.known is None:
-        opposite = data(condition, derived(lambda holds: 1 - holds, checked_truth(condition)))
-        return add(multiply(condition, then), multiply(opposite, otherwise))
+        return add(multiply(condition, then), multiply(opposite(condition), otherwise))
     operands, blank = align(data(condition, checked_truth(condition)), then, otherwise)
     scale = common_scale(then, otherwise)
     return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)

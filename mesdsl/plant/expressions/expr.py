@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
 from mesdsl.plant.expressions.placeholders import Placeholder, decided, examined
@@ -85,11 +86,12 @@ class Variable:
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
     opening: "Expr | None" = None  # in its place, where the solver chooses it or a size that it rests on
+    ceiling: "Expr | None" = None  # the upper end as it is declared, if that rests on a size
     floors: tuple[str, str] | None = None  # of a running peak: its rules on this step and on the one before
     origin: Origin | None = None  # of another instance's variable, and of a plant's design variable
     share: Share | None = None  # what it stands for
 
-    def seen(self, values: Floats) -> Floats:
+    def seen(self, values: np.ndarray) -> np.ndarray:
         """Of its owner's values by scenario x step x item x unit of the fleet, those that it stands for."""
         if self.origin is None or not self.origin.in_fleet:
             return values
@@ -133,6 +135,7 @@ class Expr:
     two_valued: bool = False  # takes one of two values, as a binary variable says
     terms: int = 0  # how many variable terms it has, at most
     peak: float = 0.0  # of a known value that rests on a data file: about the largest that the file gives
+    steps_with_data: int = limits.STEPS  # fewer where its data end early, and it has stand-ins after that
     variable: Variable | None = None
     count: int = 0
     name: str = ""
@@ -182,6 +185,7 @@ def data(like: Expr, known: ArrayLike | Placeholder) -> Expr:
         uncertain=like.uncertain,
         scale=like.scale,
         peak=like.peak,
+        steps_with_data=like.steps_with_data,
     )
 
 

@@ -18,7 +18,8 @@ from mesdsl.plant.expressions.algebra import (
     refuse_too_many,
     subtract,
 )
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, data, is_sized_list, with_lists
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, copied, data, is_sized_list, with_lists
+from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.units.unit import RATIO
 
 
@@ -32,7 +33,7 @@ def stack(items: list[Expr]) -> Expr:
     if len({bool(entry.axes) for entry in items}) > 1:
         raise Mistake("this list mixes lists and single values")
     dimension = comparable_dimension("list together", *items)
-    _, blank = align(*{(e.axes, e.clock, e.uncertain): e for e in items}.values())
+    _, blank = align(*{(e.axes, e.clock, e.uncertain, e.steps_with_data): e for e in items}.values())
     shape = np.broadcast_shapes(*{entry.value.shape for entry in items})
     refuse_too_many("this list", len(items), *shape)
     known = np.stack([np.broadcast_to(entry.value, shape)[..., 0] for entry in items], axis=2)
@@ -55,7 +56,10 @@ def item(expr: Expr, position: int) -> Expr:
     if not 0 <= position < size:
         raise Mistake(f"there is no item {position + 1} in a list of {size}", "items count from 1")
     if expr.known is not None:
-        return replace(data(expr, expr.value[:, :, position, :, None]), axes=expr.axes[1:])
+        return replace(
+            data(expr, derived(lambda values: values[:, :, position, :, None], expr.known)),
+            axes=expr.axes[1:],
+        )
     if is_sized_list(expr):
         return with_lists(expr, lambda items: item(items, position))
     return _derived(Op.ITEM, expr, (), position)
@@ -87,7 +91,7 @@ def sum_items(expr: Expr) -> Expr:
     size = axis_of(expr).size
     if expr.known is not None:
         known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
-        return replace(data(expr, expr.value), known=known, axes=(), scale="")
+        return replace(copied(expr), known=known, axes=(), scale="")
     if is_sized_list(expr):
         return reduce(add, (item(expr, position) for position in range(size)))
     return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
@@ -100,11 +104,25 @@ def interpolated(x: Expr, xs: Expr, ys: Expr) -> Expr:
         raise Mistake("a curve through variables takes a known list of points, with one for each variable")
     if (np.diff(points := xs.value.ravel()) <= 0).any():
         raise Mistake("the points of a curve must rise")
-    refuse_too_many("this curve", x.value.size, len(points))
-    weights = np.concatenate([np.interp(x.value, points, points == one) for one in points], axis=2)
+    refuse_too_many("this curve", *x.shape, len(points))
+    weights = derived(_weights_of_points, x.known, points)
     return sum_items(
-        multiply(Expr(Op.DATA, known=weights, axes=ys.axes, clock=x.clock, uncertain=x.uncertain), ys)
+        multiply(
+            Expr(
+                Op.DATA,
+                known=weights,
+                axes=ys.axes,
+                clock=x.clock,
+                uncertain=x.uncertain,
+                steps_with_data=x.steps_with_data,
+            ),
+            ys,
+        )
     )
+
+
+def _weights_of_points(x: Floats, points: Floats) -> Floats:
+    return np.concatenate([np.interp(x, points, points == one) for one in points], axis=2)
 
 
 def matrix_product(matrix: Expr, vector: Expr) -> Expr:
@@ -123,7 +141,7 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
         raise Mistake("a matrix times max, min or abs of variables is not linear")
     blank = multiply(item(item(matrix, 0), 0), item(vector, 0))
     if vector.known is not None:
-        refuse_too_many("this product", blank.value.size, rows.size)
+        refuse_too_many("this product", *blank.shape, rows.size)
         return replace(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
     if not rows.name:
         raise Mistake("a matrix that multiplies variables must be a parameter with named axes")

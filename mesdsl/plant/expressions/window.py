@@ -1,15 +1,19 @@
 """The steps being worked out, and how values written for the horizon's own steps fall on them."""
 
-from dataclasses import dataclass, replace
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.errors import Code, InputError
 from mesdsl.mistakes import Mistake
+from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.plant.situation import Situation
 from mesdsl.series.time.timeline import Timeline
 
-OWN_STEPS_HINT = "they belong to the horizon's own steps; use daily([...]) or a data file with times"
+_OWN_STEPS_HINT = "they belong to the horizon's own steps; use daily([...]) or a data file with times"
 STRADDLING = "from this start the steps straddle these intervals, so each takes a mean of neighbouring values"
 STRADDLING_HINT = "start on a step of the horizon, as --at now does"
 
@@ -20,12 +24,16 @@ class Window:
     timeline: Timeline
     origin: int
     data_end: int | None = None  # the earliest end of the data laid on it so far
+    pads_data: bool = False
+    # The instants at which series ran out and were padded. Windows made from this one share the list.
+    shortages: list[int] = field(default_factory=list)
 
     @classmethod
     def of(cls, horizon: Timeline, situation: Situation) -> "Window":
         start = horizon.start if situation.start is None else situation.start
         timeline = replace(horizon, start=start, steps=situation.steps or horizon.steps)
-        return cls(horizon, timeline, start if situation.origin is None else situation.origin)
+        origin = start if situation.origin is None else situation.origin
+        return cls(horizon, timeline, origin, pads_data=situation.pads_data)
 
     @property
     def elapsed_hours(self) -> Floats:
@@ -47,6 +55,31 @@ class Window:
         within = edges[(edges >= steps[0]) & (edges <= steps[-1])]
         return not (np.isin(within, steps).all() or np.isin(steps, within).all())
 
+    def padded(self, series_on: Callable[["Window"], Expr]) -> Expr:
+        """A series on these steps. With `pads_data` it goes on at its last value where its data end."""
+
+        def fails(steps: int) -> bool:
+            try:
+                series_on(self._first(steps))
+            except (InputError, Mistake):
+                return True
+            return False
+
+        if not self.pads_data or not fails(self.timeline.steps):
+            return series_on(self)
+        steps = bisect_left(range(1, self.timeline.steps), True, key=fails)
+        series = series_on(self._first(steps or self.timeline.steps))
+        self.shortages.append(int(self.timeline.edges[steps]))
+        values = series.value[:, np.minimum(np.arange(self.timeline.steps), steps - 1)]
+        return replace(data(series, values), steps_with_data=steps)
+
+    def _first(self, steps: int) -> "Window":
+        return replace(self, timeline=replace(self.timeline, steps=steps))
+
+    def laid(self, like: Expr, values: Floats) -> Expr:
+        """As `cut`, to an expression that is like this one in all but its values."""
+        return self.padded(lambda window: data(like, window.cut(values)))
+
     def cut(self, values: Floats) -> Floats:
         """The window's part of values whose second axis has one entry for each step of the horizon."""
         horizon, timeline = self.horizon, self.timeline
@@ -57,6 +90,7 @@ class Window:
                 f"these values, one a step, cover {horizon.clock(0)} to {horizon.clock(horizon.steps)}, "
                 f"but are needed from {timeline.clock(0)} to {timeline.clock(timeline.steps)}"
                 + (", which lies between their steps" if between_steps else ""),
-                OWN_STEPS_HINT,
+                _OWN_STEPS_HINT,
+                Code.DATA,
             )
         return values[:, first : first + timeline.steps]

@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from mesdsl.errors import Diagnostic, InputError, Span, fault, suggest
+from mesdsl.errors import Code, Diagnostic, InputError, Span, fault, suggest
 from mesdsl.wording import plural
 
 INFINITY = 1e30  # how MPS spells it
@@ -48,7 +48,7 @@ class Record:
         return fault(message, self.span(field), hint)
 
     def warning(self, message: str, field: int = 0, hint: str = "") -> Diagnostic:
-        return Diagnostic(message, self.span(field), hint, "warning")
+        return Diagnostic(message, self.span(field), hint, "warning", Code.DATA)
 
     def expect(self, layout: str, *counts: int) -> None:
         if len(self.fields) not in counts:

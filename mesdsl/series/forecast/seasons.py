@@ -62,7 +62,7 @@ class Seasons:
         days = np.arange(len(self.dates))
         table = np.bincount(self.cell[first : len(values)], values[first:], len(days) * self.slots)
         weights = np.exp2((900 + (days - len(days)) / half_life).clip(-900))  # over the range of a float
-        table = self._blurred(table.reshape(len(days), -1), blur) * weights[:, None]
+        table = self._blurred(table.reshape(len(days), -1).astype(float), blur) * weights[:, None]
         sums = np.zeros_like(table)
         for alike in [days] if kinds is None else [days[kinds == kind] for kind in range(kinds.max() + 1)]:
             sums[alike[1:]] = table[alike[:-1]].cumsum(axis=0)

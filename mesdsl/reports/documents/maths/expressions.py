@@ -115,7 +115,7 @@ class Writer:
             return self._render(inner, at) if is_reference else (self._defined(expr, at), _ATOM)
         if expr.op in (Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.MULTIPLY, Op.DIVIDE):
             return self._arithmetic(expr, at)
-        if expr.known is not None and expr.known.size == 1:
+        if expr.known is not None and expr.value.size == 1:
             text = number(expr.value.item())
             return text, _SERIES if text.startswith("-") else _PRODUCT
         if expr.known is not None:

@@ -4,14 +4,17 @@ Flows that follow, such as a tank's, are chosen as a plan would choose them: wit
 rest of the window at its expected values, and later on/off decisions relaxed.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mesdsl.api.priorities import Rank, leeway_of
+from mesdsl.api.solution import Solution
 from mesdsl.api.solver import Solver
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import Floats
+from mesdsl.control.later_targets import keeping_targets
 from mesdsl.control.plan import Plan
 from mesdsl.control.windows import Window
 from mesdsl.methods.protocol import Options
@@ -19,27 +22,34 @@ from mesdsl.methods.warm import WarmStart
 from mesdsl.parametric.memory import Series
 from mesdsl.plant.analysis.linearisation import definitions
 from mesdsl.program import highs
+from mesdsl.program.program import Program
 from mesdsl.program.slack import Give, Leeway, pinned
 
 _EXACT = Solver("ef", Options(gap=1e-6, workers=1), applied=1, interruptible=False)
 
 
-def settle(window: Window, action: Series, warm: WarmStart) -> Plan:
-    """Its step 0 is what happened."""
+def settle(window: Window, action: Series, steps: int = 1, warm: WarmStart | None = None) -> Plan:
+    """The first `steps` of its schedule are what happened."""
     held, values = window.placed({**action, **window.memory.committed})
-    program = replace(window.program, integer=window.program.integer & (window.program.columns.step <= 0))
-    solution = replace(_EXACT, warm=warm).solve(
-        pinned(program, held, values), window.plant, partial(_leeway, window, held)
+    program = replace(window.program, integer=window.program.integer & (window.program.columns.step < steps))
+    solver, leeway = (
+        replace(_EXACT, warm=warm),
+        partial(leeway_of, window.plant, window.program, held, window.memory.past),
     )
+
+    def solve(program: Program, leeway: Callable[[], Leeway]) -> Solution:
+        return solver.solve(program, window.plant, lambda: _later_first(leeway(), program, steps))
+
+    solution = keeping_targets(window, pinned(program, held, values), leeway, solve)
     return Plan(window, solution.held_to(held, values), held, applied=1)
 
 
-def _leeway(window: Window, held: Ints) -> Leeway:
-    """As in a plan, but what may go wrong in later steps counts less than anything in this one."""
-    leeway = leeway_of(window.plant, window.program, held, window.memory.past)
-    steps = [(give, give.steps(window.program)) for give in leeway.gives[Rank.COMMITMENT : Rank.OPERATION]]
-    later = Give.join([give.where(step > 0) for give, step in steps])
-    now = [give.where(step <= 0) for give, step in steps]
+def _later_first(leeway: Leeway, program: Program, steps: int) -> Leeway:
+    """As in a plan, but what may go wrong in later steps counts less than anything in the first `steps`."""
+    gives = leeway.gives[Rank.COMMITMENT : Rank.OPERATION]
+    are_later = [(give.steps(program) >= steps) | give.is_added(program) for give in gives]
+    later = Give.join([give.where(is_later) for give, is_later in zip(gives, are_later, strict=True)])
+    now = [give.where(~is_later) for give, is_later in zip(gives, are_later, strict=True)]
     return replace(leeway, gives=[leeway.gives[Rank.GOAL], later, *now, *leeway.gives[Rank.OPERATION :]])
 
 

@@ -15,7 +15,7 @@ from mesdsl.codegen.module import SIGNATURE, TRACKING, Generated, balance_name, 
 from mesdsl.codegen.stages import first_stage
 from mesdsl.errors import Span, fault
 from mesdsl.files import PathText, not_by_mesc, replacing, write_netcdf
-from mesdsl.parametric.model import Matrices, ParametricModel
+from mesdsl.parametric.model import ParametricModel
 from mesdsl.plant.graph import Plant
 from mesdsl.program.linopy_matrices import ModelFacts, slice_model
 from mesdsl.program.program import Account, Family, Program
@@ -32,14 +32,14 @@ class Model:
         self.plant = plant
         self.first_stage = first_stage(plant)
 
-    @property
+    @cached_property
     def source(self) -> str:
         """The text of the linopy module."""
         return self._generated.source
 
     @cached_property
     def data(self) -> xr.Dataset:
-        return self._generated.data.to_xarray()
+        return self._generated.data.to_xarray().copy(deep=True)
 
     def build(self) -> linopy.Model:
         """The extensive form."""
@@ -47,12 +47,12 @@ class Model:
 
     @cached_property
     def program(self) -> Program:
-        return with_objective(self.plant, self._matrices.program, self.accounts)
+        return with_objective(self.plant, *self._matrices)
 
     @property
     def accounts(self) -> dict[str, Account]:
         """Each instance's cost and emissions, by the name of their expression."""
-        return self._matrices.accounts
+        return self._matrices[1]
 
     def write(self, path: PathText = "model.py") -> list[Path]:
         """Save the module, and its data beside it. A file that mesc did not write is never replaced."""
@@ -74,12 +74,26 @@ class Model:
         Without changes they equal `program`, before any risk or reserve, and `accounts`.
         """
         own = self._generated.data
-        data = ModelData(own.arrays | changes.arrays, own.coordinates | changes.coordinates).to_xarray()
+        return self._from_module(
+            ModelData(own.arrays | changes.arrays, own.coordinates | changes.coordinates).to_xarray()
+        )
+
+    def _from_module(self, data: xr.Dataset) -> tuple[Program, dict[str, Account]]:
         return slice_model(self._module.build(data, linked=False), self._facts(self._module, data))
 
     @cached_property
-    def _matrices(self) -> Matrices:
-        return ParametricModel().matrices(self.plant)
+    def _matrices(self) -> tuple[Program, dict[str, Account]]:
+        if self._is_edited():
+            return self._from_module(self.data)
+        matrices = ParametricModel().matrices(self.plant)
+        return matrices.program, matrices.accounts
+
+    def _is_edited(self) -> bool:
+        """Whether the caller has changed `source` or `data`. The module is then run, and linopy builds it."""
+        read = vars(self)
+        return ("source" in read and self.source != self._generated.source) or (
+            "data" in read and not self.data.equals(self._generated.data.to_xarray())
+        )
 
     @cached_property
     def _generated(self) -> Generated:

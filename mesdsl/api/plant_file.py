@@ -53,11 +53,13 @@ class PlantFile:
         self.path = Path(path)
         self._definitions = Definitions(self.path, Report())
         self._cache = cache or TableCache(None if data is None else Path(data))
+        self._has_tables = False
         self._templates, self._fits = Templates(), Fits()
 
     def provide(self, tables: "Tables | None") -> None:
         """Lets each DataFrame or Series stand in for the data file of its name. Earlier ones are dropped."""
         self._cache.provide(tables)
+        self._has_tables = bool(tables)
 
     @property
     def bids_reserve(self) -> bool:
@@ -98,7 +100,7 @@ class PlantFile:
 
     def _refuse_unread_tables(self) -> None:
         """A misspelt name would otherwise leave the plant with its file on disk, and no word of that."""
-        if unused := self._cache.unused():
+        if self._has_tables and (unused := self._cache.unused()):
             calls = (node for each in self._definitions.statements for node in each.walk())
             texts = {node.text.replace("\\", "/") for node in calls if isinstance(node, tree.Text)}
             for name in unused:  # a file may be named in a branch that this window does not take

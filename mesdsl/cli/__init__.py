@@ -35,7 +35,7 @@ def _run_and_flush() -> None:
     try:
         app(prog_name="mesc")
     finally:
-        if sys.stdout:
+        if sys.stdout and not sys.stdout.closed:
             sys.stdout.flush()
 
 

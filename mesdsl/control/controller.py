@@ -136,7 +136,7 @@ class Opening:
         span = Span(str(state)) if isinstance(state, str | PathLike) else None
         given = load_state(Path(state)) if isinstance(state, str | PathLike) else state
         is_measured = given is not None or bool(measured)
-        memory, missed = _blank(windows, at, given, span, is_measured)
+        memory, missed = _blank(windows, at, given, span, bool(measured))
         if steps:
             covered = Covered(windows.plant(memory, steps, "scenarios", checked=checked))
         else:
@@ -155,7 +155,7 @@ class Opening:
 
 
 def _blank(
-    windows: Windows, at: Time | None, given: State | None, span: Span | None, is_measured: bool
+    windows: Windows, at: Time | None, given: State | None, span: Span | None, has_readings: bool
 ) -> tuple[Memory, int]:
     """A memory of the times and the prices alone, and how many steps have passed since the state."""
     times = {} if given is None else times_of(given, windows.horizon, span)
@@ -165,8 +165,9 @@ def _blank(
             Diagnostic("the state has no time", span, 'give the time, or add "time" to the state')
         )
     missed, rest = divmod(now - times.get("time", now), windows.horizon.step)
-    if rest or missed < 0:
-        hint = "a plan starts at the state's time, or a whole number of steps after it"
+    # Only a state that a plan wrote has an origin. One written by hand and left to age is more likely a slip.
+    if rest or missed < 0 or (missed and not has_readings and "origin" not in times):
+        hint = 'give what is measured now, or bring its values and its "time" up to date'
         raise fault(f"this state is for {stamp(times['time'])}, not for {stamp(now)}", span, hint, Code.STATE)
     for key, when in times.items():
         if when > now:
@@ -174,7 +175,9 @@ def _blank(
                 f"{key}: {stamp(when)} lies after the time of the state, {stamp(now)}", span, code=Code.STATE
             )
     # Under a measured state, what the file says of its first hours has long passed.
-    origin = times.get("origin", min(windows.horizon.start, now) if is_measured else now)
+    origin = times.get(
+        "origin", min(windows.horizon.start, now) if has_readings or given is not None else now
+    )
     cleared = {
         name: rows[missed:] for name, rows in cleared_prices(given or {}, span).items() if len(rows) > missed
     }

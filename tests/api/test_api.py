@@ -27,9 +27,15 @@ def test_solve_takes_a_path_a_plant_a_model_or_a_program(shop):
         assert mesdsl.solve(problem, gap=0).objective == pytest.approx(6.75)
 
 
-def test_solve_runs_the_module_that_compile_writes(shop):
+def test_solve_runs_an_edited_module(shop):
     model = mesdsl.compile(shop)
     model.source = model.source.replace('data["diesel.running_cost"]', '0 * data["diesel.running_cost"]')
+    assert mesdsl.solve(model, gap=0).objective == pytest.approx(6.75 - 2)
+
+
+def test_solve_takes_edited_data(shop):
+    model = mesdsl.compile(shop)
+    model.data["diesel.running_cost"] *= 0
     assert mesdsl.solve(model, gap=0).objective == pytest.approx(6.75 - 2)
 
 

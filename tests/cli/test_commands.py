@@ -114,7 +114,7 @@ def test_check_json(shop, mesc_here):
     report = json.loads(done.stdout)
     (found,) = report["diagnostics"]
     assert (done.returncode, report["ok"]) == (1, False)
-    assert set(found) == {"severity", "message", "hint", "file", "line", "column", "length"}
+    assert set(found) == {"severity", "code", "message", "hint", "file", "line", "column", "length"}
     assert (found["severity"], found["file"], found["line"]) == ("error", "plant.mes", 3)
 
 

@@ -37,6 +37,7 @@ class Code(StrEnum):
     PART_MONTH = "part-month"  # sizes are chosen against a monthly charge that the horizon weighs wrongly
     DATA = "data"  # a data file or a table cannot be read, or has no values for some step
     STATE = "state"  # a state file or a reading
+    OVERRIDE = "override"
     # Why there is no schedule, or why it is not the one that was asked for.
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"

@@ -74,9 +74,14 @@ def solve(
 
 
 def reported(
-    solution: Solution, plant: Plant | None, accounts: Mapping[str, Account], vss: bool, held: Ints = NO_INTS
+    solution: Solution,
+    plant: Plant | None,
+    accounts: Mapping[str, Account],
+    vss: bool,
+    held: Ints = NO_INTS,
+    overridden: Ints = NO_INTS,
 ) -> Result:
-    """`held` columns were pinned to earlier decisions."""
+    """`held` columns were pinned to earlier decisions, and `overridden` ones bounded by an operator."""
     run, value = solution.run, None
     if vss and solution.finished and not solution.is_relaxed:
         from mesdsl.methods.stochastic_value import stochastic_value
@@ -88,7 +93,7 @@ def reported(
         )
     result = replace(result_of(run, solution.method, plant, accounts), stochastic_value=value)
     if solution.is_relaxed:
-        result = as_relaxed(result, solution.program, held)
+        result = as_relaxed(result, solution.program, held, overridden)
     if plant is None:
         return result
     return with_risk(result, plant, accounts, run.options.gap)

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from mesdsl.arrays import Bools, Floats, Ints
+from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
 from mesdsl.plant.analysis.linearisation import definitions, references
 from mesdsl.plant.expressions.expr import Op, Variable, is_sized, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
@@ -27,12 +27,19 @@ class Rank(IntEnum):
     SHEDDING = 3  # a bus lacks some of its fixed loads, or has a surplus
     BALANCE = 4  # it lacks more, which only a unit that must run can ask of it
     OPERATION = 5  # minimum times, ramps, counts of starts, and the plant's rules for each step
-    CAPACITY = 6  # what a store can hold
-    EQUATION = 7
+    OVERRIDE = 6  # what an operator has ordered
+    CAPACITY = 7  # what a store can hold
+    EQUATION = 8
 
 
-def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Floats]) -> Leeway:
-    """One give for each rank. `held` columns will be pinned; `past` has the levels that were measured."""
+def leeway_of(
+    plant: Plant, program: Program, held: Ints, past: Mapping[str, Floats], overridden: Ints = NO_INTS
+) -> Leeway:
+    """What may give way at each rank. `past` has the levels that were measured.
+
+    `held` columns will be pinned to earlier decisions, and `overridden` ones bounded by an operator.
+    """
+    held = np.setdiff1d(held, overridden)
     ranks = np.where(program.rows.with_role("balance"), Rank.BALANCE, Rank.EQUATION)
     ranks[program.rows.with_role("limit")] = Rank.GOAL
     floors, ages, ranges = np.zeros(len(ranks), dtype=bool), np.ones(len(ranks)), []
@@ -58,6 +65,7 @@ def leeway_of(plant: Plant, program: Program, held: Ints, past: Mapping[str, Flo
     gives[Rank.SHEDDING] = _shedding(program, gives[Rank.BALANCE].rows)
     # Where a broken past sets two rules against each other, the older event has been overtaken.
     gives[Rank.OPERATION] = Give(rules := gives[Rank.OPERATION].rows, weights=1 + 1 / ages[rules])
+    gives[Rank.OVERRIDE] = Give(columns=overridden, weights=1 / _widths(program, overridden))
     gives[Rank.CAPACITY] = Give(gives[Rank.CAPACITY].rows, soft.columns)
     return Leeway(gives, unbounded(program, soft.columns))
 

@@ -1,10 +1,10 @@
 """The next action from a measured state, with the model kept warm between calls."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -12,14 +12,16 @@ from typing import TYPE_CHECKING, Any, Self
 from mesdsl.api.pipeline import check_vss, reported
 from mesdsl.api.plant_file import PlantFile
 from mesdsl.api.solver import Listener, Solver
+from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import open_today, steps_to_fix
 from mesdsl.control.missed_steps import levels_after
-from mesdsl.control.plan import plan
+from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
+from mesdsl.control.state.overrides import read_overrides
 from mesdsl.control.state.reader import Gap, read_state
 from mesdsl.control.state.schema import cleared_prices, times_of
-from mesdsl.control.windows import Covered, Windows
+from mesdsl.control.windows import Covered, Window, Windows
 from mesdsl.errors import Code, Diagnostic, InfeasibleError, Span, UnboundedError, UsageError, fault
 from mesdsl.files import PathText
 from mesdsl.methods.pools.processes import Standby
@@ -41,6 +43,12 @@ Time = str | datetime
 class Action:
     result: Result
     next_state: dict[str, Any]  # as expected after this step
+    _free_objective: Callable[[], float] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def override_cost(self) -> float:
+        """By how much the plan is dearer than one without the overrides. Finding it takes another solve."""
+        return self.result.objective - self._free_objective() if self._free_objective else 0.0
 
     @property
     def first_stage(self) -> dict[str, list[float]]:
@@ -83,34 +91,65 @@ class Controller:
         measured: Mapping[str, Any] | None = None,
         *,
         tables: "Tables | None" = None,
+        overrides: Sequence[Mapping[str, Any]] = (),
         vss: bool = False,
         progress: Listener | None = None,
         started: float | None = None,
     ) -> Action:
         """`at` defaults to the state's time. `measured` values replace those that the state expected.
 
-        Each of `tables` stands in for the data file of its name, in this step alone.
+        Each of `tables` stands in for the data file of its name, and `overrides` are added to those
+        of the state. Both hold in this call alone.
         """
         started = time.monotonic() if started is None else started
         windows = self._windows
         windows.file.provide(tables)
         opening = Opening.of(windows, at, state, measured, checked=not self._is_checked)
-        window = windows.of(opening.plant, opening.memory, padded=opening.padded)
+        stated = opening.memory.overrides
+        memory = replace(opening.memory, overrides=stated + read_overrides(overrides, opening.plant))
+        window = windows.of(opening.plant, memory, padded=opening.padded)
         self._is_checked = True
         check_vss(window.program, vss)
+        planned, result = self._planned(window, opening.notes, started, vss, progress)
+        after = FirstStep(planned.window, planned.schedule).memory_after(
+            replace(planned.memory, overrides=stated)
+        )
+        free = partial(self._free_objective, opening) if window.overridden else None
+        return Action(
+            replace(result, seconds=time.monotonic() - started), state_of(after, window.plant), free
+        )
+
+    def check_overrides(
+        self, overrides: Sequence[Mapping[str, Any]], at: Time | None = None, tables: "Tables | None" = None
+    ) -> None:
+        """Raises InputError if `act` would refuse these overrides. It makes no plan."""
+        windows = self._windows
+        windows.file.provide(tables)
+        now = windows.horizon.start if at is None else windows.file.instant(at)
+        read_overrides(overrides, windows.longest(Memory.blank(now), windows.horizon.steps, "mean").plant)
+
+    def _planned(
+        self,
+        window: Window,
+        notes: Sequence[Diagnostic],
+        started: float,
+        vss: bool = False,
+        progress: Listener | None = None,
+    ) -> tuple[Plan, Result]:
         try:
-            planned = plan(windows, window, self._solver, started, listener=progress)
+            planned = plan(self._windows, window, self._solver, started, listener=progress)
         except (InfeasibleError, UnboundedError) as error:
-            raise type(error)(*opening.notes, *error.diagnostics) from None
-        window, run = planned.window, planned.solution.run
-        run.notes[:0] = opening.notes
+            raise type(error)(*notes, *error.diagnostics) from None
+        window, run, overridden = planned.window, planned.solution.run, planned.window.overridden
+        run.notes[:0] = [*notes, *(overridden.warnings if overridden else ())]
         if planned.fallback:
             run.warn(planned.fallback, code=Code.FALLBACK)
-        result = reported(
-            planned.solution, window.plant, window.accounts, vss and not planned.fallback, planned.held
-        )
-        after = FirstStep(window, planned.schedule).memory_after(planned.memory)
-        return Action(replace(result, seconds=time.monotonic() - started), state_of(after, window.plant))
+        forced, vss = overridden.columns if overridden else NO_INTS, vss and not planned.fallback
+        return planned, reported(planned.solution, window.plant, window.accounts, vss, planned.held, forced)
+
+    def _free_objective(self, opening: "Opening") -> float:
+        window = self._windows.of(opening.plant, replace(opening.memory, overrides=()), padded=opening.padded)
+        return self._planned(window, (), time.monotonic())[1].objective
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mesdsl.api.priorities import leeway_of
 from mesdsl.api.solution import Solution, Solve
 from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.control.windows import Window
@@ -99,8 +98,7 @@ class _LaterSteps:
 
     def leeway(self, own: Leeway) -> Leeway:
         """Later rules give way in the order in which they would in a plan of full length."""
-        longer = self._longer
-        later = leeway_of(longer.plant, longer.program, NO_INTS, longer.memory.past)
+        later = self._longer.leeway()
         gives = [
             Give.join([now, self._moved(give)]) for now, give in zip(own.gives, later.gives, strict=True)
         ]

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from mesdsl.api.priorities import leeway_of
 from mesdsl.api.solution import Solution
 from mesdsl.api.solver import Listener, Solver
 from mesdsl.arrays import Floats, Ints
@@ -93,7 +92,7 @@ def _solved(
 ) -> Plan:
     held, values = window.placed(window.memory.committed)
     program = pinned(window.program, held, values) if len(held) else window.program
-    leeway = partial(leeway_of, window.plant, window.program, held, window.memory.past)
+    leeway = partial(window.leeway, held)
 
     def solve(program: Program, leeway: Callable[[], Leeway]) -> Solution:
         allowed = None if program.regulation else leeway  # a bid is a promise, and gives way nowhere

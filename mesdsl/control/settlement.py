@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from mesdsl.api.priorities import Rank, leeway_of
+from mesdsl.api.priorities import Rank
 from mesdsl.api.solution import Solution
 from mesdsl.api.solver import Solver
 from mesdsl.arrays import Floats
@@ -32,10 +32,7 @@ def settle(window: Window, action: Series, steps: int = 1, warm: WarmStart | Non
     """The first `steps` of its schedule are what happened."""
     held, values = window.placed({**action, **window.memory.committed})
     program = replace(window.program, integer=window.program.integer & (window.program.columns.step < steps))
-    solver, leeway = (
-        replace(_EXACT, warm=warm),
-        partial(leeway_of, window.plant, window.program, held, window.memory.past),
-    )
+    solver, leeway = replace(_EXACT, warm=warm), partial(window.leeway, held)
 
     def solve(program: Program, leeway: Callable[[], Leeway]) -> Solution:
         return solver.solve(program, window.plant, lambda: _later_first(leeway(), program, steps))

@@ -7,8 +7,10 @@ import numpy as np
 
 from mesdsl.api.objective import with_objective
 from mesdsl.api.plant_file import PlantFile
+from mesdsl.api.priorities import leeway_of
 from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.control.bills import billed_before, less_billed
+from mesdsl.control.overrides import Overridden, with_overrides
 from mesdsl.errors import Code, Diagnostic, InputError
 from mesdsl.parametric.history import binding_rows
 from mesdsl.parametric.memory import Memory, Series
@@ -16,6 +18,7 @@ from mesdsl.parametric.model import ParametricModel, steps_ahead
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import Situation, View
 from mesdsl.program.program import Account, Program
+from mesdsl.program.slack import Leeway
 from mesdsl.wording import count
 
 
@@ -28,6 +31,14 @@ class Window:
     columns: Mapping[str, Ints]  # by variable: step x item x unit of the fleet
     billed: Mapping[str, float] = field(default_factory=dict)  # by instance: what its totals cost before
     longer: "Window | None" = None  # if it ends early with its data: the one that was wanted, padded
+    overridden: Overridden | None = None
+
+    def leeway(self, held: Ints = NO_INTS) -> Leeway:
+        """What may give way if its rules cannot all hold. `held` columns will be pinned."""
+        if self.overridden is None:
+            return leeway_of(self.plant, self.program, held, self.memory.past)
+        free = self.overridden.lifted(self.program)
+        return leeway_of(self.plant, free, held, self.memory.past, self.overridden.columns)
 
     def placed(self, series: Series) -> tuple[Ints, Floats]:
         """The columns for which there are values, and those values."""
@@ -107,8 +118,9 @@ class Windows:
         billed = billed_before(plant, program, accounts, memory)
         program, accounts = less_billed(plant, program, accounts, billed)
         program = with_objective(plant, program, accounts)
+        program, overridden = with_overrides(program, matrices.columns, plant.timeline, memory.overrides)
         longer = self.of(padded, memory) if padded and not plant.reserve else None
-        return Window(plant, memory, program, accounts, matrices.columns, billed, longer)
+        return Window(plant, memory, program, accounts, matrices.columns, billed, longer, overridden)
 
 
 def _situation(memory: Memory, steps: int, view: View, known: int = 0) -> Situation:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,26 @@ from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 
 Series = Mapping[str, Floats]  # by variable, such as engine.on: step x item x unit of the fleet
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The range, in base units, that an override allows one item of one unit's variable."""
+
+    name: str
+    place: tuple[int, int]  # item and unit
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Override:
+    """An operator's order, which holds from one instant to another."""
+
+    start: int
+    end: int
+    bounds: tuple[Bound, ...]
+    written: Mapping[str, Any]  # as a state file holds it
 
 
 @dataclass(frozen=True)
@@ -28,6 +49,7 @@ class Memory:
     cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from the next step on
     overruled: frozenset[str] = frozenset()  # rules on the first hours, such as engine[1].initial_min_up
     controls: Series = field(default_factory=dict)  # one row: the last step of each control that has no past
+    overrides: tuple[Override, ...] = ()
 
     @classmethod
     def blank(cls, time: int) -> "Memory":

@@ -54,10 +54,10 @@ def result_of(run: Run, method: str, plant: Plant | None, accounts: Mapping[str,
     )
 
 
-def as_relaxed(result: Result, asked: Program, held: Ints) -> Result:
+def as_relaxed(result: Result, asked: Program, held: Ints, overridden: Ints) -> Result:
     """The result of an eased program, judged by the one that was asked for."""
     assert result.plant
-    conceded = concessions(result.plant, asked, result.schedule, held)
+    conceded = concessions(result.plant, asked, result.schedule, held, overridden=overridden)
     return replace(result, status="relaxed", asked=asked, concessions=conceded)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mesdsl.arrays import Floats, Ints
+from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.errors import Code, Diagnostic, Span
 from mesdsl.plant.definitions import in_library
 from mesdsl.plant.graph import Instance, Plant
@@ -18,7 +18,7 @@ from mesdsl.series.time.timeline import Timeline, stamp
 from mesdsl.units.unit import RATIO
 from mesdsl.wording import listing, plural
 
-Kind = Literal["goal", "commitment", "balance", "limit"]
+Kind = Literal["goal", "commitment", "balance", "limit", "override"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Concession:
         size = f"up to {size}" if self.first < self.last and self.kind != "goal" else size
         if self.kind == "balance":
             return f"bus '{self.name}' {'lacks' if is_under else 'has a surplus of'} {size}"
+        if self.kind == "override":
+            return f"{self.name} misses its override by {size}"
         if self.kind == "commitment":
             return f"{self.name} departs from what was decided by {size}"
         return f"{self.name} is {'under' if is_under else 'over'} its limit by {size}"
@@ -67,7 +69,12 @@ class Concession:
 
 
 def concessions(
-    plant: Plant, program: Program, schedule: Floats, held: Ints, steps: int | None = None
+    plant: Plant,
+    program: Program,
+    schedule: Floats,
+    held: Ints,
+    steps: int | None = None,
+    overridden: Ints = NO_INTS,
 ) -> tuple[Concession, ...]:
     """Earliest first. `held` columns were decided before. With `steps`, only what is over by then counts."""
     by_row, by_column = _misses(program, schedule)
@@ -84,7 +91,8 @@ def concessions(
                 if misses is by_row:
                     found.append(_of_row(blank, plant, labels, places[0]))
                 else:
-                    found.append(_of_column(blank, plant, labels, places[0], np.isin(places, held).all()))
+                    kind = _kind_of_columns(places, held, overridden)
+                    found.append(_of_column(replace(blank, kind=kind), plant, labels, places[0]))
     return tuple(sorted(found, key=lambda concession: concession.last))
 
 
@@ -148,14 +156,17 @@ def _of_row(blank: Concession, plant: Plant, rows: Labels, row: int) -> Concessi
     )
 
 
-def _of_column(
-    blank: Concession, plant: Plant, columns: Labels, column: int, is_held: np.bool_
-) -> Concession:
+def _kind_of_columns(columns: Ints, held: Ints, overridden: Ints) -> Kind:
+    if np.isin(columns, held).all():
+        return "commitment"
+    return "override" if np.isin(columns, overridden).all() else "limit"
+
+
+def _of_column(blank: Concession, plant: Plant, columns: Labels, column: int) -> Concession:
     instance, variable = plant.variables[columns.families[columns.family[column]].name]
     unit = variable.unit.reported
     return replace(
         blank,
-        kind="commitment" if is_held else "limit",
         name=instance.label(variable.name, int(columns.member[column])),
         amount=blank.amount / (1.0 if unit.offset else unit.scale),
         unit="K" if unit.offset else unit.text.removesuffix("ratio"),

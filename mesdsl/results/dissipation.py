@@ -17,6 +17,7 @@ from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.program.program import Program
 from mesdsl.results.columns import columns_of, values_of
 from mesdsl.results.excess_loss import Device, direction, is_two_way, waste
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
 from mesdsl.syntax.parser import parse
 from mesdsl.syntax.source import read_source
@@ -149,10 +150,21 @@ def _noise(*flows: Floats) -> float:
     return _NOISE * max(1.0, *(np.abs(flow).max() for flow in flows))
 
 
-def _opposed_flows(device: Device) -> Iterator[tuple[Term, Term, Affine, Affine, Bools]]:
+def flows_against(instance: Instance, timeline: Timeline, flow: Term) -> set[Term]:
+    """The flows that would undo this one, as a store's discharge does its charge."""
+    with suppress(BeyondOneStep):
+        found = _opposed_flows(Device.of(instance, timeline), lossless=True) if is_two_way(instance) else ()
+        return {other for pair in found if flow in pair[:2] for other in pair[:2]} - {flow}
+    return set()
+
+
+def _opposed_flows(
+    device: Device, lossless: bool = False
+) -> Iterator[tuple[Term, Term, Affine, Affine, Bools]]:
     """A flow from a bus into the store or another bus, and a flow that comes back from there.
 
     With each pair come the net flows into those two, and the steps in which running both loses energy.
+    A pair that loses none is left out, unless `lossless`.
     """
     ends = [*product(device.given, [device.growth]), *permutations(device.given, 2)]
     for given, pool in ends:
@@ -162,7 +174,7 @@ def _opposed_flows(device: Device) -> Iterator[tuple[Term, Term, Affine, Affine,
             served, spent = (form.factors[outward] * direction(outward) for form in (given, pool * -1.0))
             opposed = (taken > 0) & (kept > 0) & (served > 0) & (spent > 0)
             lossy = opposed & (kept * served < (1 - 1e-9) * taken * spent)
-            if lossy.any():
+            if (opposed if lossless else lossy).any():
                 yield inward, outward, given, pool, lossy
 
 

@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from mesdsl.api.priorities import leeway_of
 from mesdsl.api.solver import Solver
-from mesdsl.arrays import NO_INTS, Bools
+from mesdsl.arrays import Bools
 from mesdsl.control.windows import Window
 from mesdsl.methods.protocol import Options
 from mesdsl.results.entries import plant_entries
@@ -31,7 +29,7 @@ def level_values(run: Window) -> dict[str, LevelValue]:
     scarcity, and over the last steps, in which a level is worthless or is forced up.
     """
     program, plant = replace(run.program, integer=np.zeros_like(run.program.integer)), run.plant
-    solution = _LINEAR.solve(program, plant, partial(leeway_of, plant, program, NO_INTS, run.memory.past))
+    solution = _LINEAR.solve(program, plant, run.leeway)
     duals = duals_with_integers_fixed(solution.run.program, solution.schedule)[0]
     block = program.block(0)
     terms = block.matrix.tocoo()

@@ -64,7 +64,7 @@ def test_a_failure_of_the_netcdf_library_alone_is_named(tmp_path, monkeypatch):
 
 def test_no_room_for_temporary_files_is_a_plain_error(tmp_path):
     write_plant(tmp_path, PLANT)
-    done = run_limited(tmp_path, "solve --solver scip", 0)
+    done = run_limited(tmp_path, "solve --method ef --solver scip", 0)
     assert done.returncode == 1
     assert done.stderr.startswith("error: input or output failed: No usable temporary directory")
 

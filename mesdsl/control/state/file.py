@@ -101,6 +101,7 @@ def state_of(memory: Memory, plant: Plant) -> dict[str, Any]:
         "totals": {name: rows[0] for name, rows in _written(memory.tallies, tally_slots(plant)).items()},
         "emitted": dict(memory.emitted),
         "overruled": sorted(memory.overruled),
+        "overrides": [dict(each.written) for each in memory.overrides if each.end > memory.time],
     }
     return {
         "format": FORMAT,

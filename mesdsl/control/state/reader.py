@@ -9,6 +9,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.control.state.file import State
 from mesdsl.control.state.inference import caught_up, completed
+from mesdsl.control.state.overrides import read_overrides
 from mesdsl.control.state.ranges import declared, is_kelvin_for_celsius, possible, widest
 from mesdsl.control.state.schema import Faults
 from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_slots, with_sizes
@@ -78,6 +79,8 @@ class _Reader:
                 hint = suggest(name, self._plant.cleared) or "it takes a forecast with published = ..."
                 raise Mistake("there are no such prices", hint)
         self._check_levels(kept, values, news, {*measured, *state.get("values", {})})
+        with self.faults.about("overrides"):
+            memory = replace(memory, overrides=read_overrides(state.get("overrides", ()), self._plant))
         self.faults.stop()
         memory = completed(self._plant, memory, memory.past, max(map(len, memory.past.values()), default=1))
         memory = self._switched(memory, stated)

@@ -57,8 +57,8 @@ def times_of(state: State, horizon: Timeline, span: Span | None) -> dict[str, in
             elif key == "overruled":
                 if not (isinstance(entry, list) and all(isinstance(name, str) for name in entry)):
                     raise Mistake("this takes the names of rules", 'write it like ["engine.initial_min_up"]')
-            elif key not in ("format", *_TIMES, *_SECTIONS):
-                hint = suggest(key, _TIMES + _SECTIONS) or 'a variable goes under "values"'
+            elif key not in ("format", "overrides", *_TIMES, *_SECTIONS):
+                hint = suggest(key, (*_TIMES, *_SECTIONS, "overrides")) or 'a variable goes under "values"'
                 raise Mistake("a state has no such entry", hint)
     faults.stop()
     return times

@@ -11,12 +11,13 @@ from mesdsl.errors import Diagnostic, InputError, Span, UsageError
 from mesdsl.mistakes import Mistake
 from mesdsl.series.formats.grid import listing, quoted
 from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, validate
-from mesdsl.series.measurements.file_units import suggested_unit, unit_of
+from mesdsl.series.measurements.file_units import unit_of
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.measurements.reader import read_table, times_of, value_columns
 from mesdsl.series.measurements.typical_year import first_leap
 from mesdsl.series.tables.long_form import complements, label_column, stacked_column
-from mesdsl.series.tables.selection import Selection, select
+from mesdsl.series.tables.selection import Selection, load_table, select
+from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time import zones
 from mesdsl.series.time.timeline import DAY
@@ -68,7 +69,7 @@ def describe_data(path: str | PathLike[str], **options: str | None) -> DataSumma
     except InputError as error:
         raise UsageError(*error.diagnostics) from None
     path, notes = Path(path), list[str]()
-    table = select(path, given, scenarios=False).table
+    table = _first_look(path, given)
     try:
         return _summary(path, _settle_rows(path, given, notes), notes)
     except InputError as error:
@@ -77,28 +78,41 @@ def describe_data(path: str | PathLike[str], **options: str | None) -> DataSumma
         raise InputError(*error.diagnostics, Diagnostic(shape, Span(str(path)), severity="note")) from None
 
 
+def _first_look(path: Path, options: ReadOptions) -> Table:
+    try:
+        return select(path, options, scenarios=False).table
+    except OpenQuestionError:
+        return load_table(path, options)
+
+
 def _settle_rows(path: Path, options: ReadOptions, notes: list[str]) -> ReadOptions:
     """The options that hold for all columns, where the file shows that it needs them."""
-    selection = select(path, options, scenarios=False)
     try:
+        selection = select(path, options, scenarios=False)
         times = times_of(selection, UTC)
     except OpenQuestionError as error:
         doubt = error.diagnostics[0].message
         notes.append(
             f"{doubt[0].upper()}{doubt[1:]}. If {quoted(error.likely)} is wrong, give --{error.option}."
         )
-        return _settle_rows(path, replace(options, **{error.option: error.likely}), notes)
+        earlier = options.where if error.option == "where" else None
+        answer = ", ".join(filter(None, (earlier, error.likely)))
+        return _settle_rows(path, replace(options, **{error.option: answer}), notes)
     if times is None:
         notes.append("There are no times, so the horizon must have a step for each row.")
         return options
     if not options.year and first_leap(times) is not None:
         notes.append("The months come from different years, so this is a typical year.")
         options = replace(options, year="typical")
-    if times.may_be_ends:
-        notes.append(
-            "The days run from after midnight to midnight, so each time is taken to end its interval."
-        )
+    if times.hint_of_ends:
+        sign = times.hint_of_ends.message.rpartition(", as if")[0]
+        notes.append(f"{sign[0].upper()}{sign[1:]}, so each time is taken to end its interval.")
         options = replace(options, stamps="end")
+    if times.issue_columns:
+        name = quoted(selection.table.name(times.issue_columns[0]))
+        notes.append(
+            f"Column {name} tells issues apart. The last is shown; a plan takes the latest by its start."
+        )
     while condition := _one_series(selection, notes):
         options = replace(options, where=", ".join(filter(None, (options.where, condition))))
         selection = select(path, options, scenarios=False)
@@ -108,8 +122,9 @@ def _settle_rows(path: Path, options: ReadOptions, notes: list[str]) -> ReadOpti
 def _one_series(selection: Selection, notes: list[str]) -> str | None:
     table, times = selection.table, times_of(selection, UTC)
     assert times is not None
-    column = label_column(table, times.columns, [])
-    column = stacked_column(table, times.stamps.walls) if column is None else column
+    column = label_column(table, times.all_columns, [])
+    if column is None and times.issued is None:
+        column = stacked_column(table, times.stamps.walls)
     if column is None or column in selection.chosen:
         return None
     labels = list(dict.fromkeys(table.cells(column)))
@@ -117,7 +132,7 @@ def _one_series(selection: Selection, notes: list[str]) -> str | None:
         f"Column {quoted(table.name(column))} tells series apart: {listing(labels)}. Choose with --where."
     )
     # "Offtake Day" goes on where "Offtake Night" stops.
-    others = complements(table, times.columns, column, {labels[0]})
+    others = complements(table, times.all_columns, column, {labels[0]})
     alike = [label for label in others if set(label.split()) & set(labels[0].split())]
     return f"{table.option_for(column)}={'|'.join([labels[0], *(alike if len(alike) == 1 else ())])}"
 
@@ -193,11 +208,11 @@ def _settle_column(path: Path, options: ReadOptions) -> _Reading:
         notes.append(
             f"There is a value only every {interval_text(rhythm)}, which is taken for that whole time."
         )
-    if not measured.unit and (unit := suggested_unit(measured)):
-        options = replace(options, unit=unit)
+    if measured.is_unit_suggested:
+        options = replace(options, unit=measured.unit)
     elif not measured.unit:
         notes.append("The file gives no unit, so these are plain numbers. Give --unit if they are not.")
-    if not options.values and _is_amount(options.unit or measured.unit):
+    if not measured.origin.options.values and _is_amount(options.unit or measured.unit):
         is_meter = _only_rises(measured) and not options.year
         options = replace(options, values="cumulative" if is_meter else "per-interval")
         kind = (

@@ -23,7 +23,7 @@ def _option(name: str, text: str) -> Any:
 
 def data(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="The data file.", show_default=False)],
+    file: Annotated[Path, typer.Argument(help="The data file, or a quoted pattern.", show_default=False)],
     column: str | None = _option("column", "A header, or a unique start of one."),
     unit: str | None = _option("unit", "The unit of the values."),
     zone: str | None = _option("zone", "The clock of times without an offset."),
@@ -42,6 +42,8 @@ def data(
     missing: str | None = _option("missing", "More markers of a missing value."),
     fill: str | None = _option("fill", "Fill gaps: linear, previous or zero."),
     year: str | None = _option("year", "typical, for a file that stands for any year."),
+    epoch: str | None = _option("epoch", "The clock that Unix times count: utc or local."),
+    issued: str | None = _option("issued", "The column that tells when a forecast was issued, or none."),
     as_json: AsJson = False,
 ) -> None:
     """Show how a data file is understood, and a read(...) for it. Takes the options of read."""

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.evaluation.references import calls_to
+from mesdsl.series.measurements.measured import Measured
 from mesdsl.syntax import tree
 from mesdsl.syntax.source import read_source
 
@@ -23,10 +25,20 @@ def digest(scope: PlantScope, until: int) -> bytes:
     for call in calls_to("read", nodes):
         with scope.report.catching(call.span):
             table = scope.table(call, scope.timeline.zone)
-            rows = np.searchsorted(table.intervals.edges[:-1], until) if table.timed else None
-            found.update(table.intervals.edges[:-1][:rows].astype("<f8").tobytes())
-            found.update(np.nan_to_num(table.intervals.values[:, :rows]).astype("<f4").tobytes())
+            times, values = _before(table, until)
+            found.update(times.astype("<f8").tobytes())
+            found.update(np.nan_to_num(values).astype("<f4").tobytes())
     for call in calls_to("matrix", nodes):
         with scope.report.catching(call.span):
             found.update(scope.matrix(call).value.astype("<f4").tobytes())
     return found.digest()
+
+
+def _before(table: Measured, until: int) -> tuple[Floats, Floats]:
+    """The times and values before an instant. Of overlapping forecasts, each issue made by then counts."""
+    if issues := table.issues:
+        starts = issues.edges[issues.intervals]
+        kept = (starts < until) & (issues.issued < until)
+        return np.append(starts[kept], issues.issued[kept]), issues.values[:, kept]
+    rows = np.searchsorted(table.intervals.edges[:-1], until) if table.timed else None
+    return table.intervals.edges[:-1][:rows], table.intervals.values[:, :rows]

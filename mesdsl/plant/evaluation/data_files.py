@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mesdsl.errors import Code, Diagnostic, InputError, Span, UsageError, fault, suggest
 from mesdsl.mistakes import Mistake, Skipped
 from mesdsl.plant.evaluation.evaluator import Evaluator, with_unit
+from mesdsl.plant.evaluation.forecast_call import ForecastScope
+from mesdsl.plant.evaluation.own_units import gives_own_unit
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
 from mesdsl.plant.expressions.expr import Axis, Expr, Op
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT, Window
@@ -19,11 +21,13 @@ from mesdsl.series.formats.data_file import Source, version_of
 from mesdsl.series.formats.frames import MemoryTable, copy_frame
 from mesdsl.series.formats.grid import listing
 from mesdsl.series.formats.options import validate
+from mesdsl.series.formats.patterns import is_pattern, matching_files
 from mesdsl.series.measurements.day_profile import read_day
 from mesdsl.series.measurements.file_units import unit_of
 from mesdsl.series.measurements.reader import Measured, ReadOptions, read_table
 from mesdsl.series.measurements.regulation_signal import Recording, read_recording
 from mesdsl.series.tables.matrix import read_matrix
+from mesdsl.series.tables.stated_unit import known_unit
 from mesdsl.syntax import tree
 from mesdsl.units.unit import parse_unit
 
@@ -129,7 +133,7 @@ def _for_unnamed_series(series: MemoryTable, options: ReadOptions, earlier: list
 
 
 class DataFiles:
-    def __init__(self, cache: TableCache, scope: Evaluator, plant_folder: Path) -> None:
+    def __init__(self, cache: TableCache, scope: ForecastScope, plant_folder: Path) -> None:
         self._plant_folder = plant_folder
         self._cache, self._folder, self._scope, self._report = cache, cache.folder, scope, scope.report
         self._scenario_names: tuple[str, ...] = ()
@@ -173,12 +177,18 @@ class DataFiles:
         hint = _near(paths[0]) or f"paths start at {start}"
         if spelt := suggest(basename(name), self._cache.unused()):
             hint = f"nor is there a table of that name in memory: {spelt}"
-        raise fault(f"there is no data file '{paths[0]}'", call.span, hint)
+        what = "data file that fits" if is_pattern(paths[0]) else "data file"
+        raise fault(f"there is no {what} '{paths[0]}'", call.span, hint)
 
     def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool, daily: bool) -> Expr:
         """A series, or the list for `daily`. It is uncertain if the file has a column for each scenario."""
+        is_plain = is_plain or self._has_own_unit(call, table)
         unit = unit_of(table, lambda message, hint: self._report.warn(message, call.span, hint), is_plain)
+        peak, situation = table.peak, self._scope.situation
         with _naming(call):
+            # The window may be a forecast's history, so it does not tell when the plan starts.
+            start = window.horizon.start if situation.start is None else situation.start
+            table = table.known_at(start, window.horizon.zone, rolling=situation.view == "actual")
             if daily:
                 rows = table.intervals.values
             else:
@@ -192,10 +202,16 @@ class DataFiles:
         if table.timed and window.straddles(table.intervals.edges):
             self._report.warn(STRADDLING, call.span, STRADDLING_HINT)
         known = rows[:, :, None, None]
-        plain = Expr(Op.DATA, known=known, clock="step", uncertain=len(rows) > 1, peak=table.peak)
+        plain = Expr(Op.DATA, known=known, clock="step", uncertain=len(rows) > 1, peak=peak)
         if daily:
             plain = replace(plain, known=rows[:, None, :, None], clock="", axes=(Axis("", rows.shape[1]),))
         return with_unit(plain, unit)
+
+    def _has_own_unit(self, call: tree.Call, table: Measured) -> bool:
+        """Whether the plant supplies the unit of a column whose name or note only suggests one."""
+        if not (table.is_unit_suggested and (unit := known_unit(table.unit))):
+            return False
+        return gives_own_unit(call.span, unit.dimension, self._scope.definitions.statements, self._scope.lets)
 
     def _given(
         self, call: tree.Call, names: Sequence[str], order: Sequence[str]
@@ -230,7 +246,7 @@ def _candidate_paths(name: str, data_folder: Path | None, named_in: str, plant_f
 
 def _exists(path: Path) -> bool:
     try:
-        return path.exists()
+        return bool(matching_files(path)) if is_pattern(path) else path.exists()
     except (OSError, ValueError):
         return False
 

@@ -11,6 +11,7 @@ from mesdsl import limits
 from mesdsl.arrays import Floats
 from mesdsl.errors import fault
 from mesdsl.mistakes import Mistake, Skipped, located
+from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation.evaluator import Evaluator
 from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
@@ -33,6 +34,7 @@ _LEAST_STEPS = 4
 class ForecastScope(Evaluator):
     """What a forecast needs of its plant."""
 
+    definitions: Definitions
     lets: dict[str, tree.Let]
     situation: Situation
 

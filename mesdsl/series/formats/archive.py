@@ -12,6 +12,7 @@ from mesdsl.errors import Span, fault
 from mesdsl.series.formats.grid import MAX_BYTES, check_unpacked_size, listing
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2, rb"\xfd7zXZ\0": lzma}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|Thumbs\.db$)|/$")
 
@@ -21,8 +22,8 @@ def unpack(file: str, content: bytes, sheet: str | None) -> tuple[bytes, str | N
     try:
         if content.startswith(ZIP):
             return _member(file, content, sheet)
-        for signature, module in ((b"\x1f\x8b", gzip), (b"BZh91AY", bz2), (b"\xfd7zXZ\0", lzma)):
-            if content.startswith(signature):
+        for signature, module in _COMPRESSIONS.items():
+            if re.match(signature, content):
                 content = module.open(io.BytesIO(content)).read(MAX_BYTES + 1)
                 check_unpacked_size(len(content), file)
                 break

@@ -9,14 +9,18 @@ from pathlib import Path
 from mesdsl.errors import Span, fault
 from mesdsl.series.formats.archive import ZIP, unpack
 from mesdsl.series.formats.delimited import decode, read_delimited
+from mesdsl.series.formats.entsoe import is_entsoe, read_entsoe
 from mesdsl.series.formats.epw import is_epw, read_epw
 from mesdsl.series.formats.frames import MemoryTable
+from mesdsl.series.formats.green_button import is_green_button, read_green_button
 from mesdsl.series.formats.grid import MAX_BYTES, SHORTEN_HINT, Grid
 from mesdsl.series.formats.json_tables import is_json, read_json
 from mesdsl.series.formats.nem12 import is_nem12, read_nem12
 from mesdsl.series.formats.options import ReadOptions, delimiter_character
 from mesdsl.series.formats.parquet import read_parquet
+from mesdsl.series.formats.patterns import is_pattern, matching_files
 from mesdsl.series.formats.workbook import read_workbook
+from mesdsl.series.formats.xml_tree import is_xml, parse_xml
 
 Source = Path | MemoryTable
 
@@ -36,8 +40,21 @@ def version_of(source: Source) -> Hashable:
     """A value that changes whenever the data does."""
     if isinstance(source, MemoryTable):
         return source
+    if is_pattern(source):
+        return tuple((path, version_of(path)) for path in files_of(source))
     status = _inspect(source)
     return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def files_of(pattern: Path) -> list[Path]:
+    """The files that a pattern fits, which together must keep the limit on one file's size."""
+    if not (paths := matching_files(pattern)):
+        hint = "paths start at the plant file's folder, or at --data FOLDER"
+        raise fault("no data file fits this pattern", Span(str(pattern)), hint)
+    if sum(_inspect(path).st_size for path in paths) > MAX_BYTES:
+        message = f"the files that fit are over the limit of {MAX_BYTES // 10**6} MB in all"
+        raise fault(message, Span(str(pattern)), "narrow the pattern")
+    return paths
 
 
 def _inspect(path: Path) -> os.stat_result:
@@ -73,7 +90,7 @@ def _read_file(path: Path, options: ReadOptions) -> Grid:
         raise fault(f"cannot read: {error.strerror}", Span(file)) from error
     content, sheet = unpack(file, content, options.sheet)
     grid = _read_cells(file, content, replace(options, sheet=sheet))
-    if options.header is not None:  # the user wants the columns as they stand
+    if options.header is not None or grid.quantities:  # the user or the format has settled the columns
         return grid
     return read_nem12(grid) if is_nem12(grid) else read_epw(grid) if is_epw(grid) else grid
 
@@ -92,7 +109,19 @@ def _read_cells(file: str, content: bytes, options: ReadOptions) -> Grid:
         return read_json(file, text, options.sheet, options.column)
     if options.sheet is not None:
         raise fault("the file is not a workbook, so it has no sheets", Span(file), "remove the sheet option")
+    if is_xml(text):
+        return _read_xml(file, text)
     if is_parquet:
         return read_parquet(file, content)
     grid = read_delimited(file, text, delimiter_character(options.delimiter))
     return replace(grid, guessed_encoding=guessed_encoding)
+
+
+def _read_xml(file: str, text: str) -> Grid:
+    root = parse_xml(file, text)
+    if is_entsoe(root):
+        return read_entsoe(root)
+    if is_green_button(root):
+        return read_green_button(root)
+    message = f"cannot read: it is XML, but <{root.name[:80]}> is neither ENTSO-E's nor Green Button data"
+    raise fault(message, Span(file), "export it as CSV")

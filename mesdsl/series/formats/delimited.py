@@ -22,6 +22,9 @@ _ENCODING_HINT = 'name the right one, such as encoding = "utf-8", "utf-16" or "c
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 _WHOLLY_QUOTED = re.compile(r'"((?:[^"]|"")*+)"[;,\s]*')
+_QUOTED_CELL = re.compile(
+    r'^#(?![,;\t|]).*|(?<![^\n,;\t|]) ?"(?:[^"]|"")*+"(?= ?(?:[,;\t|]|$))', re.MULTILINE
+)
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\])]{0,30}[\])])?)')
 _LONGEST_RECORD = 20  # lines; a quoted header may wrap, but a longer record has lost its closing quote
 
@@ -69,10 +72,8 @@ def _split_lines(file: str, text: str) -> list[str]:
     check_line_count(max(text.count("\n"), text.count("\r") - text.count("\r\r\n")), file)
     text = _INVISIBLE.sub("", text.removeprefix("ï»¿")).rstrip("\0")
     if _CONTROL_CHARACTER.search(text):
-        hint = "data files are CSV, TSV, JSON, .xlsx or Parquet; for text in a rare encoding, set encoding"
+        hint = "data files are CSV, JSON, XML, .xlsx or Parquet; for text in a rare encoding, set encoding"
         raise fault("cannot read: it is a binary file, not a table", Span(file), hint)
-    if re.match(r"\s*<[!?a-zA-Z]", text):
-        raise fault("cannot read: it is HTML or XML, not a table", Span(file), "export it as CSV")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.split("\n")
 
@@ -80,8 +81,17 @@ def _split_lines(file: str, text: str) -> list[str]:
 def _sample(lines: list[str]) -> list[str]:
     """Lines from the top and from the middle, in case the top is all notes."""
     middle = max(60, len(lines) // 2)
-    chosen = lines[:60] + lines[middle : middle + 40]
+    chosen = _unbroken(lines[:60]) + lines[middle : middle + 40]
     return [line[:2000] for line in chosen if line.strip() and not line.startswith("#")]
+
+
+def _unbroken(lines: list[str]) -> list[str]:
+    """The lines, with those joined that a quoted cell runs across."""
+
+    def joined(cell: re.Match[str]) -> str:
+        return cell[0].replace("\n", " ") if cell[0].count("\n") < _LONGEST_RECORD else cell[0]
+
+    return _QUOTED_CELL.sub(joined, "\n".join(line[:20_000] for line in lines)).split("\n")
 
 
 def _unwrap(lines: list[str]) -> list[str]:
@@ -145,7 +155,8 @@ def _records(file: str, lines: list[str], delimiter: str) -> Iterator[tuple[int,
     def fed() -> Iterator[str]:
         # The padding makes any unclosed quote too long a record.
         for own, line in enumerate(lines + [""] * _LONGEST_RECORD, start=1):
-            is_comment = own == number and line.startswith("#")  # its quotes open nothing
+            # A comment's quotes open nothing. A lone # heads a column of row numbers.
+            is_comment = own == number and line.startswith("#") and line[1:2] != delimiter
             yield (line.replace('"', "") if is_comment else line) + "\n"
 
     reader = csv.reader(fed(), delimiter=delimiter, skipinitialspace=True)

@@ -45,8 +45,12 @@ class _Numbers:
 class _Times:
     stamps: Stamps
 
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        return self.stamps.walls, self.stamps.offsets, self.stamps.lengths
+
     def text(self, row: int) -> str:
-        wall, offset, length = (array.item(row) for array in vars(self.stamps).values())
+        wall, offset, length = (array.item(row) for array in self.arrays)
         if isnan(wall):
             return ""
         zone = None if isnan(offset) else timezone(timedelta(seconds=offset))
@@ -54,7 +58,7 @@ class _Times:
         return " - ".join(str((_EPOCH + timedelta(seconds=end)).replace(tzinfo=zone)) for end in ends)
 
     def content(self) -> object:
-        return [array.tobytes() for array in vars(self.stamps).values()]
+        return [array.tobytes() for array in self.arrays]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,11 +143,14 @@ class _FrameGrid(Grid):
     def stored_times(self, rows: Sequence[int], column: int) -> Stamps | None:
         if not isinstance(stored := self.table.columns[column], _Times):
             return None
-        return Stamps(*(_picked(array, rows) for array in vars(stored.stamps).values()))
+        walls, offsets, lengths = (_picked(array, rows) for array in stored.arrays)
+        return Stamps(walls, offsets, lengths)
 
 
 def _picked(array: Floats, rows: Sequence[int]) -> Floats:
-    return array if len(rows) == len(array) else array[np.asarray(rows) - 1]
+    if isinstance(rows, range) and rows.step == 1:
+        return array[rows.start - 1 : rows.stop - 1]
+    return array[np.asarray(rows, dtype=np.int64) - 1]
 
 
 def copy_frame(name: str, frame: object) -> MemoryTable:

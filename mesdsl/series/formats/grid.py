@@ -1,7 +1,7 @@
 """The cells of a data file as text, whatever its format, and the limits on its size."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mesdsl.arrays import Floats
@@ -32,6 +32,10 @@ class Grid:
     guessed_encoding: bool = False
     kind: str = "text"
     header: int | None = None  # the row of names, where the format tells it; all below it is data
+    # Where the format tells which columns hold values: each with its option `values`, if that is told too.
+    quantities: Mapping[int, str | None] = field(default_factory=dict)
+    labels: tuple[int, ...] = ()  # the columns that tell series apart, where the format tells them
+    may_be_utc: frozenset[int] = frozenset()  # time columns of a type that some programs fill with UTC
     memo: Memo = field(default_factory=Memo, repr=False)
 
     @property
@@ -44,6 +48,10 @@ class Grid:
 
     def cells(self, rows: Sequence[int], column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in map(self.rows.__getitem__, rows)]
+
+    def unterminated_rows(self) -> set[int]:
+        """The rows that end a text file without a line break."""
+        return {len(self.rows) - 1} if self.source and self.lines[-1] == len(self.source) else set()
 
     def stored_numbers(self, rows: Sequence[int], column: int) -> Floats | None:
         """A column's numbers, if the grid holds them as an array and they need no parsing."""
@@ -87,6 +95,7 @@ class Rearranged(Grid):
             original.delimiter,
             kind=kind,
             header=header,
+            quantities={len(rows[header]) - 1: None},  # its other numbers are those of meters, or totals
             memo=original.memo,
             original=original,
             places=places,

@@ -7,11 +7,12 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
 
+from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault
 from mesdsl.series.formats.grid import MAX_COLUMNS, Grid, StoredNumber, check_cell_count, listing, quoted
 from mesdsl.series.formats.numerals import WRITTEN_UNIT, is_number
@@ -22,6 +23,7 @@ _LOOKS_LIKE_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{]|[-\d\s.,eE+nul]*\]\s*$
 _NUMERIC_TIME = re.compile(r"(19|20)\d{6}(\d\d){0,3}|[12]\d{9}(\d{3}){0,3}(\.0+)?")
 _UNITS = re.compile(r"(^|[._])units?$", re.IGNORECASE)
 _STEP = re.compile(r"(?:PT)?([1-9]\d{0,4}) ?([smh])(?:in|inutes?|ours?|econds?)?", re.IGNORECASE)
+_DAY_NAME = re.compile(r"yesterday|today|tomorrow|gestern|heute|morgen", re.IGNORECASE)
 _NO_UNIT = re.compile(r"iso ?8601|unix ?time|undefined", re.IGNORECASE)
 
 
@@ -49,8 +51,9 @@ def read_json(file: str, text: str, sheet: str | None, column: str | None) -> Gr
         document = _parse(file, text)
         for path, records in _tables(document, ""):
             tables[path or "."] += records
-        records = tables[path := _choose(file, tables, sheet, column)]
-        facts = _facts(document, path, tables)
+        paths = _choose(file, tables, sheet, column)
+        records = [record for path in paths for record in tables[path]]
+        facts = _facts(document, paths, tables)
     except RecursionError:
         raise fault("the JSON is nested too deeply", Span(file)) from None
     except _UnevenArraysError as error:
@@ -104,6 +107,11 @@ def _tables(node: Any, path: str) -> Iterator[tuple[str, list[_Record]]]:
 
 def _tables_of_object(node: dict[str, Any], path: str) -> Iterator[tuple[str, list[_Record]]]:
     if _is_keyed_by_time(node):
+        if all(
+            isinstance(each, list) and not _is_array(each) for each in node.values()
+        ):  # a list for each day
+            yield from _tables([record for day in node.values() for record in day], path)
+            return
         yield path, [{"time": time, **_fields(value, "")} for time, value in node.items()]
         return
     if named := _named_rows(node):
@@ -180,32 +188,75 @@ def _parallel_arrays(node: dict[str, Any]) -> dict[str, list[Any]]:
     return {name: array for name, array in arrays.items() if len(array) == length}
 
 
-def _choose(file: str, tables: dict[str, list[_Record]], sheet: str | None, column: str | None) -> str:
+def _choose(file: str, tables: dict[str, list[_Record]], sheet: str | None, column: str | None) -> list[str]:
+    """The path of the wanted table, or the paths of the lists that it is made of."""
     paths = [path for path, records in tables.items() if any(map(_has_numbers, records))]
     if not paths:
         hint = "it needs a list of records, or arrays of one length; a server may have sent an error instead"
         raise fault("the JSON holds no table of numbers", Span(file), hint)
-    hint = f'choose with sheet = "...": the tables are {listing(paths)}'
+    hint = f'choose with sheet = "...", or join lists with "a|b": the tables are {listing(paths)}'
     if sheet is not None:
-        paths = [sheet] if sheet in paths else [p for p in paths if p.lower().endswith(f".{sheet.lower()}")]
-        if not paths:
-            raise fault(f"the JSON has no table {quoted(sheet)}", Span(file), hint)
+        names = [sheet] if _called(sheet, paths) else [name.strip() for name in sheet.split("|")]
+        if unknown := [name for name in names if not _called(name, paths if len(names) == 1 else [*tables])]:
+            raise fault(f"the JSON has no table {quoted(unknown[0])}", Span(file), hint)
+        paths = [path for name in names for path in _called(name, paths)]
+        if len(names) > 1 and paths and all(len(_called(name, paths)) <= 1 for name in names):
+            return paths
     wanted = (column or "").casefold()
     for prefer in (
         lambda path: any(f".{name}".casefold().endswith(f".{wanted}") for name in tables[path][0] if name),
         lambda path: any(name.casefold().startswith(wanted) for name in tables[path][0]),
         lambda path: _has_times(tables[path][0]),
-        lambda path: len(tables[path]) > 1,
     ):
         paths = list(filter(prefer, paths)) or paths
-    if len(paths) > 1:
+    longer = [path for path in paths if len(tables[path]) > 1] or paths
+    if parts := _in_sequence(tables, paths) or _in_sequence(tables, longer):
+        return parts
+    if len(longer) != 1:
         raise SeveralTablesError(*fault("the JSON holds several tables", Span(file), hint).diagnostics)
-    return paths[0]
+    return longer
 
 
-def _facts(document: Any, path: str, tables: dict[str, list[_Record]]) -> _Record:
+def _called(name: str, paths: list[str]) -> list[str]:
+    return [name] if name in paths else [path for path in paths if path.lower().endswith(f".{name.lower()}")]
+
+
+def _in_sequence(tables: dict[str, list[_Record]], paths: list[str]) -> list[str]:
+    """The paths in order of time if they are parts of one series, as `today` and `tomorrow` are; else none.
+
+    Such lists have the same fields, and each begins where another ends, or they are named after days.
+    """
+    if len(paths) < 2:
+        return []
+    fields = sorted((set(tables[path][0]) for path in paths), key=len)
+    times = {path: _moments(tables[path]) for path in paths}
+    if not all(map(len, times.values())) or not all(each <= fields[-1] for each in fields):
+        return []
+    paths = sorted(paths, key=lambda path: times[path][0])
+    step = max(np.diff(each).max(initial=0) for each in times.values())
+    are_days = len({_DAY_NAME.sub("", path) for path in paths}) == 1
+    gaps = [times[later][0] - times[earlier][-1] for earlier, later in pairwise(paths)]
+    return paths if are_days or all(0 < gap <= step for gap in gaps) else []
+
+
+def _moments(records: list[_Record]) -> Floats:
+    """The sorted times in the field that has most different ones. They are only compared with one another."""
+    columns = [
+        [record.get(name, "") for record in records] for name, text in records[0].items() if _is_time(text)
+    ]
+    cells = max(columns, key=lambda column: len(set(column)), default=[])
+    if not cells:
+        return np.zeros(0)
+    stamps = parse_numeric_stamps(cells) or parse_stamps(cells, "day-first")
+    if np.isnan(stamps.walls).all():
+        stamps = parse_stamps(cells, "month-first")
+    moments = stamps.walls - np.nan_to_num(stamps.offsets)
+    return np.unique(moments[np.isfinite(moments)])
+
+
+def _facts(document: Any, paths: list[str], tables: dict[str, list[_Record]]) -> _Record:
     """The single values outside all tables, but for those that describe another table."""
-    others = tuple(f"{other}{joint}" for other in tables if other != path for joint in (".", "_units."))
+    others = tuple(f"{other}{joint}" for other in tables if other not in paths for joint in (".", "_units."))
     facts = _fields(document) if isinstance(document, dict) else {}
     kept = ((key, text) for key, text in facts.items() if text and not key.startswith(others))
     return dict(islice(kept, 500))

@@ -16,6 +16,7 @@ _CHOICES = {
     "values": ("mean", "per-interval", "cumulative"),
     "falls": ("reset", "ignore"),
     "year": ("typical",),
+    "epoch": ("utc", "local"),
     "fill": ("previous", "linear", "zero"),
 }
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -43,6 +44,8 @@ class ReadOptions:
     missing: str | None = None
     fill: str | None = None
     year: str | None = None
+    epoch: str | None = None
+    issued: str | None = None
 
 
 class OpenQuestionError(InputError):
@@ -72,6 +75,8 @@ def validate(options: ReadOptions) -> None:
         )
     if options.values == "cumulative" and options.year:
         raise fault("a meter's readings cannot be laid on another year", hint="remove year")
+    if options.issued not in (None, "none") and (options.year or options.time == "none"):
+        raise fault("issued needs the file's own dates", hint="remove issued, or else year and time")
     if options.falls is not None and options.values != "cumulative":
         raise fault("falls applies only to a meter", hint='add values = "cumulative", or remove falls')
     header_line(options.header)

@@ -36,7 +36,7 @@ def read_day(source: Source, options: ReadOptions, *, zone: tzinfo, scenarios: b
     rows = _even_rows(edges) if read.timed or clock is not None else np.arange(values.shape[1])
     old = read.intervals
     even = Intervals(np.arange(len(rows) + 1.0), values[:, rows], old.defects[rows], old.rows[:, rows])
-    return replace(read, timed=False, typical=None, intervals=even)
+    return replace(read, timed=False, typical=None, issues=None, intervals=even)
 
 
 def _clock_column(table: Table, options: ReadOptions) -> int | None:

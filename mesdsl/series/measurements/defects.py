@@ -12,6 +12,7 @@ from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.tables.long_form import complements, label_column
 from mesdsl.series.tables.selection import Selection
 from mesdsl.series.tables.table import Table
+from mesdsl.series.tables.time_columns import dated_columns, marks_ends
 from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time import zones
 from mesdsl.series.time.timeline import DAY
@@ -32,6 +33,7 @@ class Defect(IntEnum):
     SURPLUS_CELLS = 8
     UNREADABLE_TIME = 9
     SHARED_VALUE = 10
+    CUT_OFF = 11
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ class Origin:
         at = {
             Defect.METER_FALLS: column,
             Defect.SHARED_VALUE: column,
+            Defect.CUT_OFF: column,
             Defect.SURPLUS_CELLS: len(self.table.names),
         }
         return fault(message, self.table.span(row, at.get(place.defect, self.time_column)), hint)
@@ -159,6 +162,9 @@ class Origin:
                 time = quoted(self.table.name(self.time_column))
                 hint = "correct the time; the dates option sets the order of day and month"
                 return f"{name} has a gap at {when}: cannot read {stamp} in column {time} as a time", hint
+            case Defect.CUT_OFF:
+                message = f"{name} is cut off at {when}: the file ends in the middle of this line"
+                return message, "download it again, or complete or remove the line"
             case Defect.METER_FALLS:
                 return f"{name} falls at {when}, which a cumulative meter cannot", self._fall_hint(place)
         hint = 'quote the cells that hold the delimiter, such as "3,5", or save the file with another one'
@@ -196,7 +202,7 @@ class Origin:
 
     def _repeat_hint(self, row: int) -> str:
         assert self.times is not None
-        table, times = self.table, self.times.columns
+        table, times = self.table, self.times.all_columns
         label = label_column(table, times, self.columns)
         if label is not None and label in self.selection.chosen:
             return "these registers count at the same time: read each by itself, and add them"
@@ -209,7 +215,20 @@ class Origin:
             return f'choose among the rows, such as where = "{where}"'
         if self.options.year:
             return "a typical year has each day once: shorten the file to one year"
+        walls, file = self.times.stamps.walls, table.span(row, 0).file
+        if others := {table.span(each, 0).file for each in np.flatnonzero(walls == walls[row])[:20]} - {file}:
+            return f"{min(others)} has that time too: narrow the pattern, or correct one of the files"
+        if (other := _repeating_times(table, times)) is not None and self.times.issued is None:
+            return (
+                f'if the rows are forecasts, name their time of issue: issued = "{table.option_for(other)}"'
+            )
         return (
             f"if the clocks went back then, name the file's zone (now {self.times.zone}); if another column "
             'divides the time further, join them as in time = "Date + Hour"; else remove the wrong row'
         )
+
+
+def _repeating_times(table: Table, times: list[int]) -> int | None:
+    """Another time column, in which many rows share each time, as those of one issue do."""
+    others = (c for c in dated_columns(table) if c not in times and not marks_ends(table, c))
+    return next((c for c in others if 1 < len(set(table.cells(c))) <= len(table.body) / 2), None)

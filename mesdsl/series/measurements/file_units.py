@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from math import isclose
 
@@ -10,6 +9,7 @@ from mesdsl.mistakes import Mistake
 from mesdsl.series.formats.memo import remembered
 from mesdsl.series.formats.numerals import is_number, split_unit
 from mesdsl.series.measurements.measured import Measured
+from mesdsl.series.tables.stated_unit import known_unit
 from mesdsl.units.spellings import advice_on
 from mesdsl.units.unit import MONEY, RATIO, TIME, Unit, parse_file_unit
 
@@ -61,16 +61,12 @@ def _chosen(table: Measured) -> Unit:
         raise Mistake(f"in the file's header: {mistake.message}", hint) from None
 
 
-def _known(text: str | None) -> Unit | None:
-    with suppress(Mistake):
-        return parse_file_unit(text) if text else None
-    return None
-
-
 def _in_cells(table: Measured) -> Unit | None:
     source, column = table.origin.table, table.origin.columns[0]
     cells = source.sample(column) if source.is_text(column) else []
-    return _known(next((text for cell in cells if (text := split_unit(cell)[1]) and is_number(cell)), None))
+    return known_unit(
+        next((text for cell in cells if (text := split_unit(cell)[1]) and is_number(cell)), None)
+    )
 
 
 def _is_money(unit: Unit | None) -> bool:
@@ -91,15 +87,15 @@ def _refuse_other_kind(table: Measured, in_cells: Unit | None, unit: Unit) -> No
 def _contradiction(table: Measured, in_cells: Unit | None, unit: Unit) -> tuple[str, str] | None:
     read_as = f"but its values are read as {unit.text}"
     if in_cells and _is_money(in_cells):  # which is only the first part of a price's unit
-        if _differ_in_size(in_cells, _known(unit.text.partition("/")[0])):
+        if _differ_in_size(in_cells, known_unit(unit.text.partition("/")[0])):
             return f"the file's cells are in {in_cells.text}, {read_as}", "unit names the unit in the file"
-    elif header := _known(table.header_unit):
+    elif header := known_unit(table.header_unit):
         if _differ(header, unit):
             return f"the file's header says {header.text}, {read_as}", _TRUST
         return None
     # Such a word is too unsure to give the unit, but sure enough to question a factor of 100 or 1000.
     word = _LAST_WORD.search(table.columns[0][-100:])
-    if word and (named := _known(word[1])) and _differ_in_size(named, unit):
+    if word and (named := known_unit(word[1])) and _differ_in_size(named, unit):
         return (
             f"the file's header says {word[1]}, {read_as}",
             f'if the header is right, write unit = "{word[1]}"',
@@ -110,7 +106,7 @@ def _contradiction(table: Measured, in_cells: Unit | None, unit: Unit) -> tuple[
 def _contradiction_elsewhere(table: Measured, unit: Unit) -> tuple[str, str] | None:
     """A column of units may name one that is unknown here, such as kvarh, and so is surely another."""
     read_as = f"but its values are read as {unit.text}"
-    if (text := table.column_unit) and ((stated := _known(text)) is None or _differ(stated, unit)):
+    if (text := table.column_unit) and ((stated := known_unit(text)) is None or _differ(stated, unit)):
         return (
             f"the file's column of units says {text}, {read_as}",
             "unit names the unit in the file, and converts nothing",
@@ -118,22 +114,11 @@ def _contradiction_elsewhere(table: Measured, unit: Unit) -> tuple[str, str] | N
     if (
         table.origin.options.unit
         and not table.header_unit
-        and (noted := _known(table.noted_unit))
+        and (noted := known_unit(table.noted_unit))
         and _differ(noted, unit)
     ):
         return f"a note in the file says {table.noted_unit}, {read_as}", "unit names the unit in the file"
     return None
-
-
-def suggested_unit(table: Measured) -> str | None:
-    """One that the file mentions for the column, though too loosely for `read` to take it."""
-    name = table.columns[0][-100:].partition(" [")[0]
-    ends = (name[start.end() :].rstrip(")") for start in re.finditer(r"[\s_/.(,]+", name))
-    # "cost_EUR_MWh" and "sun_W_m2" end in a quotient.
-    texts = (re.sub(r"(_per)?_(?!th$|el$)", "/", end) for end in ends if re.search("[WJ°]|^m/s$", end))
-    text = next((text for text in (table.noted_unit, *texts) if _known(text)), None)
-    is_price = re.search("(?i)price|preis|prix|cost|tarif|per", name) and not re.search("/|°", text or "")
-    return None if is_price else text
 
 
 def _differ(one: Unit, other: Unit) -> bool:

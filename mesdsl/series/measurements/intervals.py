@@ -89,7 +89,7 @@ class _Layout:
 def _shared_layout(cells: Cells, times: TimeColumn, origin: Origin) -> _Layout:
     """Columns that have their numbers in the same rows share a layout, unless some time is repeated."""
     options = origin.options
-    pattern = (cells.filled, cells.empty, cells.defects != Defect.NONE, cells.registers.astype(np.int32))
+    pattern = (cells.filled, cells.empty, cells.defects.astype(np.int8), cells.registers.astype(np.int32))
     key = (times, options.values, options.fill, options.interval, *(array.tobytes() for array in pattern))
     if layout := times.memo.get(key):
         return layout

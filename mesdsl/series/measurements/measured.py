@@ -14,7 +14,9 @@ from mesdsl.series.formats.memo import Memo
 from mesdsl.series.formats.numerals import USUAL_UNIT
 from mesdsl.series.measurements.defects import Defect, Origin, Place
 from mesdsl.series.measurements.intervals import Intervals
+from mesdsl.series.measurements.issues import Issues
 from mesdsl.series.measurements.typical_year import TypicalYear
+from mesdsl.series.measurements.yearless import check_dates
 from mesdsl.series.time.timeline import Timeline
 
 _MARGIN = timedelta(days=2)  # the file's clock may show another year than the horizon's
@@ -22,17 +24,20 @@ _MARGIN = timedelta(days=2)  # the file's clock may show another year than the h
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    unit: str | None  # the option's, or else the header's
+    unit: str | None  # the option's, or else the file's
+    is_unit_suggested: bool  # only by a note, or by the end of the column's name
     header_unit: str | None
     column_unit: str | None  # what a column of units says
-    noted_unit: str | None  # what a note says, which is too unsure to be taken
+    noted_unit: str | None  # what a note says
     per_hour: bool  # whether the numbers are in `unit` per hour
     columns: tuple[str, ...]
     timed: bool  # False for a file with one row a step
     intervals: Intervals = field(repr=False)
     origin: Origin = field(repr=False)
     typical: TypicalYear | None = field(repr=False)  # which covers any year, and so has no first and no end
+    issues: Issues | None = field(repr=False)  # of forecasts that overlap; `intervals` then has the last ones
     warnings: tuple[Diagnostic, ...]
+    note: str = ""  # why it may cover less than its file does
 
     @property
     def memo(self) -> Memo:
@@ -41,12 +46,12 @@ class Measured:
     @cached_property
     def peak(self) -> float:
         """The largest size of any of its values."""
-        values = self.intervals.values
+        values = (self.issues or self.intervals).values
         return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
     @cached_property
     def has_tentative_unit(self) -> bool:
-        """Whether its unit comes from a column of units or an unusual spelling, which a plant may ignore."""
+        """Whether its unit is stated less plainly than in a header's brackets, so a plant may ignore it."""
         if self.origin.options.unit or not self.unit:
             return False
         is_bracketed = f"[{self.unit}]" in self.origin.table.name(self.origin.columns[0])
@@ -55,6 +60,8 @@ class Measured:
     @property
     def first(self) -> int | None:
         """The first instant that the data covers, in seconds since 1970-01-01T00:00Z."""
+        if self.issues:
+            return ceil(self.issues.first_usable)
         return ceil(self.intervals.edges[0]) if self.timed and not self.typical else None
 
     @property
@@ -66,6 +73,24 @@ class Measured:
         """The instant at which its last value ends, though empty rows may follow."""
         filled = np.flatnonzero(np.isfinite(self.intervals.values).all(axis=0))
         return floor(self.intervals.edges[filled[-1] + 1]) if self.end is not None and len(filled) else None
+
+    def known_at(self, start: int, zone: tzinfo, *, rolling: bool = False) -> "Measured":
+        """The series without what was issued after a plan's start. See `Issues.known_at` for `rolling`."""
+        if self.issues is None:
+            return self
+        clock = Timeline(start, 1, 1, zone)
+        if (intervals := self.issues.known_at(start, rolling=rolling)) is None:
+            first = int(self.issues.issued.argmin())
+            message = (
+                f"nothing in column {quoted(self.columns[0])} was issued by {_clock(start, clock)}: "
+                f"the first issue is from {_clock(self.issues.issued[first], clock)} ({zone})"
+            )
+            place = self.origin.table.span(int(self.issues.rows[0, first]), self.origin.columns[0])
+            raise fault(message, place, "start the plan later, or add an earlier issue")
+        note = (
+            f"only what was issued by {_clock(start, clock)} counts; shorten the plan, or add a newer issue"
+        )
+        return replace(self, intervals=intervals, issues=None, note=note)
 
     def on(self, timeline: Timeline) -> Floats:
         """The mean of each column over each step, with the shape (columns, steps)."""
@@ -102,6 +127,7 @@ class Measured:
                 table.span(min(rows - 1, timeline.steps), self.origin.columns[0]),
                 "a file without times needs one row a step; set time or header if either was not found",
             )
+        check_dates(self.origin.table, self.origin.options, timeline)
         self._check(0, rows, timeline)
         return self.intervals.values / (timeline.hours if self.per_hour else 1)
 
@@ -134,7 +160,8 @@ class Measured:
             f"{_clock(edges[-1], timeline)}, but is needed from {_clock(steps[0], timeline)} to "
             f"{_clock(steps[-1], timeline)} ({timeline.zone})",
             self.origin.table.span(int(row), self.origin.time_column),
-            self.origin.other_registers()
+            self.note
+            or self.origin.other_registers()
             or "change the horizon's start or length, or a forecast's history; "
             "if the times are misread, set zone, dates or stamps",
         )

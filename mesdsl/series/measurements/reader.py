@@ -7,29 +7,30 @@ import numpy as np
 
 from mesdsl.errors import Diagnostic, InputError, Span, fault
 from mesdsl.series.formats.data_file import Source
-from mesdsl.series.formats.grid import Rearranged, listing, quoted
+from mesdsl.series.formats.grid import listing, quoted
 from mesdsl.series.formats.memo import remembered
 from mesdsl.series.formats.numerals import (
     Numbers,
-    is_number,
     parse_numbers,
     screen_numbers,
-    shown_marks,
     stands_for_number,
 )
 from mesdsl.series.formats.options import ReadOptions, validate
 from mesdsl.series.measurements.defects import Defect, Origin
 from mesdsl.series.measurements.intervals import Cells, Intervals, by_row, by_time
+from mesdsl.series.measurements.issues import by_issue
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.measurements.typical_year import TypicalYear, first_leap
+from mesdsl.series.tables.cut_line import CutNumber, cut_numbers
 from mesdsl.series.tables.day_rows import interval_columns
+from mesdsl.series.tables.issue_times import read_issued_times
 from mesdsl.series.tables.long_form import stacked_column
 from mesdsl.series.tables.selection import Selection, select
-from mesdsl.series.tables.stated_unit import unit_in_column, unit_in_notes
+from mesdsl.series.tables.stated_unit import suggested_unit, unit_in_column, unit_in_notes
 from mesdsl.series.tables.stated_zone import zone_column
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import bookkeeping_columns
-from mesdsl.series.tables.timestamps import TimeColumn, read_times
+from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time.stamps import is_clock
 from mesdsl.series.time.timeline import DAY
 
@@ -49,13 +50,13 @@ def read_table(source: Source, options: ReadOptions, *, zone: tzinfo, scenarios:
 
 
 def times_of(selection: Selection, zone: tzinfo) -> TimeColumn | None:
-    timing = ("time", "zone", "dates", "stamps", "interval", "year")
+    timing = ("time", "zone", "dates", "stamps", "interval", "year", "epoch", "issued")
     return _times(
         selection.table, ReadOptions(**{name: getattr(selection.options, name) for name in timing}), zone
     )
 
 
-_times = remembered(read_times)  # the columns of one file share them
+_times = remembered(read_issued_times)  # the columns of one file share them
 
 
 @remembered
@@ -64,27 +65,38 @@ def _measure(selection: Selection, zone: tzinfo, scenarios: bool) -> Measured:
     columns = _chosen_columns(selection, times, scenarios)
     _check_times(table, options, times, columns[0])
     numbers = [_numbers(table, column, options) for column in columns]
-    cells, origin = _cells(selection, numbers), Origin(selection, columns, times)
+    cuts = cut_numbers(table, columns)
+    cells, origin = _cells(selection, numbers, cuts), Origin(selection, columns, times)
     typical = TypicalYear(cells, times, origin) if times and options.year else None
+    issues = by_issue(cells, times, origin) if times and times.issued is not None else None
     if typical:
         intervals = typical.over(typical.own_year, typical.own_year)
+    elif issues:
+        intervals = issues.latest()
     else:
         intervals = by_time(cells, times, origin) if times else by_row(cells, options.fill)
     header_unit, column_unit = _header_unit(table, columns, numbers), unit_in_column(table, columns[0])
+    noted_unit = unit_in_notes(table, columns[0])
+    suggested = (
+        None if options.unit or header_unit or column_unit else suggested_unit(table, columns, noted_unit)
+    )
     return Measured(
-        unit=options.unit or header_unit or column_unit,
+        unit=options.unit or header_unit or column_unit or suggested,
+        is_unit_suggested=suggested is not None,
         header_unit=header_unit,
         column_unit=column_unit,
-        noted_unit=unit_in_notes(table, columns[0]),
+        noted_unit=noted_unit,
         per_hour=options.values in ("per-interval", "cumulative"),
         columns=tuple(map(table.name, columns)),
         timed=times is not None,
         intervals=intervals,
         origin=origin,
         typical=typical,
+        issues=issues,
         warnings=(
             *selection.warnings,
-            *_doubts_on_stamps(table, options, times),
+            *_doubts_on_times(options, times),
+            *(_cut_warning(table, cut) for cut in cuts if not cut.is_sure),
             *_mixed_series(selection, times, intervals),
         ),
     )
@@ -93,7 +105,7 @@ def _measure(selection: Selection, zone: tzinfo, scenarios: bool) -> Measured:
 def _numbers(table: Table, column: int, options: ReadOptions) -> Numbers:
     if (stored := table.stored_numbers(column)) is not None:
         return screen_numbers(stored, options.missing)
-    return parse_numbers(table.cells(column), options.decimal, _usual_decimal_mark(table), options.missing)
+    return parse_numbers(table.cells(column), options.decimal, table.decimal_mark(), options.missing)
 
 
 def _check_times(table: Table, options: ReadOptions, times: TimeColumn | None, column: int) -> None:
@@ -107,19 +119,24 @@ def _check_times(table: Table, options: ReadOptions, times: TimeColumn | None, c
         raise fault(message, table.span(row, times.column), hint)
 
 
-def _doubts_on_stamps(table: Table, options: ReadOptions, times: TimeColumn | None) -> list[Diagnostic]:
-    if not (times and times.may_be_ends) or options.values == "cumulative":
+def _doubts_on_times(options: ReadOptions, times: TimeColumn | None) -> list[Diagnostic]:
+    if times is None:
         return []
-    read_as = "they are read so" if times.at_end else "they are read as starts"
-    message = f"the days run from after midnight to midnight, as if each time ends its interval; {read_as}"
-    hint = 'write stamps = "end" if a value is for the time before its stamp, or else stamps = "start"'
-    return [Diagnostic(message, table.span(0, times.columns[-1]), hint, "warning")]
+    is_meter = options.values == "cumulative"  # whose readings stand at their times either way
+    return [*times.warnings, *([times.hint_of_ends] if times.hint_of_ends and not is_meter else [])]
+
+
+def _cut_warning(table: Table, cut: CutNumber) -> Diagnostic:
+    number = quoted(table.cell(cut.row, cut.column))
+    message = f"{number} may be cut off: the file ends there without a line break, unlike the rows above"
+    hint = "download it again; if the number is complete, end the line"
+    return Diagnostic(message, table.span(cut.row, cut.column), hint, "warning")
 
 
 def _mixed_series(selection: Selection, times: TimeColumn | None, intervals: Intervals) -> list[Diagnostic]:
     """Where their times are the same, the error on repeats says it."""
     table = selection.table
-    column = _stacked_column(table, times) if times else None
+    column = _stacked_column(table, times) if times and times.issued is None else None
     if column is None or column in selection.chosen or (intervals.defects == Defect.REPEATED).mean() > 0.5:
         return []
     labels = listing(list(dict.fromkeys(table.cells(column))))
@@ -135,12 +152,12 @@ def _stacked_column(table: Table, times: TimeColumn) -> int | None:
 
 def value_columns(selection: Selection, times: TimeColumn | None, *, scenarios: bool = False) -> list[int]:
     table = selection.table
-    if isinstance(table.grid, Rearranged):  # whose other numbers are those of meters, or totals
-        return [len(table.names) - 1]
+    if told := list(table.grid.quantities):
+        return list(filter(table.has_numbers, told)) or told[:1]
     taken = {
         *bookkeeping_columns(table),
         *selection.chosen,
-        *(times.columns if times else ()),
+        *(times.all_columns if times else ()),
         zone_column(table),
     }
     free = [column for column in range(len(table.names)) if column not in taken]
@@ -179,25 +196,14 @@ def _is_meant_for_numbers(table: Table, column: int) -> bool:
     return all(cell[:1].isdigit() or stands_for_number(cell) for cell in table.sample(column))
 
 
-@remembered
-def _usual_decimal_mark(table: Table) -> str | None:
-    """The mark that the file's numbers show; where they show none, a point if commas or spaces part them."""
-    shown = shown_marks(cell for column in range(min(len(table.names), 100)) for cell in table.sample(column))
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
-    cells = (cell for row in table.body for cell in table.grid.rows[row])
-    if table.grid.delimiter in (",", " ", "") and not any("," in cell and is_number(cell) for cell in cells):
-        return "."
-    return None
-
-
-def _cells(selection: Selection, numbers: list[Numbers]) -> Cells:
+def _cells(selection: Selection, numbers: list[Numbers], cuts: list[CutNumber]) -> Cells:
     table = selection.table
     # An unquoted delimiter in a text file pushes the cells after it into the wrong columns.
     width, rows = len(table.names), table.grid.rows
     defects = np.full(len(table.body), Defect.NONE)
     if table.grid.delimiter:
         defects[[any(rows[row][width:]) for row in table.body]] = Defect.SURPLUS_CELLS
+    defects[[cut.row for cut in cuts if cut.is_sure]] = Defect.CUT_OFF
     return Cells(
         values=np.array([column.values for column in numbers]),
         missing=np.array([column.missing for column in numbers]),

@@ -66,7 +66,7 @@ def read_recording(source: Source, options: ReadOptions, zone: tzinfo = UTC) -> 
     edges, (values, *_) = measured.whole(zone)
     if not measured.timed:
         edges = edges * (interval_seconds(options.interval) or _interval(table, clock))
-    values = values / (100 if measured.unit == "%" else 1)
+    values = values / (100 if measured.unit == "%" and not measured.is_unit_suggested else 1)
     if (outside := np.flatnonzero(np.abs(values) > 1 + _ROUNDING)).size:
         origin, row = measured.origin, int(measured.intervals.rows[0, outside[0]])
         message = f"a regulation signal lies from -1 to 1, but this is {values[outside[0]]:g}"

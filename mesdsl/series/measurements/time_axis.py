@@ -43,9 +43,10 @@ def place_rows(times: TimeColumn, has_value: Bools, registers: Ints) -> Axis:
     moments = _resolve_repeats(walls, earlier, later, registers[rows])
     defects = np.where((earlier < later) & (direction == 0), Defect.UNORDERED, Defect.NONE)
 
+    moments = _with_old_labels(walls, moments, times)
     skipped = np.isnan(moments)
     impossible = skipped & has_value[rows]
-    if impossible.any():
+    if impossible.any() or _closes_spring_twice(walls[has_value[rows]], moments[has_value[rows]], times):
         repeated = walls[earlier < later]
         if times.zone_from != "option" and len(np.unique(repeated)) == len(repeated):
             defects[walls - moments > np.nanmin(walls - moments, initial=np.inf)] = Defect.NO_SUMMER_TIME
@@ -55,6 +56,32 @@ def place_rows(times: TimeColumn, has_value: Bools, registers: Ints) -> Axis:
     kept = kept[np.lexsort((~impossible[kept], moments[kept]))]
     ends = _stated_ends(moments[kept], walls[kept], times.stamps.lengths[rows[kept]], times.zone)
     return Axis(rows[kept], moments[kept], ends, defects[kept], (walls - moments)[kept])
+
+
+def _with_old_labels(walls: Floats, moments: Floats, times: TimeColumn) -> Floats:
+    """Places the hour after spring's change where it keeps its old name, as in 01:00, 02:00, 04:00."""
+    if times.zone_from == "stamps" or not (times.at_end or np.isnan(moments).any()):
+        return moments
+    distinct, firsts, group = np.unique(walls, return_index=True, return_inverse=True)
+    skipped = np.isnan(zones.instants(distinct - times.at_end, times.zone)[0])
+    moments = moments.copy()
+    for first, end in np.flatnonzero(np.diff(skipped, prepend=False, append=False)).reshape(-1, 2).tolist():
+        if first == 0 or end == len(distinct):
+            continue
+        offset = distinct[first - 1] - moments[firsts[first - 1]]
+        steps = np.diff([*(distinct[first - 1 : end] - offset), moments[firsts[end]]])
+        if (steps == steps[0]).all() and (end - first) * steps[0] == 3600:
+            relabelled = (group >= first) & (group < end)
+            moments[relabelled] = walls[relabelled] - offset
+    return moments
+
+
+def _closes_spring_twice(walls: Floats, moments: Floats, times: TimeColumn) -> bool:
+    """Whether rows end at both 02:00 and 03:00 on a day on which these are one instant."""
+    if not times.at_end or times.zone_from == "stamps":
+        return False
+    closing = walls[1:][(np.diff(moments) == 0) & (np.diff(walls) == 3600)]
+    return bool(np.isnan(zones.instants(closing - 1, times.zone)[0]).any())
 
 
 def _candidates(times: TimeColumn, walls: Floats, offsets: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from mesdsl.arrays import Bools, Floats, Ints
 from mesdsl.series.formats.memo import Memo, remembered
 from mesdsl.series.measurements.defects import Defect, Origin
 from mesdsl.series.measurements.intervals import Cells, Intervals, by_time
-from mesdsl.series.measurements.time_axis import closing_midnights, place_rows
+from mesdsl.series.measurements.time_axis import Axis, closing_midnights, place_rows
 from mesdsl.series.tables.timestamps import TimeColumn
 from mesdsl.series.time import zones
 from mesdsl.series.time.stamps import Stamps
@@ -83,12 +83,22 @@ class TypicalYear:
         if times.zone_from == "stamps" or isinstance(times.zone, timezone) or not (walls % DAY).any():
             return rows, walls, offsets
         axis = place_rows(times, self.cells.filled, self.cells.registers)
-        if times.has_years and not (axis.defects == Defect.SKIPPED_HOUR).any():
+        if times.has_years and _keeps_summer_time(axis):
             return axis.rows, axis.moments + axis.offsets, axis.offsets
         if times.zone_from != "option":  # the rows keep no summer time
             standard = zones.standard_time(times.zone, walls[0]).utcoffset(None)
             offsets = np.full(len(rows), standard.total_seconds())
         return rows, walls, offsets
+
+
+def _keeps_summer_time(axis: Axis) -> bool:
+    """Rows from both seasons keep it only if their clock is seen to jump from one row to the next."""
+    if np.isin(axis.defects, (Defect.SKIPPED_HOUR, Defect.NO_SUMMER_TIME)).any():
+        return False
+    steps, changes = np.diff(axis.moments), np.diff(axis.offsets) != 0
+    if not changes.any() or np.median(steps) > 3600:
+        return True
+    return bool((steps[changes] == np.median(steps)).any())
 
 
 def _moved(walls: Floats, year: int) -> tuple[Ints, Floats]:

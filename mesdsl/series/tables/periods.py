@@ -1,6 +1,7 @@
 """Hours and other periods that are numbered within each day."""
 
 import re
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
@@ -12,6 +13,7 @@ from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, interv
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import marks_ends, names_hours
 from mesdsl.series.time import zones
+from mesdsl.series.time.stamps import Stamps
 from mesdsl.series.time.timeline import DAY
 from mesdsl.wording import interval_text
 
@@ -79,16 +81,60 @@ def _length(table: Table, column: int, numbers: Floats, days: Floats, options: R
     raise OpenQuestionError(Diagnostic(message, table.span(0, column), hint), "interval", likely)
 
 
-def through_changes(days: Floats, walls: Floats, length: float, zone: tzinfo) -> Floats:
-    """Exchanges number the periods of a 23- or 25-hour day straight through."""
-    walls = walls.copy()
-    for day in np.unique(days[np.isfinite(days)]).tolist():
+def through_changes(stamps: Stamps, zone: tzinfo, *, numbered: bool) -> Stamps:
+    """Puts on the wall clock those days of 23 or 25 hours whose periods are counted straight through.
+
+    Exchanges count them so, with `numbered` periods or with times such as 24:00 - 25:00.
+    """
+    if (days := stamps.days) is None:
+        return stamps
+    walls, elapsed = stamps.walls.copy(), stamps.walls - days
+    if not numbered:
+        walls[elapsed > DAY] = np.nan  # unless the day turns out to be that long
+    known = np.isfinite(elapsed)
+    countable = known if numbered else known & np.isnan(stamps.offsets)
+    for day in np.unique(days[countable]).tolist():
         midnight = zones.instant(day, zone)
         if (duration := zones.instant(day + DAY, zone) - midnight) == DAY:
             continue
-        elapsed = walls[rows := np.flatnonzero(days == day)] - day
-        counted_on = duration > DAY and (elapsed >= DAY).any()
-        if counted_on or np.array_equal(np.unique(elapsed), np.arange(0, duration, length)):
-            known = np.isfinite(elapsed)
-            walls[rows[known]] = [zones.wall_time(midnight + each, zone) for each in elapsed[known].tolist()]
-    return walls
+        rows = np.flatnonzero(countable & (days == day))
+        if (_numbers_run_through if numbered else _times_run_through)(stamps, day, elapsed[rows], duration):
+            walls[rows] = [zones.wall_time(midnight + each, zone) for each in elapsed[rows].tolist()]
+    return replace(stamps, walls=walls)
+
+
+def _numbers_run_through(stamps: Stamps, day: float, elapsed: Floats, duration: float) -> bool:
+    counted_on = duration > DAY and (elapsed >= DAY).any()
+    return bool(counted_on or np.array_equal(np.unique(elapsed), np.arange(0, duration, stamps.lengths[0])))
+
+
+def _times_run_through(stamps: Stamps, day: float, elapsed: Floats, duration: float) -> bool:
+    assert stamps.days is not None
+    times = np.unique(elapsed)
+    step = np.diff(times).min(initial=DAY)
+    if duration > DAY and times[-1] > DAY:
+        return True
+    is_complete = step <= 3600 and len(times) * step == duration and times[-1] - times[0] == duration - step
+    if duration > DAY:
+        opens_a_range = np.isfinite(stamps.lengths[(stamps.days == day) & (stamps.walls == day + DAY)]).any()
+        # Readings of a meter may run from 00:00 to 24:00 on every day.
+        others_do = ((stamps.walls - stamps.days == DAY) & (stamps.days != day)).any()
+        return bool(opens_a_range or (is_complete and times[0] == 0 and not others_do))
+    # A file without summer time looks the same if it stops an hour before this day's end.
+    goes_on = (stamps.days == day + DAY).any() or np.isfinite(stamps.lengths).all()
+    return bool(is_complete and times[0] in (0, step) and times[-1] <= duration and goes_on)
+
+
+def long_day_row(stamps: Stamps, zone: tzinfo) -> int | None:
+    """The first row in the 25th hour of a day on which some clocks go back, though those of `zone` do not."""
+    if stamps.days is None:
+        return None
+    beyond = stamps.walls - stamps.days + np.nan_to_num(stamps.lengths) > DAY + 60
+    for row in np.flatnonzero(beyond & (np.nan_to_num(stamps.lengths) <= 3600))[:100].tolist():
+        day = stamps.days[row]
+        if (
+            zones.may_change_clocks(day + 3 * 3600)
+            and zones.instant(day + DAY, zone) == zones.instant(day, zone) + DAY
+        ):
+            return row
+    return None

@@ -9,15 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from mesdsl.arrays import Ints
-from mesdsl.errors import Diagnostic, fault
-from mesdsl.series.formats.data_file import Source, read_grid, version_of
+from mesdsl.errors import Diagnostic, InputError, fault
+from mesdsl.series.formats.data_file import Source, files_of, read_grid, version_of
 from mesdsl.series.formats.frames import MemoryTable
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.json_tables import SeveralTablesError
 from mesdsl.series.formats.memo import Memo, remembered
-from mesdsl.series.formats.options import ReadOptions, conditions, header_line
+from mesdsl.series.formats.numerals import is_number
+from mesdsl.series.formats.options import OpenQuestionError, ReadOptions, conditions, header_line
+from mesdsl.series.formats.patterns import is_pattern
 from mesdsl.series.tables.day_rows import unfold
+from mesdsl.series.tables.joined import join
+from mesdsl.series.tables.labelled_series import one_series
+from mesdsl.series.tables.side_by_side import blocks_of, only_block
 from mesdsl.series.tables.table import Table, find_table
+from mesdsl.series.tables.time_columns import bookkeeping_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,13 @@ def load_table(source: Source, options: ReadOptions) -> Table:
 # Each stage is cached on what it depends on, because a plant often reads several columns of one file.
 @lru_cache(maxsize=8)
 def _load(path: Path, version: Hashable, layout: ReadOptions) -> Table:
-    return find_table(read_grid(path, layout), header_line(layout.header))
+    header = header_line(layout.header)
+    if not is_pattern(path):
+        return find_table(read_grid(path, layout), header)
+    grids = [read_grid(file, layout) for file in files_of(path)]
+    # A logger's newest file may have no more than its header yet.
+    filled = [grid for grid in grids if any(any(map(is_number, row)) for row in grid.rows)] or grids
+    return join(str(path), [find_table(grid, header) for grid in filled])
 
 
 @remembered
@@ -77,12 +89,39 @@ _unfold = remembered(unfold)
 
 @remembered
 def _select(table: Table, options: ReadOptions, scenarios: bool) -> Selection:
-    whole, options, doubts = _shaped(table, options, scenarios)
+    whole, options, doubts = _shaped(*_own_block(table, options), scenarios)
     table, chosen, unused = _filtered(whole, options.where)
+    if any(table.grid.quantities.values()):
+        table, options = one_series(table, options, set(chosen))
     if options.values == "cumulative" and any(sum(map(bool, each)) > 1 for each in chosen.values()):
         hint = "read each register by itself, and add them: read(...) + read(...)"
         raise fault("the readings of several registers are not those of one meter", table.header_span(), hint)
     return Selection(table, whole, options, chosen, (*doubts, *unused))
+
+
+def _own_block(table: Table, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """Of tables side by side, the one that holds the wanted column. A time column from another is obeyed."""
+    if options.time == "none" or not (blocks := blocks_of(table)):
+        return table, options
+    if options.column is None:
+        if options.time:
+            return table, options
+        values = (c for c in range(len(table.names)) if c not in bookkeeping_columns(table))
+        message = f"{len(blocks)} tables stand side by side, each with times of its own"
+        question = Diagnostic(message, table.header_span(blocks[1][0]), 'choose a column with column = "..."')
+        raise OpenQuestionError(question, "column", table.option_for(next(filter(table.has_numbers, values))))
+    column = table.find(options.column, "column")
+    own = only_block(table, next(block for block in blocks if column in block))
+    if options.time and not all(_is_filled(own, name.strip()) for name in options.time.split("+")):
+        return table, options
+    return own, replace(options, column=f"#{column + 1}")
+
+
+def _is_filled(table: Table, name: str) -> bool:
+    try:
+        return bool(table.sample(table.find(name, "time")))
+    except InputError:
+        return False
 
 
 def _shaped(

@@ -1,14 +1,18 @@
-"""Units that a file states away from a column's header: in a column of units, or in a note."""
+"""Units that a file states outside a header's brackets: in a column of units, a note or a name."""
 
 import re
+from contextlib import suppress
+from functools import lru_cache
 from unicodedata import normalize
 
 from mesdsl.errors import fault
+from mesdsl.mistakes import Mistake
 from mesdsl.series.formats.grid import listing, quoted
 from mesdsl.series.formats.numerals import WRITTEN_UNIT, is_missing_word, is_number
 from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import bookkeeping_columns
 from mesdsl.series.time.zones import words_of
+from mesdsl.units.unit import Unit, parse_file_unit
 
 _LABEL = re.compile(
     r"\b(units?|uom|(ma(ß|ss))?einheit|unité|unite|unidad|unità|eenheid|enhe[dt])\b", re.IGNORECASE
@@ -74,4 +78,26 @@ def _in_block(table: Table, column: int) -> str | None:
                     filter(_UNIT.fullmatch, ("" if place else grid.cell(row, column), below)), None
                 ):
                     return found
+    return None
+
+
+def suggested_unit(table: Table, columns: list[int], noted: str | None) -> str | None:
+    """The unit that a note gives, or else the one in which the names of all these columns end."""
+    units = {_suggested(table.name(column)[-100:].partition(" [")[0], noted) for column in columns}
+    return units.pop() if len(units) == 1 else None
+
+
+@lru_cache(maxsize=1024)
+def _suggested(name: str, noted: str | None) -> str | None:
+    ends = (name[start.end() :].rstrip(")") for start in re.finditer(r"[\s_/.(,]+", name))
+    # "cost_EUR_MWh" and "sun_W_m2" end in a quotient.
+    texts = (re.sub(r"(_per)?_(?!th$|el$)", "/", end) for end in ends if re.search("[WJ°]|^m/s$", end))
+    text = next((text for text in (noted, *texts) if known_unit(text)), None)
+    is_price = re.search("(?i)price|preis|prix|cost|tarif|per", name) and not re.search("/|°", text or "")
+    return None if is_price else text
+
+
+def known_unit(text: str | None) -> Unit | None:
+    with suppress(Mistake):
+        return parse_file_unit(text) if text else None
     return None

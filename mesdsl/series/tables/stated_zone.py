@@ -12,6 +12,7 @@ from mesdsl.errors import InputError, fault
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.numerals import is_number
 from mesdsl.series.tables import time_columns
+from mesdsl.series.tables.layout import width_of
 from mesdsl.series.tables.table import Table
 from mesdsl.series.time import zones
 
@@ -55,7 +56,7 @@ class _Statement:
 
 def stated_zone(table: Table, columns: list[int], walls: Floats, assumed: tzinfo) -> tzinfo | None:
     """None if the file says nothing, or nothing against the `assumed` zone."""
-    if zone := header_zone(table, columns) or _column_zone(table):
+    if zone := _settled_header_zone(table, columns, walls) or _column_zone(table):
         return zone
     statements = list(_statements(table))
     if not statements:
@@ -82,6 +83,31 @@ def stated_zone(table: Table, columns: list[int], walls: Floats, assumed: tzinfo
 
 def header_zone(table: Table, columns: list[int]) -> tzinfo | None:
     return zones.named_zone(" ".join(table.names[column] for column in columns))
+
+
+def keeps_standard_time(header: str) -> bool:
+    """Whether a header that names no zone says that its clock has no summer time."""
+    words = zones.words_of(header)
+    return bool(re.search(r"\bLST\b|(?i:standard time)", f"{header} {words}") or _says_winter_time(words))
+
+
+def _says_winter_time(header: str) -> bool:
+    winter = re.search(r"(?i)winter ?time|winterzeit|normalzeit", header)
+    return bool(_NO_SUMMER_TIME.search(header) or (winter and not re.search(r"(?i)s[uo]mmer", header)))
+
+
+def _settled_header_zone(table: Table, columns: list[int], walls: Floats) -> tzinfo | None:
+    """A header such as "Eastern Standard Time" may mean the clock with summer time or that without."""
+    if (zone := header_zone(table, columns)) is None or isinstance(zone, timezone):
+        return zone
+    header = " ".join(table.names[column] for column in columns)
+    if _says_winter_time(zones.words_of(header)):
+        return zones.standard_time(zone, float(np.nanmin(walls)))
+    meanings = _meanings(header)
+    if zone := _fitting(list(meanings), walls):
+        return zone
+    statement = _Statement("", header, meanings, True, (table.header or 0, columns[0]))
+    raise _unsettled(table, columns, statement, "which may or may not have summer time, for")
 
 
 def zone_column(table: Table) -> int | None:
@@ -126,6 +152,9 @@ def _statements(table: Table) -> Iterator[_Statement]:
     grid, taken = table.grid, set()
     for row in table.notes:
         cells = grid.rows[row][:200]
+        if _is_tmy3_station(cells):
+            yield _labelled("Time zone", cells[3], (row, 3))
+            continue
         if grid.delimiter == " ":  # which has cut sentences into words
             cells = re.split(r"\s{2,}", grid.span(row).text.strip())[:200]
         for column, cell in enumerate(cell[:1000] for cell in cells):
@@ -143,6 +172,13 @@ def _statements(table: Table) -> Iterator[_Statement]:
             taken.add(place)
             if not _OWN_CLOCK.fullmatch(grid.cell(*place) or "local"):
                 yield _labelled(cell, grid.cell(*place), place)
+
+
+def _is_tmy3_station(cells: list[str]) -> bool:
+    """TMY3 opens with a station's number, name, state, offset from UTC, latitude, longitude and height."""
+    if width_of(cells) != 7 or is_number(cells[1]) or is_number(cells[2]):
+        return False
+    return all(map(is_number, [cells[0], *cells[3:7]])) and offset_in("", cells[3]) is not None
 
 
 def _value_place(table: Table, row: int, column: int) -> tuple[int, int]:

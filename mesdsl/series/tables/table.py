@@ -11,7 +11,7 @@ from mesdsl.arrays import Floats
 from mesdsl.errors import InputError, Span, fault, suggest
 from mesdsl.series.formats.grid import MAX_COLUMNS, SHORTEN_HINT, Grid, check_cell_count, listing, quoted
 from mesdsl.series.formats.memo import Memo, remembered
-from mesdsl.series.formats.numerals import WRITTEN_UNIT, is_number, whole_number
+from mesdsl.series.formats.numerals import WRITTEN_UNIT, is_number, shown_marks, whole_number
 from mesdsl.series.tables.layout import column_names, find_body, find_header, spread, width_of
 from mesdsl.series.time.stamps import Stamps
 
@@ -67,6 +67,19 @@ class Table:
         """Some cells from all along a column, without the empty ones."""
         return list(filter(None, self.grid.cells(spread(self.body), column)))
 
+    @remembered
+    def decimal_mark(self) -> str | None:
+        """The mark that the file's numbers show, or else a point if commas or spaces part them."""
+        texts = [column for column in range(len(self.names)) if self.is_text(column)]
+        if shown := shown_marks(cell for column in texts[:100] for cell in self.sample(column)):
+            return shown.pop() if len(shown) == 1 else None
+        cells = (cell for column in texts for cell in self.cells(column))
+        if self.grid.delimiter in (",", " ", "") and not any(
+            "," in cell and is_number(cell) for cell in cells
+        ):
+            return "."
+        return None
+
     def span(self, row: int, column: int) -> Span:
         return self.grid.span(self.body[row], column)
 
@@ -84,7 +97,7 @@ class Table:
             or [
                 column
                 for column, name in enumerate(keys)
-                if name.partition(" [")[0].endswith(f".{key}") and self.grid.kind == "JSON"
+                if name.partition(" [")[0].endswith(f".{key}") and self.grid.kind.startswith("JSON")
             ]
             or [column for column, name in enumerate(keys) if key and name.startswith(key)]
             or [column for column in range(len(names)) if wanted == f"#{column + 1}"]
@@ -176,6 +189,9 @@ def _find_layout(grid: Grid, header_line: int | None) -> tuple[int | None, list[
     header = grid.lines.index(header_line) if header_line else None
     body = find_body(grid, header)
     width = Counter(width_of(grid.rows[row]) for row in spread(body)).most_common(1)[0][0]
+    last = grid.rows[body[-1]]
+    if len(body) > 1 and body[-1] in grid.unterminated_rows() and len(last) < width:
+        body = body if any(map(is_number, last)) else body[:-1]  # it may be cut off in the middle of its time
     if header_line is None:
         header = find_header(grid, body[0], width)
     if header is None:

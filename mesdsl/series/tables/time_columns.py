@@ -1,6 +1,7 @@
 """Which columns of a table tell the time."""
 
 import re
+from collections.abc import Collection
 from datetime import timezone
 from functools import lru_cache
 
@@ -9,15 +10,23 @@ import numpy as np
 from mesdsl.errors import Diagnostic, fault
 from mesdsl.series.formats.grid import listing, quoted
 from mesdsl.series.formats.memo import remembered
+from mesdsl.series.formats.numerals import is_number
 from mesdsl.series.formats.options import OpenQuestionError
 from mesdsl.series.tables.table import Table
 from mesdsl.series.time import zones
-from mesdsl.series.time.stamps import date_part, is_clock, is_stamp, parse_numeric_stamps, parse_stamps
+from mesdsl.series.time.stamps import (
+    date_part,
+    is_clock,
+    is_stamp,
+    parse_numeric_stamps,
+    parse_stamps,
+    with_year,
+)
 from mesdsl.series.time.timeline import DAY
 
 FORMS_HINT = "write times like 2024-01-31 23:00"
 _BY_STEP = 'time = "none" ignores the times, which is right only if the rows are the horizon\'s steps'
-WITHOUT_YEAR = re.compile(r" ?(\d\d?)([-/. ])[-/. ]*(\d\d?|[^\W\d]{3,10})\.? +(\d\d?:\d\d)")
+_HIDDEN_YEAR = re.compile(r" ?\d\d?[-/. ]+(\d\d?|[^\W\d]{3,10})\.? +\d\d?:\d\d")
 _TIME = (
     r"time|date|datetime|timestamp|datum|zeit|zeitstempel|zeitpunkt|uhrzeit|epoch|unix|fecha|tijd|tid|mtu"
     r"|horodate|yyyymmdd(hh)?"
@@ -32,25 +41,24 @@ _PERIOD = (
 _MINUTE = r"minutes?|min|mi"
 _CALENDAR = {
     "year": "year|yr|yyyy|yy|jahr|a[ñn]o|anno|année|jaar|år",
-    "month": "month|mo|mm|monat|mes|mese|mois|maand|månad",
+    "month": "month|mon|mo|mm|monat|mes|mese|mois|maand|månad",
     "day": "day|dy|dd|tag|d[ií]a|giorno|jour|dag",
 }
+_DAY_OF_YEAR = r"doy|day of (the )?year|dayofyear|julian day|jday|yday"
 _COUNTER = r"|#|t|n|id|nr|no|index|row|unnamed: 0|(time ?)?step|period|time|hours?|minutes?|seconds?"
 _UNREAD_STAMP = re.compile(r"\d{4}\D\d\d\D\d\d\D|\d[-/.]\d+[-/. ]\d.*\d:\d\d")
 
 
-def choose_time_columns(table: Table, wanted: str | None, *, yearless: bool) -> list[int]:
+def choose_time_columns(
+    table: Table, wanted: str | None, *, yearless: bool, ignored: Collection[int] = ()
+) -> list[int]:
     """One column of stamps; or a date, whole or in parts, and what tells the time of day; or none."""
     if wanted == "none":
         return []
-    dated, calendar = _dated(table), _calendar(table, yearless=yearless)
+    dated = [column for column in dated_columns(table) if column not in ignored]
+    calendar = _calendar(table, yearless=yearless)
     if wanted is None and not dated:
-        columns = range(len(table.names)) if yearless else ()
-        return (
-            calendar
-            or [c for c in columns if WITHOUT_YEAR.match(table.cell(0, c))][:1]
-            or _refuse_unread_times(table)
-        )
+        return calendar or (_yearless_date(table) if yearless else []) or _refuse_unread_times(table)
     if wanted is None:
         column = _likeliest(table, dated)
     elif "+" in wanted and not any(name.casefold().startswith(wanted.casefold()) for name in table.names):
@@ -102,11 +110,39 @@ def calendar_parts(table: Table, columns: list[int]) -> dict[str, int]:
     return {"year": columns[2], "month": sum(columns[:2]) - days[0], "day": days[0]}
 
 
+def month_column(table: Table) -> int | None:
+    return next((c for c in range(len(table.names)) if is_called(table, c, "month|monat|mois|maand")), None)
+
+
+def counts_days(table: Table, column: int) -> bool:
+    """Whether the column numbers the days of the year."""
+    return is_called(table, column, _DAY_OF_YEAR) and all(map(str.isdecimal, table.sample(column)))
+
+
+def lacks_year(table: Table, column: int) -> bool:
+    """Whether it holds dates without a year. What could be a number or a range must be headed as dates."""
+    cell = table.cell(0, column)
+    if with_year(cell, "2000") is None:
+        return False
+    could_be_other = is_number(cell) or re.fullmatch(r"\d+[-/]\d+", cell)
+    return not could_be_other or is_called(table, column, f"date|datum|fecha|{_CALENDAR['day']}")
+
+
+def _yearless_date(table: Table) -> list[int]:
+    """A column of dates without a year, and what tells the time of day."""
+    columns = range(len(table.names))
+    if (column := next((c for c in columns if lacks_year(table, c) or counts_days(table, c)), None)) is None:
+        return []
+    within = [c for c in columns if c != column and _divides_days(table, c)]
+    has_clock = re.search(r":\d\d|\d ?[AaPp][Mm]$", table.cell(0, column))
+    return [column, *(_with_parts(table, within[0]) if within and not has_clock else [])]
+
+
 def rival_columns(table: Table, column: int) -> list[int]:
     """The other columns that tell the same moments, on a clock that they do not name."""
     return [
         other
-        for other in _dated(table)
+        for other in dated_columns(table)
         if other != column
         and marks_ends(table, other) == marks_ends(table, column)
         and not (_holds_only_days(table, other) or _is_absolute(table, other))
@@ -120,7 +156,8 @@ def bookkeeping_columns(table: Table) -> set[int]:
     """The columns that hold times or row numbers rather than values."""
     columns = range(len(table.names)) if len(table.names) > 1 else ()
     others = (column for column in columns if _divides_days(table, column) or _counts_rows(table, column))
-    return {*_dated(table), *_calendar(table, yearless=True), *others}
+    days = (column for column in columns if counts_days(table, column))
+    return {*dated_columns(table), *_calendar(table, yearless=True), *days, *others}
 
 
 def is_called(table: Table, column: int, words: str) -> bool:
@@ -179,7 +216,7 @@ def _says(table: Table, column: int, words: str) -> bool:
 
 
 @remembered
-def _dated(table: Table) -> list[int]:
+def dated_columns(table: Table) -> list[int]:
     return [column for column in range(len(table.names)) if holds_dates(table, column)]
 
 
@@ -299,8 +336,11 @@ def _likeliest(table: Table, dated: list[int]) -> int:
     """Of several time columns: one that varies, tells the start, and leaves no doubt of its zone."""
     if len(dated) == 1:
         return dated[0]
+    # In a table of one day, the start date never varies.
+    are_days = all(_holds_only_days(table, column) for column in dated)
+    starts = [column for column in dated if are_days and _opens_days(table, column, dated)]
     for prefer in (
-        lambda column: len(set(table.sample(column))) > 1,
+        lambda column: len(set(table.sample(column))) > 1 or column in starts,
         lambda column: not marks_ends(table, column),
         lambda column: not _holds_only_days(table, column),
     ):
@@ -316,6 +356,11 @@ def _likeliest(table: Table, dated: list[int]) -> int:
     raise OpenQuestionError(question, "time", table.option_for((absolute or dated)[0]))
 
 
+def _opens_days(table: Table, column: int, dated: list[int]) -> bool:
+    """Whether a column of end dates begins with the same date as this one."""
+    return any(marks_ends(table, end) and table.cell(0, end) == table.cell(0, column) for end in dated)
+
+
 def _is_absolute(table: Table, column: int) -> bool:
     if isinstance(zones.named_zone(table.names[column]), timezone):
         return True
@@ -326,7 +371,7 @@ def _refuse_unread_times(table: Table) -> list[int]:
     """To take one row a step in spite of a time column could shift the data unnoticed."""
     for column in range(len(table.names)):
         cell = table.cell(0, column)
-        if WITHOUT_YEAR.match(cell):
+        if _HIDDEN_YEAR.match(cell) or (is_called(table, column, _TIME) and lacks_year(table, column)):
             message = f"{quoted(cell)} in column {quoted(table.name(column))} has no year"
             hint = 'if a spreadsheet hid the year, save it too; if any year will do, write year = "typical"'
             raise fault(message, table.span(0, column), hint)

@@ -31,6 +31,10 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h\b)? ?(.*)",
     re.IGNORECASE,
 )
+_WITHOUT_YEAR = re.compile(
+    r"(?:--)?(\d\d?|[^\W\d_]{3,10})([-/. ]+)(\d\d?|[^\W\d_]{3,10})\.?"
+    r"(?:(?:T|,? +)(\d\d?(?::\d\d| ?[AaPp][Mm]).*))?"
+)
 _RANGE_MARK = re.compile(r"\s(?:[-\u2013]|to|bis)\s|\u2013|/(?=\d{4}-\d\d-\d\dT)")
 _TIGHT_RANGE = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)$")
 _CLOCK_START = re.compile(r"\d\d?(:\d\d|\s?[-\u2013]\s?\d\d?$|\s?[AaPp][Mm])")
@@ -48,6 +52,8 @@ class Stamps:
     walls: Floats  # seconds since 1970-01-01 00:00 on the file's clock
     offsets: Floats  # seconds ahead of UTC
     lengths: Floats  # of a range, on the file's clock
+    days: Floats | None = None  # the midnight of each date as it is written, before a time such as 24:00
+    are_unix: bool = False
 
 
 class AmbiguousDatesError(Exception):
@@ -84,6 +90,18 @@ def date_part(cell: str) -> str:
     return match[1] if match else cell
 
 
+def with_year(cell: str, year: str) -> str | None:
+    """Puts a date such as "Jan 1, 12:00 am" into a year. None if the cell is no date without a year."""
+    if not (match := _WITHOUT_YEAR.fullmatch(cell[:_LONGEST].strip())):
+        return None
+    one, mark, other, clock = match.groups(default="")
+    if one.isdecimal() and other.isdecimal():
+        stamp = f"{one}{mark[:1]}{other}{mark[:1]}{year} {clock}"
+    else:
+        stamp = f"{one} {other} {year} {clock}"
+    return stamp.strip() if is_stamp(stamp.strip()) else None
+
+
 def parse_stamps(cells: list[str], dates: str | None) -> Stamps:
     if _are_tight_ranges(cells):
         cells = [_TIGHT_RANGE.sub(r"\1 - \2", cell) for cell in cells]
@@ -96,7 +114,11 @@ def parse_stamps(cells: list[str], dates: str | None) -> Stamps:
         return _parts(start)
 
     starts = np.fromiter(chain.from_iterable(starmap(start_of, enumerate(cells))), float).reshape(-1, 4)
-    order = _date_order(cells, starts) if dates is None else int(dates == "month-first")
+    if dates is None:  # the end of a range may be the only date that shows the order
+        dated = [text for text in ends.values() if len(text) > 2 and not is_clock(text)]
+        order = _date_order(cells + dated, np.vstack([starts, np.reshape(list(map(_parts, dated)), (-1, 4))]))
+    else:
+        order = int(dates == "month-first")
     walls = starts[:, order] + starts[:, 2]
     lengths = np.full(len(cells), nan)
     for index, text in ends.items():
@@ -105,7 +127,7 @@ def parse_stamps(cells: list[str], dates: str | None) -> Stamps:
         else:
             end = _parts(text)
             lengths[index] = end[order] + end[2] - walls[index]
-    return Stamps(walls, starts[:, 3].copy(), lengths)
+    return Stamps(walls, starts[:, 3].copy(), lengths, starts[:, order].copy())
 
 
 def parse_numeric_stamps(cells: list[str]) -> Stamps | None:
@@ -119,7 +141,8 @@ def parse_numeric_stamps(cells: list[str]) -> Stamps | None:
     )
     for per_second in (1, 1e3, 1e6, 1e9):
         if (plausible := (numbers >= 3e8 * per_second) & (numbers < 4.2e9 * per_second)).mean() > 0.9:
-            return Stamps(np.where(plausible, numbers / per_second, nan), np.zeros(len(cells)), unstated)
+            walls = np.where(plausible, numbers / per_second, nan)
+            return Stamps(walls, np.zeros(len(cells)), unstated, are_unix=True)
     if (plausible := (numbers >= 29_000) & (numbers < 74_000)).mean() > 0.9:
         seconds = np.where(plausible, (numbers - 25_569) * DAY, nan)
         minutes = np.round(seconds / 60) * 60  # a fraction of a day is cut off after a few digits
@@ -212,7 +235,7 @@ def _clock(text: str) -> tuple[float, float]:
         hour = hour % 12 + 12 * (match[4] in "pP") if hour <= 12 else nan
     seconds = 3600 * hour + 60 * minute + second
     offset = stated_offset(match[5]) if match[5] else nan
-    if offset is None or minute > 59 or second >= 60 or seconds > DAY:
+    if offset is None or minute > 59 or second >= 60 or seconds > DAY + 3600:  # autumn has a day of 25 hours
         return nan, nan
     return seconds, offset
 

@@ -41,3 +41,34 @@ def test_the_unit_counts_where_the_plant_needs_it(tmp_path):
 def test_a_unit_that_is_stated_plainly_cannot_be_ignored(tmp_path, header):
     with pytest.raises(mesdsl.InputError, match="must be a power"):
         solved(tmp_path, header, "5", "x * 1 kW")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "load"),
+    [
+        ("load_MW", "0.005", "x"),
+        ("load in W", "2500", "2 * max(x, 1 kW)"),
+        ("load_W_m2", "500", "x * 10 m2"),
+        ("load_kWh", "5", "x / dt"),
+        ("load_MW", "5", "x * 1 kW"),
+        ("load_W", "5000", "1 kW * (x / 1000)"),
+        ("load_kWh", "5", "x * 1 kWh / dt"),
+        ("load_kW", "0.5", "min(x, 1) * (10 EUR/h / 1 EUR/kWh)"),
+    ],
+)
+def test_a_unit_at_the_end_of_a_name_counts_unless_the_plant_gives_one(tmp_path, header, cell, load):
+    assert solved(tmp_path, header, cell, load) == (pytest.approx(10), [])
+
+
+def test_each_read_settles_a_suggested_unit_by_itself(tmp_path):
+    (tmp_path / "a.csv").write_text("# heat in W\nheat,base_MW,pv_kW,top_MW\n1000,0.002,0.5,0.25\n")
+    text = """
+    horizon { length = 1 h, step = 1 h }
+    let rating = 8 kW
+    let share = read("a.csv", "pv_kW") / read("a.csv", "top_MW")
+    let load = read("a.csv", "heat") + read("a.csv", "base") + rating * read("a.csv", "pv_kW") + share * 8 kW
+    bus power: Electricity
+    grid: Source { output -> power, price = 1 EUR/kWh }
+    home: Demand { input <- power, load = load }
+    """
+    assert mesdsl.solve(mesdsl.load(write_plant(tmp_path, text))).objective == pytest.approx(1 + 2 + 4 + 16)

@@ -21,12 +21,18 @@ class Skipped(Exception):
     """The work rests on something whose fault has been reported."""
 
 
-@contextmanager
-def located(span: Span) -> Iterator[None]:
-    try:
-        yield
-    except Mistake as mistake:
-        raise fault(mistake.message, span, mistake.hint, mistake.code) from None
+class located:
+    """Gives its place to a Mistake in the block. It wraps every node's evaluation, so it is no generator."""
+
+    def __init__(self, span: Span) -> None:
+        self._span = span
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, Mistake):
+            raise fault(error.message, self._span, error.hint, error.code) from None
 
 
 class Report:
@@ -87,10 +93,12 @@ class Once(Generic[T]):
         self._open: list[Hashable] = []
 
     def get(self, key: Hashable, span: Span, work: Callable[[], T]) -> T:
+        if key in self.results:
+            return self.results[key]
         if key in self._open:
             cycle = " -> ".join(map(str, [*self._open[self._open.index(key) :], key]))
             raise fault(f"cyclic definition: {cycle}", span, "a definition cannot depend on itself")
-        if key not in self.results and key not in self._failed:
+        if key not in self._failed:
             self._open.append(key)
             try:
                 with self._report.catching(span):

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from mesdsl.api.solution import Solution, Solve
+from mesdsl.arrays import Bools
 from mesdsl.errors import InfeasibleError, NoScheduleError
 from mesdsl.plant.graph import Plant
 from mesdsl.program.extensive import extensive_form
-from mesdsl.program.highs import solve_block, with_integers_fixed
+from mesdsl.program.highs import solve_block
+from mesdsl.program.program import NONE, Block
 from mesdsl.program.slack import Leeway, at_zero
 from mesdsl.results.dissipation import lesser_flows
 
@@ -26,7 +30,7 @@ def without_needless_burning(
     """Shuts the lesser of each two opposed flows and solves again, until there are none."""
     program, solution = first.program, first
     shut = lesser_flows(plant, program, first.schedule)
-    if not shut.any() or (not first.is_relaxed and _can_run_one_way(plant, first)):
+    if not shut.any() or (not first.is_relaxed and _can_run_one_way(first, shut)):
         return first
     allowed = leeway()
     may_stop = (allowed.free.lower.rows() <= 0) & (allowed.free.upper.rows() >= 0)
@@ -44,9 +48,33 @@ def without_needless_burning(
     return solution if solution.is_relaxed or first.is_relaxed else first
 
 
-def _can_run_one_way(plant: Plant, solution: Solution) -> bool:
-    """Whether the rules hold with each device that burns energy kept to the direction of its net flow."""
-    shut = lesser_flows(plant, solution.program, solution.schedule, every_step=True)
-    form = extensive_form(at_zero(solution.program, shut))
-    block = with_integers_fixed(form.block, form.solution(solution.schedule))
-    return solve_block(block, seconds=solution.run.remaining).solution is not None
+def _can_run_one_way(solution: Solution, shut: Bools) -> bool:
+    """Whether the same levels can be had with these flows shut. Then only the cost is a reason to burn.
+
+    Only the flows of the steps that burn, and of the step after each, may change. That program is small.
+    """
+    program, schedule, labels = solution.program, solution.schedule, solution.program.columns
+    burns = np.zeros((len(shut), labels.step.max() + 3), dtype=bool)  # the last stands for having no step
+    scenarios, columns = np.nonzero(shut)
+    burns[scenarios, labels.step[columns]] = burns[scenarios, labels.step[columns] + 1] = True
+    is_open = burns[:, labels.step] & ~labels.with_role("state") | (labels.step == NONE) & labels.with_role(
+        "helper"
+    )
+    form = extensive_form(at_zero(program, shut))
+    block, values = form.block, form.solution(schedule)
+    moving = np.setdiff1d(form.place[is_open & ~program.integer], form.place[~is_open])
+    if not np.isin(form.place[shut], moving).all():
+        return False
+    values[moving] = 0.0
+    matrix = block.matrix[:, moving]
+    rows = np.flatnonzero(np.diff(matrix.indptr))
+    fixed = (block.matrix @ values)[rows]
+    ends = (
+        block.lower[moving],
+        block.upper[moving],
+        matrix[rows],
+        block.row_lower[rows] - fixed,
+        block.row_upper[rows] - fixed,
+    )
+    small = Block(np.zeros(len(moving)), 0.0, *ends, np.zeros(len(moving), dtype=bool))
+    return solve_block(small, seconds=solution.run.remaining).solution is not None

@@ -21,11 +21,11 @@ from mesdsl.plant.components.templates import Templates
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import TableCache
+from mesdsl.plant.evaluation.forecast_call import Fits
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import VIEWS, Situation, View
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
-from mesdsl.series.forecast.model import Fits
 from mesdsl.series.scenarios.trajectories import Trajectories
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree

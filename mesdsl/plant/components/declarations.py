@@ -210,7 +210,9 @@ class Declarations:
         if name not in self.given and node.value:
             return self._known(name, node.value, self._unit(node))
         _refuse_bare_percentage(name, self.given[name].value, self._unit(node))
-        value = self._scope.ask(methodcaller("sized", self.given[name].value, self._scope.site))
+        setting = self.given[name].value
+        question = methodcaller("sized", setting, self._scope.site)
+        value = question(plant) if isinstance(setting, tree.Quantity) else self._scope.ask(question)
         return fit_dimension(name, value, self._unit(node), plant.currency, self._place(node))
 
     def _known(self, what: str, node: tree.Expression, unit: Unit) -> Expr:

@@ -163,8 +163,9 @@ class _Template:
                     return None
                 pairs = zip(entry.series, arrays, strict=True)
                 news = [(each, new) for each, new in pairs if not np.array_equal(new, _value(each, values))]
-            elif any(type(each) is Placeholder and each in changed for each in entry.operands):
-                news = [(entry.result, entry.function(*(_value(each, values) for each in entry.operands)))]
+            elif not changed.isdisjoint(entry.inputs):
+                operands = [_value(each, values) for each in entry.operands]
+                news = [(entry.result, entry.function(*operands))]
             for placeholder, value in news:
                 if not placeholder.is_examined:
                     values[placeholder] = value

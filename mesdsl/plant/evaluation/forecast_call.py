@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl import limits
 from mesdsl.arrays import Floats
-from mesdsl.errors import Code, fault
+from mesdsl.errors import Code, Span, fault
 from mesdsl.mistakes import Mistake, Skipped, located
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation.evaluator import Evaluator
@@ -19,7 +19,7 @@ from mesdsl.plant.expressions import algebra, temperatures, temporal
 from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.plant.situation import Situation
 from mesdsl.series.forecast.evidence import ADAPTIVE, MEAN_DAY, MODELS, Evidence
-from mesdsl.series.forecast.model import Fits, Forecast
+from mesdsl.series.forecast.model import Forecast, fit
 from mesdsl.series.measurements.measured import Measured
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.syntax import tree
@@ -30,6 +30,10 @@ _OPTIONS = ("history", "known", "published", "model", "drivers", "point", "min",
 _DEFAULT_HISTORY = 28 * DAY
 _LEAST_DAYS = 2
 _LEAST_STEPS = 4
+
+Fit = tuple[Expr, Forecast]  # with the measured series, for its unit
+# The last fit of each forecast, with all that it rests on. It serves to plan a step, and then to settle it.
+Fits = dict[Span, tuple[object, Fit]]
 
 
 class ForecastScope(Evaluator):
@@ -204,30 +208,45 @@ class ForecastCall:
         """What was measured in the window."""
         return self._measured(self._scope.timeline)
 
-    def fitted(self, fits: Fits) -> tuple[Expr, Forecast]:
-        """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
+    def fitted(self, fits: Fits) -> Fit:
+        """Nothing measured is looked up past the known steps."""
+        scope, window = self._scope, self._scope.window
+        tables = [scope.table(read, window.timeline.zone) for read in self._reads]
+        prices = scope.situation.cleared.get(self.name, np.zeros(0)).tobytes()
+        grounds = (window.timeline, window.origin, window.pads_data, scope.situation.running, prices, tables)
+        if self.call.span in fits and fits[self.call.span][0] == grounds:
+            measured, forecast = fits[self.call.span][1]
+        else:
+            said, (measured, forecast) = scope.report.said, self._fit()
+            # A fit that is used again would not give its warnings again, or tell where its data end.
+            if scope.situation.running and not window.pads_data and scope.report.said == said:
+                fits[self.call.span] = grounds, (measured, forecast)
+        if self.known > self._known_at_fit:
+            forecast = forecast.knowing(
+                self._measured(replace(window.timeline, steps=self.known)).value.ravel()
+            )
+        return measured, forecast
+
+    @cached_property
+    def _reads(self) -> list[tree.Call]:
+        return calls_to("read", rests_on([self.call], self._scope.lets))
+
+    def _fit(self) -> Fit:
         window, whole = self._scope.timeline, self._with_history()
         shortages, before = self._scope.window.shortages, len(self._scope.window.shortages)
-        measured = self._measured(replace(whole, steps=whole.steps - window.steps + self.known))
+        measured = self._measured(replace(whole, steps=whole.steps - window.steps + self._known_at_fit))
         throughout = self._scope.during(whole)
         drivers = tuple(_finite(node, _series(node, throughout)) for node in self._drivers())
         point = self._like("point", measured, throughout)
         if throughout.window.data_end is not None:
             self._scope.window.note_end(throughout.window.data_end)
-        lower, upper = self._limits(measured)
-        values, history = measured.value.ravel(), whole.steps - window.steps
-        seen, is_price = (
-            values[: history + self._known_at_fit],
-            bool((measured.dimension or RATIO).currencies),
-        )
-        kind = self.model, is_price, "published" in self.options
-        forecast = fits.of(
-            self.call.span, Evidence(whole, window.steps, seen, drivers, point, lower, upper, *kind)
-        )
+        limits_and_model = *self._limits(measured), self.model
+        evidence = Evidence(whole, window.steps, measured.value.ravel(), drivers, point, *limits_and_model)
+        is_price = bool((measured.dimension or RATIO).currencies)
+        forecast = fit(replace(evidence, is_price=is_price, is_auctioned="published" in self.options))
         # Where a driver has been padded, the forecast rests on no data either.
         steps = min(((end - window.start) // window.step for end in shortages[before:]), default=limits.STEPS)
-        measured = replace(measured, steps_with_data=max(steps, 0))
-        return measured, forecast.knowing(values[history:]) if len(values) > len(seen) else forecast
+        return replace(measured, steps_with_data=max(steps, 0)), forecast
 
     def _with_history(self) -> Timeline:
         window = self._scope.timeline

@@ -9,12 +9,12 @@ from threadpoolctl import ThreadpoolController
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
 from mesdsl.mistakes import Mistake, Once, Skipped
-from mesdsl.plant.evaluation.forecast_call import USAGE, ForecastCall, ForecastScope
+from mesdsl.plant.evaluation.forecast_call import USAGE, Fits, ForecastCall, ForecastScope
 from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.scenario_block import read_recipe
 from mesdsl.plant.expressions.expr import Expr, data
 from mesdsl.series.forecast.generation import Generated, generate, sample
-from mesdsl.series.forecast.model import Fits, Forecast
+from mesdsl.series.forecast.model import Forecast
 from mesdsl.syntax import tree
 
 

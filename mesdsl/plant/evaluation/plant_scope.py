@@ -17,8 +17,8 @@ from mesdsl.plant.definitions import Definitions, by_name, duplicate, qualified
 from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import DataFiles, TableCache
 from mesdsl.plant.evaluation.declared_values import Currency
-from mesdsl.plant.evaluation.evaluator import Function
-from mesdsl.plant.evaluation.forecast_call import ForecastScope
+from mesdsl.plant.evaluation.evaluator import CALENDAR, Function
+from mesdsl.plant.evaluation.forecast_call import Fits, ForecastScope
 from mesdsl.plant.evaluation.forecasts import Forecasts
 from mesdsl.plant.evaluation.functions import FUNCTIONS
 from mesdsl.plant.evaluation.model_size import ModelSize
@@ -29,7 +29,6 @@ from mesdsl.plant.expressions import algebra, sizes
 from mesdsl.plant.expressions.expr import Expr, data, named, number
 from mesdsl.plant.expressions.window import Window
 from mesdsl.plant.situation import Situation
-from mesdsl.series.forecast.model import Fits
 from mesdsl.series.measurements.reader import Measured
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.syntax import tree
@@ -158,6 +157,8 @@ class PlantScope(ForecastScope):
             return value
         if name := self.design_named(node.text, self._site or ""):
             return self._design(name)
+        if node.text in CALENDAR:
+            return self._values.get(node.text, node.span, lambda: self.built_in(node, ()))
         try:
             return self.built_in(node, [*self.lets, *self.designs])
         except Mistake:

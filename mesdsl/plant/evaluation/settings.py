@@ -1,12 +1,14 @@
 """Reads the `name = value` entries of a block whose names are fixed, such as `horizon` or a bus."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
-from mesdsl.errors import fault, suggest
+from mesdsl.errors import Span, fault, suggest
 from mesdsl.mistakes import Mistake, Report, located
 from mesdsl.plant.definitions import by_name
 from mesdsl.plant.evaluation.declared_values import Currency, fit_dimension
 from mesdsl.plant.evaluation.evaluator import Evaluator
+from mesdsl.plant.expressions.expr import Expr
 from mesdsl.syntax import tree
 from mesdsl.units.unit import parse_unit
 
@@ -37,6 +39,11 @@ def constant_of(name: str, node: tree.Expression, unit: str, scope: Evaluator) -
     """In base units."""
     value = scope.evaluate(node)
     with located(node.span):
-        if not value.is_constant or abs(value.value.item()) == float("inf"):
-            raise Mistake(f"{name} must be one finite value")
-        return fit_dimension(name, value, parse_unit(unit), Currency(), node.span).value.item()
+        return _in_base_units(name, value, unit, node.span)
+
+
+@lru_cache(maxsize=256)  # a number as written is the same object in every window
+def _in_base_units(name: str, value: Expr, unit: str, span: Span) -> float:
+    if not value.is_constant or abs(value.value.item()) == float("inf"):
+        raise Mistake(f"{name} must be one finite value")
+    return fit_dimension(name, value, parse_unit(unit), Currency(), span).value.item()

@@ -314,10 +314,9 @@ def compare(relation: str, left: Expr, right: Expr) -> Expr:
 
 
 def _holds(relation: str, left: Floats, right: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        equal = (left == right) | (
-            (np.abs(left - right) <= 1e-14 + 1e-12 * np.abs(right)) & np.isfinite(right)
-        )
+    is_finite = np.isfinite(right)
+    finite = np.where(is_finite, right, 0.0)
+    equal = (left == right) | ((np.abs(left - finite) <= 1e-14 + 1e-12 * np.abs(finite)) & is_finite)
     if relation in ("==", "!="):
         return (equal == (relation == "==")).astype(float)
     strictly = (left < right if relation in ("<", ">=") else left > right) & ~equal

@@ -7,6 +7,7 @@ then have chosen the form of the model by them, so the result serves only window
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 
@@ -22,6 +23,10 @@ class Calculation:
     function: Callable[..., Any]
     operands: tuple[Any, ...]  # placeholders, and values that never change
     result: Placeholder
+
+    @cached_property
+    def inputs(self) -> list[Placeholder]:
+        return [each for each in self.operands if type(each) is Placeholder]
 
 
 def derived(function: Callable[..., Any], *operands: Any) -> Any:

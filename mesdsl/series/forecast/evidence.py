@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from mesdsl.arrays import Floats
 from mesdsl.series.time.timeline import Timeline
 
@@ -22,11 +20,6 @@ class Evidence:
     model: str = ADAPTIVE
     is_price: bool = False  # then it has no night
     is_auctioned: bool = False  # then it may turn negative, though it never was
-
-    def equals(self, other: "Evidence") -> bool:
-        return all(
-            np.array_equal(a, b) for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
-        )
 
     @property
     def history(self) -> int:

@@ -1,6 +1,5 @@
 """The fitted forecast of one series: value = profile + spread x error, within physical limits."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,18 +64,6 @@ class Forecast:
             lower=lower,
             upper=upper,
         )
-
-
-class Fits:
-    """Keeps the last fit of each forecast, since a step is planned and then settled on the same history."""
-
-    def __init__(self) -> None:
-        self._last: dict[Hashable, tuple[Evidence, Forecast]] = {}
-
-    def of(self, name: Hashable, evidence: Evidence) -> Forecast:
-        if name not in self._last or not self._last[name][0].equals(evidence):
-            self._last[name] = evidence, fit(evidence)
-        return self._last[name][1]
 
 
 def fit(evidence: Evidence) -> Forecast:

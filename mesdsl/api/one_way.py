@@ -29,10 +29,10 @@ def without_needless_burning(
 ) -> Solution:
     """Shuts the lesser of each two opposed flows and solves again, until there are none."""
     program, solution = first.program, first
-    shut = lesser_flows(plant, program, first.schedule)
-    if not shut.any() or (not first.is_relaxed and _can_run_one_way(first, shut)):
+    needless = lesser_flows(plant, program, first.schedule, inside=True)
+    if not needless.any() or (not first.is_relaxed and _can_run_one_way(first, needless)):
         return first
-    allowed = leeway()
+    shut, allowed = lesser_flows(plant, program, first.schedule), leeway()
     may_stop = (allowed.free.lower.rows() <= 0) & (allowed.free.upper.rows() >= 0)
     for count in range(1, _ROUNDS + 1):
         shut &= may_stop

@@ -52,12 +52,12 @@ class WarmStart:
     def _solver_with(self, block: Block) -> Solver:
         solver, old = self._loaded.pop(block.matrix.shape, (None, None))
         if solver is not None and old is not None and _same_matrix(old, block):
-            columns, rows = np.arange(len(block.cost)), np.arange(len(block.row_lower))
-            solver.changeColsCost(len(columns), columns, block.cost)
+            columns = np.flatnonzero(old.cost != block.cost)
+            solver.changeColsCost(len(columns), columns, block.cost[columns])
             solver.changeObjectiveOffset(block.offset)
-            columns = columns[(old.lower != block.lower) | (old.upper != block.upper)]
+            columns = np.flatnonzero((old.lower != block.lower) | (old.upper != block.upper))
             solver.changeColsBounds(len(columns), columns, block.lower[columns], block.upper[columns])
-            rows = rows[(old.row_lower != block.row_lower) | (old.row_upper != block.row_upper)]
+            rows = np.flatnonzero((old.row_lower != block.row_lower) | (old.row_upper != block.row_upper))
             solver.changeRowsBounds(len(rows), rows, block.row_lower[rows], block.row_upper[rows])
         else:
             basis = solver and solver.highs.getBasis()
@@ -91,11 +91,12 @@ class Solved:
         return self._small.restore(self._form.schedule(solver.solution())) * self._scaling.columns
 
     def nudged(self, costs: Floats, seconds: float) -> Floats | None:
-        """The optimum with these added to the expected cost. They are by scenario x column."""
+        """The optimum with these added to the expected cost, by scenario x column. None if it is the same."""
         block, scaled = self._form.block, costs * self._scaling.columns / self._scaling.money
         added = np.bincount(self._form.place.ravel(), self._small.cost_of(scaled).ravel(), len(block.cost))
         columns = np.flatnonzero(added)
-        self._solver.changeColsCost(len(columns), columns, (block.cost + added)[columns])
+        block.cost[columns] += added[columns]  # the block tells the next program what is loaded
+        self._solver.changeColsCost(len(columns), columns, block.cost[columns])
         return self.optimum(seconds)
 
 

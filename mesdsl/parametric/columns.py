@@ -1,8 +1,8 @@
 """Which column of the program holds each entry of each variable."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from mesdsl.program.program import NONE, Family, Labels
 from mesdsl.series.time.timeline import Timeline
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     """The entries of a variable or of a rule. They are numbered by time, then by unit, then by item."""
 
     clock: Clock
@@ -66,14 +65,15 @@ def in_column_order(plant: Plant) -> Iterator[tuple[Instance, Variable]]:
             yield from ((instance, v) for v in instance.variables if bool(v.origin) == is_shared)
 
 
-Outline = tuple[tuple[Family, Shape, bool], ...]  # of each variable; the flag says whether it is integer
+# Of each variable: the fields of its Family, its shape, and whether it is integer.
+Outline = tuple[tuple[tuple[str, str, str, str], Shape, bool], ...]
 
 
 def outline_of(plant: Plant) -> Outline:
     """All that decides the columns. Windows with equal outlines share one `Columns`."""
     return tuple(
         (
-            Family(instance.name_of(variable), variable.role, instance.name, instance.site),
+            (instance.name_of(variable), variable.role, instance.name, instance.site),
             Shape.of(variable.clock, variable.axes, instance.count, plant.timeline),
             variable.integer,
         )
@@ -84,12 +84,12 @@ def outline_of(plant: Plant) -> Outline:
 class Columns:
     def __init__(self, outline: Outline) -> None:
         sizes = [shape.size for _, shape, _ in outline]
-        self.shapes = {family.name: shape for family, shape, _ in outline}
-        self.labels = Labels.join([shape.labels(family) for family, shape, _ in outline])
+        self.shapes = {family[0]: shape for family, shape, _ in outline}
+        self.labels = Labels.join([shape.labels(Family(*family)) for family, shape, _ in outline])
         self.integer = np.repeat([is_integer for _, _, is_integer in outline], sizes)
         # By variable: time x item x unit of the fleet.
         self.of: dict[str, Ints] = {
-            family.name: first + shape.numbers()
+            family[0]: first + shape.numbers()
             for (family, shape, _), first in zip(outline, np.cumsum([0, *sizes]), strict=False)
         }
 

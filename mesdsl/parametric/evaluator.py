@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.parametric.columns import times_in
 from mesdsl.parametric.memory import Memory
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Instance
@@ -48,7 +49,8 @@ class Evaluator:
     def first_part(self, total: Expr, closes_day: bool) -> Floats:
         """What step 0 adds to a total. A total over days grows when a day closes."""
         source = total.args[0]
-        return np.nan_to_num(self(source)[:, :1]) * (source.clock == "step" or closes_day)
+        first = self(source)[:, :1]
+        return np.where(np.isnan(first), 0.0, first) * (source.clock == "step" or closes_day)
 
     def _compute(self, expr: Expr) -> Floats:
         if expr.known is not None and not self._holds_total(expr):
@@ -88,9 +90,9 @@ class Evaluator:
         source = expr.args[-1]
         value = self(source)
         if expr.op is Op.TOTAL:
-            count = self.timeline.steps if source.clock == "step" else len(np.unique(self.timeline.days))
             # A term that reaches into an unknown past is left out, as in the model.
-            return np.nansum(_stretched(value, 1, count), axis=1, keepdims=True)
+            total = np.where(np.isnan(value), 0.0, value).sum(axis=1, keepdims=True)
+            return total * (times_in(source.clock, self.timeline) / value.shape[1])
         if expr.op is Op.AT_STEP:
             return value[:, [-1 if expr.count else 0]]
         value = _stretched(value, 2, source.axes[0].size)
@@ -107,10 +109,11 @@ def is_length(expr: Expr) -> bool:
 
 
 def _stretched(value: Floats, axis: int, size: int) -> Floats:
-    return np.broadcast_to(value, (*value.shape[:axis], size, *value.shape[axis + 1 :]))
+    return value if value.shape[axis] == size else value.repeat(size, axis)
 
 
 def _joined(past: Floats, now: Floats) -> Floats:
-    scenarios, _, items, units = np.broadcast_shapes(past[:, :1].shape, now[:, :1].shape)
-    parts = [np.broadcast_to(part, (scenarios, part.shape[1], items, units)) for part in (past, now)]
-    return np.concatenate(parts, axis=1)
+    scenarios, _, items, units = map(max, past.shape, now.shape)
+    joined = np.empty((scenarios, past.shape[1] + now.shape[1], items, units))
+    joined[:, : past.shape[1]], joined[:, past.shape[1] :] = past, now
+    return joined

@@ -3,7 +3,7 @@
 The program equals the one that the generated linopy module builds, column for column and row for row.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -138,7 +138,11 @@ class _Window:
             rows = self._parts.get(rule.left, name, conditions, lambda: self._rows(instance, rule, carried))
             return None if rows is None else (rows, *rows.sides(rule.relation, 0.0 - carried.constant))
 
-        return make() if rule.spans_steps else self._parts.get(rule, "sided", self._columns, make)
+        return (
+            make()
+            if rule.rests_on_past or rule.spanning
+            else self._parts.get(rule, "sided", self._columns, make)
+        )
 
     def _rows(self, instance: Instance, rule: Constraint, carried: Carried) -> Rows | None:
         """None for a rule that spoke of the run's very start alone."""
@@ -175,14 +179,20 @@ class _Window:
         left = self._past.allowance(limit) - np.sum([account.constant for account in emitters], axis=0)
         return rows, *rows.sides("<=", left.reshape(-1, 1, 1, 1))
 
-    def _accounts(self, instance: Instance) -> Iterator[tuple[str, Account]]:
-        sums: dict[str, list[Sum]] = {}
-        for amount in instance.costs:
-            sums.setdefault("cost", []).append(self._sum(instance, amount))
-        for amount in sorted(instance.emissions, key=lambda each: each.name):
-            sums.setdefault(f"emits:{amount.name}", []).append(self._sum(instance, amount))
-        for name, parts in sums.items():
-            yield account_name(instance, name), _account(parts, self._scenarios)
+    def _accounts(self, instance: Instance) -> list[tuple[str, Account]]:
+        def make() -> list[tuple[str, Account]]:
+            sums: dict[str, list[Sum]] = {}
+            for amount in instance.costs:
+                sums.setdefault("cost", []).append(self._sum(instance, amount))
+            for amount in sorted(instance.emissions, key=lambda each: each.name):
+                sums.setdefault(f"emits:{amount.name}", []).append(self._sum(instance, amount))
+            return [
+                (account_name(instance, n), _account(parts, self._scenarios)) for n, parts in sums.items()
+            ]
+
+        if any(amount.rests_on_past for amount in (*instance.costs, *instance.emissions)):
+            return make()
+        return self._parts.get(instance, "accounts", (self._columns, self._scenarios), make)
 
     def _sum(self, instance: Instance, amount: Amount) -> Sum:
         """Over all units of a fleet."""

@@ -44,7 +44,7 @@ class Past:
         """What holds at the start is charged in a run's first step, so no later window counts it."""
         charged = [] if self._memory.is_first_step else [node for node in amount.nodes if node.is_start]
         evaluate = Evaluator(instance, self._timeline, self._memory, settled=dict.fromkeys(charged, NOTHING))
-        constant = np.nan_to_num(evaluate(amount.expr))
+        constant = _without_unknown(evaluate(amount.expr))
         return Carried(constant, dict.fromkeys(charged, 0.0), self._measured(instance, amount))
 
     def in_rule(self, instance: Instance, rule: Constraint) -> Carried:
@@ -62,7 +62,7 @@ class Past:
         memory = forgiving(self._memory, instance, rule, self._timeline)
         evaluate = replace(evaluate, memory=memory, settled=settled)
         constant = evaluate(rule.left) - evaluate(rule.right)
-        return Carried(np.where(np.isnan(constant), 0.0, constant), weights, self._measured(instance, rule))
+        return Carried(_without_unknown(constant), weights, self._measured(instance, rule))
 
     def _paced(self, total: Expr, constant: Floats) -> tuple[Floats, float]:
         """The constant and the weight of a total in a rule.
@@ -78,3 +78,8 @@ class Past:
     def _measured(self, instance: Instance, statement: Constraint | Amount) -> tuple[Variable, ...]:
         used = (node.variable for node in statement.lookbacks if node.variable)
         return tuple(v for v in used if v.initial is None and instance.name_of(v) in self._memory.past)
+
+
+def _without_unknown(constant: Floats) -> Floats:
+    """An entry that reaches into an unknown past has no row, or is left out of its sum."""
+    return np.where(np.isnan(constant), 0.0, constant)

@@ -65,12 +65,13 @@ def flattened(parts: Sequence[Terms], shape: Shape) -> tuple[Ints, Ints, Floats]
     scenarios, numbers = max((len(terms.factors) for terms in parts), default=1), shape.numbers()
     rows, columns, factors = [NO_INTS], [NO_INTS], [np.zeros((scenarios, 0))]
     for terms in parts:
-        full = (*shape.sizes, terms.columns.shape[-1])
-        spread = np.broadcast_to(terms.columns, full)
+        zeros = np.zeros((*shape.sizes, terms.columns.shape[-1]), dtype=np.int64)
+        spread = terms.columns + zeros
         exists = spread != NONE
-        rows.append(np.broadcast_to(numbers[..., None], full)[exists])
+        rows.append((numbers[..., None] + zeros)[exists])
         columns.append(spread[exists])
-        factors.append(np.broadcast_to(terms.factors, (scenarios, *full))[:, exists])
+        own = (terms.factors + zeros)[:, exists]
+        factors.append(own if len(own) == scenarios else own.repeat(scenarios, axis=0))
     return np.concatenate(rows), np.concatenate(columns), np.concatenate(factors, axis=1)
 
 

@@ -45,6 +45,8 @@ class Terms:
 
     def summed(self, axis: int, size: int) -> "Terms":
         """The sum along an axis of this size, whose entries all become terms."""
+        if size == 1:
+            return self
         count = self.columns.shape[-1]
 
         def folded(array: np.ndarray) -> np.ndarray:

@@ -82,9 +82,9 @@ class Statement:
         return tuple(node for node in self.nodes if node.op in (Op.TOTAL, Op.AT_STEP))
 
     @cached_property
-    def spans_steps(self) -> bool:
-        """Whether it may rest on the steps before a window, or on how the window's steps fall into days."""
-        return bool(self.lookbacks or self.spanning) or any(node.clock == "day" for node in self.nodes)
+    def rests_on_past(self) -> bool:
+        """Whether it rests on the steps before a window, or on how the window's steps fall into days."""
+        return bool(self.lookbacks) or any(node.is_start or node.clock == "day" for node in self.nodes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ class Scaling:
     def of(cls, program: Program) -> Self:
         if is_plain(program):
             costs = _significant(program.cost.sizes(), noise=0)
-            plain = not len(costs) or _PLAIN_COSTS[0] <= np.median(costs) <= _PLAIN_COSTS[1]
+            plain = not len(costs) or _PLAIN_COSTS[0] <= _median(costs) <= _PLAIN_COSTS[1]
             money = 1.0 if plain else _money_unit(costs, costs)
             return cls(np.ones(len(program.columns)), np.ones(len(program.rows)), money)
         return cls.within(program, Hull.of(program).narrowed())
@@ -88,7 +88,7 @@ def is_plain(program: Program) -> bool:
     ends = [end.sizes() for end in (program.row_lower, program.row_upper, program.lower, program.upper)]
     ranges = _significant(np.concatenate(ends))
     loads = _significant(_loads(program))
-    load = np.median(loads) if len(loads) else np.quantile(ranges, 0.02) if len(ranges) else 1.0
+    load = _median(loads) if len(loads) else np.quantile(ranges, 0.02) if len(ranges) else 1.0
     return bool(
         PLAIN_ENTRIES[0] <= entries.min()
         and entries.max() <= PLAIN_ENTRIES[1]
@@ -133,6 +133,12 @@ def _loads(program: Program) -> Floats:
 def _given(program: Program) -> Bools:
     """The columns whose entries are amounts, as a row's sides are: integers and constants."""
     return program.integer | (program.lower.least() == program.upper.most())
+
+
+def _median(values: Floats) -> float:
+    """As `np.median`, whose checks cost more than sorting a small program's numbers."""
+    rising = np.sort(values)
+    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2
 
 
 def _significant(sizes: Floats, noise: float = _NOISE) -> Floats:

@@ -46,10 +46,13 @@ def dissipation_warnings(
                 yield warning
 
 
-def lesser_flows(plant: Plant, program: Program, schedule: Floats, every_step: bool = False) -> Bools:
+def lesser_flows(
+    plant: Plant, program: Program, schedule: Floats, every_step: bool = False, inside: bool = False
+) -> Bools:
     """Scenario x column: the lesser of each two flows that run against each other and so burn energy.
 
     With `every_step`, a device that does so anywhere gives the flow against its net flow in all steps.
+    Flows are compared at the bus, or else `inside`, by what they do to the store.
     """
     lesser = np.zeros(schedule.shape, dtype=bool)
     for instance in plant.instances:
@@ -57,7 +60,7 @@ def lesser_flows(plant: Plant, program: Program, schedule: Floats, every_step: b
             with suppress(BeyondOneStep):
                 device = Device.of(instance, plant.timeline)
                 _Audited(plant, device, program, schedule, plant.timeline.steps).mark_lesser(
-                    lesser, every_step
+                    lesser, every_step, inside
                 )
     return lesser
 
@@ -95,12 +98,12 @@ class _Audited:
                 )
         return None
 
-    def mark_lesser(self, lesser: Bools, every_step: bool) -> None:
+    def mark_lesser(self, lesser: Bools, every_step: bool, inside: bool) -> None:
         """Two flows of which neither may be 0, such as those of an action that is held, are left alone."""
         program, instance = self.program, self.device.instance
         is_forced = (program.lower.rows() > 0) | (program.upper.rows() < 0)
-        for inward, outward, given, _, lossy in _opposed_flows(self.device):
-            inflow, outflow, both = self._opposed(inward, outward, given, lossy)
+        for inward, outward, given, pool, lossy in _opposed_flows(self.device):
+            inflow, outflow, both = self._opposed(inward, outward, pool if inside else given, lossy)
             into, out = (columns_of(program, instance, t.variable)[..., t.item] for t in (inward, outward))
             both &= ~(is_forced[:, into] & is_forced[:, out])
             chosen = both.any() if every_step else both
@@ -108,10 +111,10 @@ class _Audited:
             lesser[:, out] |= chosen & (inflow >= outflow)
 
     def _opposed(
-        self, inward: Term, outward: Term, given: Affine, lossy: Bools
+        self, inward: Term, outward: Term, place: Affine, lossy: Bools
     ) -> tuple[Floats, Floats, Bools]:
-        """The two powers at the bus, and where both run at a loss."""
-        inflow, outflow = self._power(inward, given), self._power(outward, given)
+        """The two powers at a bus or at the store, and where both run at a loss."""
+        inflow, outflow = self._power(inward, place), self._power(outward, place)
         both = (np.minimum(inflow, outflow) > _noise(inflow, outflow)) & lossy[:, : self.steps, None]
         return inflow, outflow, both
 

@@ -1,13 +1,11 @@
 """Fits a value to its declaration: dimension, currency, kind of number and range."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import algebra, sizes, temperatures
-from mesdsl.plant.expressions.expr import Expr, Op, data
+from mesdsl.plant.expressions.expr import Expr, Op, altered, data
 from mesdsl.plant.expressions.placeholders import decided
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import POWER, RATIO, TEMPERATURE, TIME, Dimension, Unit, show
@@ -70,7 +68,7 @@ def fit_dimension(what: str, value: Expr, unit: Unit, currency: Currency, span: 
         kinds = ("a temperature", "a difference of temperatures")[:: 1 if unit.offset else -1]
         raise Mistake(f"{what} is {kinds[0]}, but this is {kinds[1]}", temperatures.HINT)
     temperatures.check_meaningful(what, value)
-    return replace(value, dimension=due, scale="absolute" if unit.offset else value.scale)
+    return altered(value, dimension=due, scale="absolute" if unit.offset else value.scale)
 
 
 def check_kind(what: str, value: Expr, kind: str) -> None:

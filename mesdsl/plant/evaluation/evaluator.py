@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache, partial, reduce
 from typing import Any
@@ -19,6 +19,7 @@ from mesdsl.plant.expressions.expr import (
     ZERO,
     Expr,
     Scale,
+    altered,
     copied,
     data,
     named,
@@ -224,7 +225,7 @@ class Evaluator(ABC):
 
     def _unary(self, operator: str, operand: Expr) -> Expr:
         if operator == "not":
-            return replace(algebra.opposite(operand), dimension=RATIO)
+            return altered(algebra.opposite(operand), dimension=RATIO)
         if operator == "-" and operand.scale == "absolute" and operand.axes:
             raise Mistake("cannot negate a list of temperatures", "put the minus signs inside the list")
         return algebra.negate(operand) if operator == "-" else operand
@@ -268,4 +269,4 @@ def with_unit(plain: Expr, unit: Unit) -> Expr:
     known = algebra.compute(lambda values: values * unit.scale + unit.offset, plain)
     absolute = unit.dimension == TEMPERATURE and unit.offset != 0
     scale: Scale = "absolute" if absolute else ""
-    return replace(plain, known=known, dimension=unit.dimension, scale=scale, peak=plain.peak * unit.scale)
+    return altered(plain, known=known, dimension=unit.dimension, scale=scale, peak=plain.peak * unit.scale)

@@ -1,7 +1,6 @@
 """Arithmetic on expressions, with the rules for dimensions, lists, clocks and linearity."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from math import prod
 
@@ -12,10 +11,12 @@ from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import temperatures
 from mesdsl.plant.expressions.expr import (
+    BLANK,
     Axis,
     Expr,
     Op,
     Scale,
+    altered,
     copied,
     data,
     is_sized,
@@ -53,7 +54,7 @@ def as_series(expr: Expr, window: Window) -> Expr:
         )
     shape = (len(values), window.timeline.steps, 1, 1)
     laid = window.laid(expr, values) if expr.axes else data(expr, np.broadcast_to(values, shape))
-    return replace(laid, axes=(), clock="step")
+    return altered(laid, axes=(), clock="step")
 
 
 def align(*operands: Expr) -> tuple[list[Expr], Expr]:
@@ -68,10 +69,10 @@ def align(*operands: Expr) -> tuple[list[Expr], Expr]:
     if axes and any(operand.known is None and not is_sized(operand) for operand in operands):
         refuse_axes_beside_variables(axes)
     aligned = [operand if operand.axes in ((), axes) else along(operand, axes) for operand in operands]
-    shape = np.broadcast_shapes(*(operand.shape for operand in aligned if operand.known is not None))
-    refuse_too_many("the result", *shape)
-    blank = Expr(
-        Op.DATA,
+    shapes = (operand.shape for operand in aligned if operand.known is not None)
+    refuse_too_many("the result", *map(max, zip(*shapes, strict=True)))
+    blank = altered(
+        BLANK,
         axes=axes,
         clock=clocks.pop() if clocks else "",
         uncertain=any(operand.uncertain for operand in operands),
@@ -92,7 +93,7 @@ def refuse_too_many(what: str, *lengths: int) -> None:
 
 def along(expr: Expr, axes: tuple[Axis, ...]) -> Expr:
     """A known or a sized list, on other axes of the same length."""
-    return with_lists(expr, lambda items: replace(copied(items), axes=axes))
+    return with_lists(expr, lambda items: altered(copied(items), axes=axes))
 
 
 def refuse_axes_beside_variables(axes: tuple[Axis, ...]) -> None:
@@ -162,16 +163,16 @@ def _finite_value(function: Callable[..., Floats], *operands: Floats) -> Floats:
 def add(left: Expr, right: Expr, sign: int = 1) -> Expr:
     dimension = common_dimension("add" if sign > 0 else "subtract", left, right)
     if right.is_number(0) and sign < 0 and right.dimension == TEMPERATURE and left.known is not None:
-        return replace(copied(left), dimension=dimension, scale="")  # counted from absolute zero
+        return altered(copied(left), dimension=dimension, scale="")  # counted from absolute zero
     if right.is_number(0) and not right.scale:
-        return replace(left, dimension=dimension)
+        return altered(left, dimension=dimension)
     if left.is_number(0) and not left.scale:
-        return replace(right if sign > 0 else negate(right), dimension=dimension)
+        return altered(right if sign > 0 else negate(right), dimension=dimension)
     (left, right), blank = align(left, right)
     if left.curvature * right.curvature * sign < 0:
         raise Mistake("this cannot be written as a linear program", NOT_CONVEX)
     _refuse_huge_beside_variables(left, right)
-    return replace(
+    return altered(
         blank,
         op=Op.ADD if sign > 0 else Op.SUBTRACT,
         args=(left, right),
@@ -201,7 +202,7 @@ def negate(operand: Expr) -> Expr:
     if operand.op is Op.NUMBER:
         return number(0.0 - operand.value.item(), operand.dimension)
     known = compute(np.negative, operand)
-    return replace(
+    return altered(
         operand,
         op=Op.NEGATE,
         args=(operand,),
@@ -254,7 +255,7 @@ def _scaled(op: Op, function: np.ufunc, left: Expr, right: Expr, dimension: Dime
         if is_negative and decided(lambda values: (values > 0).any(), factor.known):
             raise Mistake("this cannot be written as a linear program: the factor changes sign", NOT_CONVEX)
         curvature = -bent.curvature if is_negative else bent.curvature
-    return replace(
+    return altered(
         blank,
         op=op,
         args=(left, right),
@@ -301,7 +302,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
             raise Mistake("a quantity with a unit can only be raised to one small, constant power")
         dimension = dimension ** exponent.value.item()
     operands, blank = align(base, exponent)
-    return replace(blank, dimension=dimension, known=compute(np.power, *operands))
+    return altered(blank, dimension=dimension, known=compute(np.power, *operands))
 
 
 def compare(relation: str, left: Expr, right: Expr) -> Expr:
@@ -310,17 +311,16 @@ def compare(relation: str, left: Expr, right: Expr) -> Expr:
     if left.known is None or right.known is None:
         raise Mistake("a condition on a variable is not linear", "a binary variable can stand for it")
     (left, right), blank = align(left, right)
-    return replace(blank, known=derived(partial(_holds, relation), left.known, right.known))
+    return altered(blank, known=derived(partial(_holds, relation), left.known, right.known))
 
 
 def _holds(relation: str, left: Floats, right: Floats) -> Floats:
-    is_finite = np.isfinite(right)
-    finite = np.where(is_finite, right, 0.0)
-    equal = (left == right) | ((np.abs(left - finite) <= 1e-14 + 1e-12 * np.abs(finite)) & is_finite)
-    if relation in ("==", "!="):
-        return (equal == (relation == "==")).astype(float)
-    strictly = (left < right if relation in ("<", ">=") else left > right) & ~equal
-    return (strictly == (relation in ("<", ">"))).astype(float)
+    rounding = 1e-14 + 1e-12 * np.minimum(np.abs(right), 1e300)
+    if relation in ("<", ">="):
+        return ((left < right - rounding) == (relation == "<")).astype(float)
+    if relation in (">", "<="):
+        return ((left > right + rounding) == (relation == ">")).astype(float)
+    return (((left < right - rounding) | (left > right + rounding)) == (relation == "!=")).astype(float)
 
 
 def truth(expr: Expr) -> Floats:
@@ -352,4 +352,4 @@ def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
         return add(multiply(condition, then), multiply(opposite(condition), otherwise))
     operands, blank = align(data(condition, checked_truth(condition)), then, otherwise)
     scale = common_scale(then, otherwise)
-    return replace(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)
+    return altered(blank, dimension=dimension, known=compute(np.where, *operands), scale=scale)

@@ -1,9 +1,9 @@
 """Checked expressions: each is a known value, or is linear in the variables."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -170,14 +170,24 @@ class Expr:
         return self.op is Op.NUMBER and self.value.item() == number
 
 
+def altered(expr: Expr, **changes: Any) -> Expr:
+    """As `dataclasses.replace`, in a tenth of its time. Each operation on expressions makes such copies."""
+    other = object.__new__(Expr)
+    vars(other).update(vars(expr), **changes)
+    return other
+
+
+BLANK = Expr(Op.DATA)
+
+
 def number(value: float, dimension: Dimension | None = RATIO) -> Expr:
     return Expr(Op.NUMBER, dimension=dimension, known=np.full((1, 1, 1, 1), float(value)))
 
 
 def data(like: Expr, known: ArrayLike | Placeholder) -> Expr:
     """Other values, with the dimension and the axes of `like`."""
-    return Expr(
-        Op.DATA,
+    return altered(
+        BLANK,
         known=known if isinstance(known, Placeholder) else np.asarray(known, dtype=float),
         dimension=like.dimension,
         axes=like.axes,
@@ -202,7 +212,7 @@ def series(values: ArrayLike, dimension: Dimension | None = RATIO) -> Expr:
 
 
 def named(name: str, body: Expr, span: Span | None = None) -> Expr:
-    return replace(body, op=Op.NAMED, args=(body,), name=name, span=span, variable=None)
+    return altered(body, op=Op.NAMED, args=(body,), name=name, span=span, variable=None)
 
 
 def unnamed(expr: Expr) -> Expr:
@@ -242,7 +252,7 @@ def with_lists(sized: Expr, change: Callable[[Expr], Expr]) -> Expr:
         return change(sized)
     args = tuple(with_lists(arg, change) if arg.axes else arg for arg in sized.args)
     changed = next(new for new, old in zip(args, sized.args, strict=True) if old.axes)
-    return replace(sized, args=args, axes=changed.axes, clock=changed.clock or sized.clock)
+    return altered(sized, args=args, axes=changed.axes, clock=changed.clock or sized.clock)
 
 
 def substituted(expr: Expr, change: Callable[[Expr], Expr], seen: dict[Expr, Expr]) -> Expr:
@@ -250,7 +260,7 @@ def substituted(expr: Expr, change: Callable[[Expr], Expr], seen: dict[Expr, Exp
     if expr.known is None and expr not in seen:
         args = tuple(substituted(arg, change, seen) for arg in expr.args)
         same = all(new is old for new, old in zip(args, expr.args, strict=True))
-        seen[expr] = change(expr) if expr.variable else expr if same else replace(expr, args=args)
+        seen[expr] = change(expr) if expr.variable else expr if same else altered(expr, args=args)
     return seen.get(expr, expr)
 
 

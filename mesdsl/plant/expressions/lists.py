@@ -1,6 +1,5 @@
 """Lists and matrices: writing them, and taking them apart."""
 
-from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -18,7 +17,7 @@ from mesdsl.plant.expressions.algebra import (
     refuse_too_many,
     subtract,
 )
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, copied, data, is_sized_list, with_lists
+from mesdsl.plant.expressions.expr import Axis, Expr, Op, altered, copied, data, is_sized_list, with_lists
 from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.units.unit import RATIO
 
@@ -38,7 +37,7 @@ def stack(items: list[Expr]) -> Expr:
     refuse_too_many("this list", len(items), *shape)
     known = np.stack([np.broadcast_to(entry.value, shape)[..., 0] for entry in items], axis=2)
     axes = (Axis("", len(items)), *(Axis("", axis.size) for axis in blank.axes))
-    return replace(blank, dimension=dimension, known=known, axes=axes, scale=common_scale(*items))
+    return altered(blank, dimension=dimension, known=known, axes=axes, scale=common_scale(*items))
 
 
 def axis_of(expr: Expr) -> Axis:
@@ -56,7 +55,7 @@ def item(expr: Expr, position: int) -> Expr:
     if not 0 <= position < size:
         raise Mistake(f"there is no item {position + 1} in a list of {size}", "items count from 1")
     if expr.known is not None:
-        return replace(
+        return altered(
             data(expr, derived(lambda values: values[:, :, position, :, None], expr.known)),
             axes=expr.axes[1:],
         )
@@ -68,7 +67,7 @@ def item(expr: Expr, position: int) -> Expr:
 def part(expr: Expr, first: int, axis: Axis) -> Expr:
     """As many items as `axis` has, from `first` on."""
     if expr.known is not None:
-        return replace(data(expr, expr.value[:, :, first : first + axis.size]), axes=(axis,))
+        return altered(data(expr, expr.value[:, :, first : first + axis.size]), axes=(axis,))
     if is_sized_list(expr):
         return with_lists(expr, lambda items: part(items, first, axis))
     return _derived(Op.SLICE, expr, (axis,), first)
@@ -84,17 +83,17 @@ def differences(expr: Expr, axis: Axis | None = None) -> Expr:
         if not axis.size:
             raise Mistake("diff of variables takes two items or more")
         return subtract(part(expr, 1, axis), part(expr, 0, axis))
-    return replace(data(expr, known), axes=(axis,), scale="")
+    return altered(data(expr, known), axes=(axis,), scale="")
 
 
 def sum_items(expr: Expr) -> Expr:
     size = axis_of(expr).size
     if expr.known is not None:
         known = compute(lambda values: values.sum(axis=2, keepdims=True), expr)
-        return replace(copied(expr), known=known, axes=(), scale="")
+        return altered(copied(expr), known=known, axes=(), scale="")
     if is_sized_list(expr):
         return reduce(add, (item(expr, position) for position in range(size)))
-    return replace(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
+    return altered(_derived(Op.SUM, expr, (), 0), terms=expr.terms * size, two_valued=False, scale="")
 
 
 def interpolated(x: Expr, xs: Expr, ys: Expr) -> Expr:
@@ -142,12 +141,12 @@ def matrix_product(matrix: Expr, vector: Expr) -> Expr:
     blank = multiply(item(item(matrix, 0), 0), item(vector, 0))
     if vector.known is not None:
         refuse_too_many("this product", *blank.shape, rows.size)
-        return replace(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
+        return altered(blank, op=Op.DATA, args=(), known=compute(np.matmul, matrix, vector), axes=(rows,))
     if not rows.name:
         raise Mistake("a matrix that multiplies variables must be a parameter with named axes")
     refuse_huge(matrix)
     terms = vector.terms * columns.size
-    return replace(
+    return altered(
         blank, op=Op.MATRIX_PRODUCT, args=(matrix, vector), axes=(rows,), terms=terms, two_valued=False
     )
 
@@ -167,8 +166,8 @@ def mean_exponential(matrix: Expr) -> Expr:
         return expm(block)[..., :size, size:]
 
     refuse_huge(matrix)
-    return replace(data(matrix, matrix.value), known=compute(corner, matrix), dimension=RATIO)
+    return altered(data(matrix, matrix.value), known=compute(corner, matrix), dimension=RATIO)
 
 
 def _derived(op: Op, expr: Expr, axes: tuple[Axis, ...], count: int) -> Expr:
-    return replace(expr, op=op, args=(expr,), axes=axes, count=count, variable=None)
+    return altered(expr, op=op, args=(expr,), axes=axes, count=count, variable=None)

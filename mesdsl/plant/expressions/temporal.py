@@ -1,14 +1,13 @@
 """Expressions that reach across steps."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from mesdsl import limits
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import lists
-from mesdsl.plant.expressions.expr import Expr, Op, Variable, data, unnamed, use
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, altered, data, unnamed, use
 from mesdsl.plant.expressions.placeholders import decided, derived
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import TIME
@@ -30,10 +29,10 @@ def earlier(expr: Expr, steps: int = 1) -> Expr:
     if inner.op is Op.ITEM:
         return lists.item(earlier(inner.args[0], steps), inner.count)
     if inner.op is Op.EARLIER:
-        return replace(inner, count=inner.count + steps)
+        return altered(inner, count=inner.count + steps)
     variable = _with_history(inner, "prev")
     now = use(variable)
-    return replace(now, op=Op.EARLIER, count=steps, two_valued=now.two_valued and _has_two_values(variable))
+    return altered(now, op=Op.EARLIER, count=steps, two_valued=now.two_valued and _has_two_values(variable))
 
 
 def _has_two_values(variable: Variable) -> bool:
@@ -49,12 +48,12 @@ def window_sum(expr: Expr, steps: int, timeline: Timeline) -> Expr:
     now = use(_with_history(unnamed(expr), "sum_last", must_be_known=True))
     if steps == 1:
         return now
-    return replace(now, op=Op.WINDOW, count=steps, terms=min(steps, timeline.steps), two_valued=False)
+    return altered(now, op=Op.WINDOW, count=steps, terms=min(steps, timeline.steps), two_valued=False)
 
 
 def day_sum(expr: Expr) -> Expr:
     now = use(_with_history(unnamed(expr), "sum_day", must_be_known=True))
-    return replace(now, op=Op.DAY_SUM, clock="day", two_valued=False)
+    return altered(now, op=Op.DAY_SUM, clock="day", two_valued=False)
 
 
 def _with_history(expr: Expr, function: str, must_be_known: bool = False) -> Variable:
@@ -77,17 +76,17 @@ def total(expr: Expr) -> Expr:
         raise Mistake("total takes a value that may differ from step to step")
     if expr.known is not None:
         summed = data(expr, derived(lambda values: values.sum(axis=1, keepdims=True), expr.known))
-        return replace(summed, op=Op.TOTAL, args=(expr,), clock="", scale="")
-    return replace(_timeless(Op.TOTAL, expr, 0), two_valued=False, scale="")
+        return altered(summed, op=Op.TOTAL, args=(expr,), clock="", scale="")
+    return altered(_timeless(Op.TOTAL, expr, 0), two_valued=False, scale="")
 
 
 def at_step(expr: Expr, step: int) -> Expr:
     if expr.clock != "step":
         raise Mistake("this takes a value that may differ from step to step")
     if expr.known is not None:
-        return replace(data(expr, expr.value[:, [step]]), clock="")
+        return altered(data(expr, expr.value[:, [step]]), clock="")
     return _timeless(Op.AT_STEP, expr, step)
 
 
 def _timeless(op: Op, expr: Expr, count: int) -> Expr:
-    return replace(expr, op=op, args=(expr,), clock="", timeless_part=True, count=count, variable=None)
+    return altered(expr, op=op, args=(expr,), clock="", timeless_part=True, count=count, variable=None)

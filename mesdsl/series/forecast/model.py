@@ -70,13 +70,14 @@ def fit(evidence: Evidence) -> Forecast:
     measured, history, count = evidence.measured, evidence.history, len(evidence.measured)
     weights = fit_weights(evidence)
     seasons, expected = _best_clock(evidence, weights)
-    ceiling = _ceiling(evidence, seasons, expected)
+    has_night = _has_night(evidence, seasons)
+    ceiling = _ceiling(evidence, seasons, expected) if has_night else np.full(len(expected), np.inf)
     rest = measured - expected[:count]
     spread = np.sqrt(seasons.mean_by_slot(rest**2, weights, _SPREAD_BLUR))[seasons.slot]
     peak = np.abs(measured).max()
     active = (spread > 1e-9 * peak) & (ceiling > _DARK * peak)
     errors = np.divide(rest, spread[:count], out=np.zeros(count), where=active[:count] & (weights > 0))
-    linked = active & (spread > _TWILIGHT * spread.max() * _has_night(evidence, seasons))
+    linked = active & (spread > _TWILIGHT * spread.max() * has_night)
     linked &= evidence.model != MEAN_DAY
     residuals = fit_autoregression(errors, weights, linked[:count], evidence.timeline.step, evidence.steps)
     active[:count] = linked[:count] = False
@@ -99,7 +100,11 @@ def _best_clock(evidence: Evidence, weights: Floats) -> tuple[Seasons, Floats]:
     if len(clocks) > 1 and _has_night(evidence, clocks[1]):
         clocks.reverse()  # the first wins while the history cannot tell
     fits = [(seasons, profile(evidence, seasons, weights)) for seasons in clocks]
-    return min(fits, key=lambda pair: squared_error(evidence.measured, pair[1], weights))
+    return (
+        fits[0]
+        if len(fits) == 1
+        else min(fits, key=lambda pair: squared_error(evidence.measured, pair[1], weights))
+    )
 
 
 def _recent_peaks(evidence: Evidence, seasons: Seasons) -> Floats:
@@ -114,8 +119,6 @@ def _has_night(evidence: Evidence, seasons: Seasons) -> bool:
 
 def _ceiling(evidence: Evidence, seasons: Seasons, expected: Floats) -> Floats:
     """Over the whole timeline. The sun gives nothing at night, and by day little more than it ever did."""
-    if not _has_night(evidence, seasons):
-        return np.full(len(seasons.slot), np.inf)
     peaks = _HEADROOM * seasons.largest_by_slot(evidence.measured).clip(0)
     ceiling = np.where(_recent_peaks(evidence, seasons) > 0, peaks, 0)[seasons.slot]
     if evidence.point is not None or evidence.model == MEAN_DAY:  # what the user asked for is not cut off

@@ -33,18 +33,15 @@ def profile(evidence: Evidence, seasons: Seasons, weights: Floats) -> Floats:
     if evidence.model == MEAN_DAY:
         return seasons.mean_by_slot(measured, weights, blur=0)[seasons.slot]
     # The history picks the blur. Memories are averaged, which back-tests better than picking one.
-    choices = [
-        np.mean([_daily(evidence, seasons, weights, life, blur) for life in _HALF_LIVES], axis=0)
-        for blur in _BLURS
-    ]
+    choices = [_daily(evidence, seasons, weights, blur) for blur in _BLURS]
     daily, blur = min(zip(choices, _BLURS, strict=True), key=lambda c: squared_error(measured, c[0], weights))
     rest = measured - daily[: len(measured)]
     weekdays, first = seasons.weekdays, int(np.argmax(weights > 0))
     weekly = [
-        np.nan_to_num(seasons.earlier_days(rest, _WEEKLY_HALF_LIFE, _WEEKLY_BLUR, kinds, first))
+        seasons.earlier_days(rest, (_WEEKLY_HALF_LIFE,), _WEEKLY_BLUR, kinds, first)
         for kinds in (weekdays // 5, weekdays)
     ]
-    features = np.array(weekly) + _days_between(measured, seasons, weights, blur)
+    features = _or_else(np.concatenate(weekly), 0.0) + _days_between(measured, seasons, weights, blur)
     return daily + _explained(rest, features, weights, signed=False)
 
 
@@ -59,33 +56,35 @@ def _days_between(measured: Floats, seasons: Seasons, weights: Floats, blur: flo
     if not totals[cells].all():
         return np.zeros(len(cells))
     week = sums[cells] / totals[cells]
-    moves = [
-        seasons.earlier_days(week, life, blur) - seasons.earlier_days(week[:count], life, blur)
-        for life in _HALF_LIVES
-    ]
-    return np.where(np.arange(len(cells)) < count, 0, np.nan_to_num(np.mean(moves, axis=0)))
+    moves = seasons.earlier_days(week, _HALF_LIVES, blur) - seasons.earlier_days(
+        week[:count], _HALF_LIVES, blur
+    )
+    moves[:, :count] = 0.0
+    return _or_else(moves.sum(axis=0) / len(moves), 0.0)
+
+
+def _or_else(values: Floats, fallback: float) -> Floats:
+    return np.where(np.isnan(values), fallback, values)
 
 
 def squared_error(measured: Floats, expected: Floats, weights: Floats) -> float:
     return float(weights @ (measured - expected[: len(measured)]) ** 2)
 
 
-def _daily(evidence: Evidence, seasons: Seasons, weights: Floats, half_life: float, blur: float) -> Floats:
-    """The usual value at each time of day, moved by how unusual the drivers are."""
-    count = len(evidence.measured)
+def _daily(evidence: Evidence, seasons: Seasons, weights: Floats, blur: float) -> Floats:
+    """The usual value at each time of day, moved by how unusual the drivers are. Half-lives are averaged."""
+    count, day = len(evidence.measured), max(1, DAY // evidence.timeline.step)
 
     def usual(values: Floats) -> Floats:
-        means = seasons.earlier_days(values[:count], half_life, blur)
-        return np.where(np.isnan(means), values[:count].mean(), means)
+        return _or_else(seasons.earlier_days(values[:count], _HALF_LIVES, blur), values[:count].sum() / count)
 
     expected = usual(evidence.measured)
-    if not evidence.drivers:
-        return expected
-    day = max(1, DAY // evidence.timeline.step)
     # Buildings answer slowly, so a driver's mean over the past day counts too.
     inputs = [each for driver in evidence.drivers for each in (driver, _trailing_mean(driver, day))]
     unusual = np.array([_beyond_rounding(each - usual(each), each) for each in inputs])
-    return expected + _explained(evidence.measured - expected[:count], unusual, weights, signed=True)
+    for life, course in enumerate(expected if inputs else ()):
+        course += _explained(evidence.measured - course[:count], unusual[:, life], weights, signed=True)
+    return expected.sum(axis=0) / len(expected)
 
 
 def _beyond_rounding(differences: Floats, values: Floats) -> Floats:

@@ -24,13 +24,13 @@ def draw_shocks(
     per_day = max(1.0, DAY / timeline.step)
     length, jitter = max(1, _BLOCK // timeline.step), _JITTER // timeline.step
     steps = np.arange(timeline.steps)
-    block = (steps + random.integers(length, size=(samples, 1))) // length
+    block = ((steps + np.arange(length)[:, None]) // length)[random.integers(length, size=samples)]
     shape = (samples, block.max() + 1)
     days = max(1, int(available // per_day))
     days_back = random.integers(1, days + 1, size=shape)
     back = np.round(days_back * per_day).astype(np.int64) + random.integers(-jitter, jitter + 1, size=shape)
     usable = min(round(days * per_day), available)
     # Counted from the end of the history, where all series meet.
-    index = (steps - np.take_along_axis(back, block, axis=1)) % usable
-    drawn = [forecast.shocks[-usable:][index] for forecast in forecasts]
+    index = steps - back.take(block + shape[1] * np.arange(samples)[:, None])
+    drawn = [forecast.shocks[-usable:].take(index, mode="wrap") for forecast in forecasts]
     return [shocks - shocks.mean(axis=0) for shocks in drawn]

@@ -25,7 +25,8 @@ class Seasons:
         """`offsets` are the seconds by which the clock is ahead of UTC in each step."""
         slots = min(max(1, DAY // timeline.step), _MOST_SLOTS)
         date, second = np.divmod(timeline.edges[:-1] + offsets, DAY)
-        dates, day = np.unique(date, return_inverse=True)
+        is_present = np.bincount(date - date.min()) > 0
+        dates, day = date.min() + np.flatnonzero(is_present), (is_present.cumsum() - 1)[date - date.min()]
         return cls(slots, second * slots // DAY, day, dates)
 
     @cached_property
@@ -39,34 +40,35 @@ class Seasons:
         return (self.dates + 3) % 7
 
     def earlier_days(
-        self, values: Floats, half_life: float, blur: float = 0, kinds: Ints | None = None, first: int = 0
+        self,
+        values: Floats,
+        half_lives: tuple[float, ...],
+        blur: float = 0,
+        kinds: Ints | None = None,
+        first: int = 0,
     ) -> Floats:
-        """For every step, the mean of the first steps' `values` at its time on earlier days; NaN if none.
+        """Half-life x step: the mean of the first steps' `values` at its time on earlier days; NaN if none.
 
         No step sees its own day, so the differences from `values` are true forecast errors. Weights halve
-        in `half_life` days. `blur` is in hours. With `kinds`, one a date, only days of the same kind count.
-        Steps before `first` are passed over.
+        in each half-life, in days. `blur` is in hours. With `kinds`, one a date, only days of the same kind
+        count. Steps before `first` are passed over.
         """
-        key = (len(values), half_life, blur, None if kinds is None else kinds.tobytes(), first)
-        if key not in self._totals:
-            self._totals[key] = self._faded_sums(np.ones(len(values)), half_life, blur, kinds, first)
-        with np.errstate(invalid="ignore"):
-            return (self._faded_sums(values, half_life, blur, kinds, first) / self._totals[key]).ravel()[
-                self.cell
-            ]
+        alike = () if kinds is None else tuple(kinds.tolist())
+        weights, cells = _weights(len(self.dates), half_lives), self.cell[first : len(values)]
 
-    def _faded_sums(
-        self, values: Floats, half_life: float, blur: float, kinds: Ints | None, first: int
-    ) -> Floats:
-        """Day x slot: the weighted sums over earlier days. Only the ratios of their weights count."""
-        days = np.arange(len(self.dates))
-        table = np.bincount(self.cell[first : len(values)], values[first:], len(days) * self.slots)
-        weights = np.exp2((900 + (days - len(days)) / half_life).clip(-900))  # over the range of a float
-        table = self._blurred(table.reshape(len(days), -1).astype(float), blur) * weights[:, None]
-        sums = np.zeros_like(table)
-        for alike in [days] if kinds is None else [days[kinds == kind] for kind in range(kinds.max() + 1)]:
-            sums[alike[1:]] = table[alike[:-1]].cumsum(axis=0)
-        return sums
+        def sums(each: Floats | None) -> Floats:
+            table = np.bincount(cells, each, len(self.dates) * self.slots).reshape(-1, self.slots)
+            weighted = weights * self._blurred(table.astype(float, copy=False), blur)
+            before = np.zeros_like(weighted)
+            for earlier, later in _successive(alike):
+                before[:, later] = weighted[:, earlier].cumsum(axis=1)
+            return before.reshape(len(before), -1)
+
+        key = (len(values), half_lives, blur, alike, first)
+        if key not in self._totals:
+            totals = sums(None)
+            self._totals[key] = np.where(totals > 0, totals, np.nan)
+        return (sums(values[first:]) / self._totals[key]).take(self.cell, axis=1)
 
     def mean_by_slot(self, values: Floats, weights: Floats, blur: float) -> Floats:
         slot = self.slot[: len(values)]
@@ -86,6 +88,22 @@ class Seasons:
         if not hours:
             return table
         return table @ _blur(self.slots, hours)
+
+
+@lru_cache(maxsize=16)
+def _weights(days: int, half_lives: tuple[float, ...]) -> Floats:
+    """Half-life x day x 1. Only their ratios count, so they are spread over the whole range of a float."""
+    halvings = (days - np.arange(days))[:, None] / np.array(half_lives)[:, None, None]
+    return np.exp2((900 - halvings).clip(-900))
+
+
+@lru_cache(maxsize=32)
+def _successive(kinds: tuple[int, ...]) -> list[tuple[Ints | slice, Ints | slice]]:
+    """For each kind of day: those that have a later one of their kind, and those later ones."""
+    if not kinds:
+        return [(slice(-1), slice(1, None))]
+    alike = (np.flatnonzero(np.array(kinds) == kind) for kind in set(kinds))
+    return [(days[:-1], days[1:]) for days in alike]
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePath
 from posixpath import basename, normpath
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,7 +13,7 @@ from mesdsl.errors import Code, Diagnostic, InputError, Span, UsageError, fault,
 from mesdsl.mistakes import Mistake, Skipped
 from mesdsl.plant.evaluation.evaluator import Evaluator, with_unit
 from mesdsl.plant.evaluation.forecast_call import ForecastScope
-from mesdsl.plant.evaluation.own_units import gives_own_unit
+from mesdsl.plant.evaluation.own_units import OwnUnits
 from mesdsl.plant.evaluation.settings import constant_of, settings_of, text_of
 from mesdsl.plant.expressions.expr import Axis, Expr, Op
 from mesdsl.plant.expressions.window import STRADDLING, STRADDLING_HINT, Window
@@ -211,7 +211,11 @@ class DataFiles:
         """Whether the plant supplies the unit of a column whose name or note only suggests one."""
         if not (table.is_unit_suggested and (unit := known_unit(table.unit))):
             return False
-        return gives_own_unit(call.span, unit.dimension, self._scope.definitions.statements, self._scope.lets)
+        return self._own_units.gives_unit(call.span, unit.dimension)
+
+    @cached_property
+    def _own_units(self) -> OwnUnits:
+        return OwnUnits(self._scope.definitions.statements, self._scope.lets)
 
     def _given(
         self, call: tree.Call, names: Sequence[str], order: Sequence[str]

@@ -1,5 +1,6 @@
 """Finds the reads to which a plant gives a unit itself, as in `read("load.csv") * 1 kW`."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
@@ -10,24 +11,28 @@ from mesdsl.syntax import tree
 from mesdsl.units.unit import TIME, Dimension, parse_unit
 
 
-def gives_own_unit(
-    read: Span, dimension: Dimension, statements: Iterable[tree.Node], lets: Mapping[str, tree.Let]
-) -> bool:
-    """Whether the plant multiplies a read by a quantity of this dimension, or divides it by another read.
+class OwnUnits:
+    """Tells which reads a plant expects as plain numbers, whatever unit their columns' names suggest.
 
-    It then expects plain numbers, whatever unit the column's name suggests.
+    Those are the ones that it multiplies by a quantity of their own kind, or divides by another read.
     """
-    alike = (dimension, dimension * TIME, dimension / TIME)
-    for product in _products(statements):
-        left, right = (list(rests_on([side], lets)) for side in (product.left, product.right))
-        for ours, theirs in ((left, right), (right, left)):
-            if not any(call.span == read for call in calls_to("read", ours)):
-                continue
-            if product.operator == "/" and calls_to("read", theirs):
-                return True
-            if product.operator == "*" and any(each in alike for each in _dimensions(theirs)):
-                return True
-    return False
+
+    def __init__(self, statements: Iterable[tree.Node], lets: Mapping[str, tree.Let]) -> None:
+        self._factors: dict[Span, set[Dimension]] = defaultdict(set)  # by read
+        self._in_quotients: set[Span] = set()
+        for product in _products(statements):
+            left, right = (list(rests_on([side], lets)) for side in (product.left, product.right))
+            for ours, theirs in ((left, right), (right, left)):
+                for read in calls_to("read", ours):
+                    if product.operator == "*":
+                        self._factors[read.span].update(_dimensions(theirs))
+                    elif calls_to("read", theirs):
+                        self._in_quotients.add(read.span)
+
+    def gives_unit(self, read: Span, dimension: Dimension) -> bool:
+        """A power and an energy are of one kind here, since a plant may divide by the step."""
+        alike = {dimension, dimension * TIME, dimension / TIME}
+        return read in self._in_quotients or not alike.isdisjoint(self._factors[read])
 
 
 def _products(statements: Iterable[tree.Node]) -> Iterator[tree.Binary]:

@@ -101,6 +101,10 @@ class Rearranged(Grid):
             places=places,
         )
 
+    def unterminated_rows(self) -> set[int]:
+        ends = {(row, len(self.original.rows[row]) - 1) for row in self.original.unterminated_rows()}
+        return {row for row, place in enumerate(self.places) if place in ends} if ends else set()
+
     def span(self, row: int, column: int = 0) -> Span:
         source, place = self.places[row]
         cell, cells = self.cell(row, column), self.original.rows[source]

@@ -45,7 +45,7 @@ def read_table(source: Source, options: ReadOptions, *, zone: tzinfo, scenarios:
         validate(options)
     except InputError as error:
         raise InputError(*(replace(each, span=Span(str(source))) for each in error.diagnostics)) from None
-    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported where it is needed
+    with np.errstate(all="ignore"):  # what is not finite is reported where it is needed
         return _measure(select(source, options, scenarios=scenarios), zone, scenarios)
 
 

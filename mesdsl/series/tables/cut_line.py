@@ -27,9 +27,9 @@ def _cut_number(table: Table, row: int) -> CutNumber | None:
     cells, above = table.grid.rows[table.body[row]], table.body[max(row - _ROWS_COMPARED, 0) : row]
     column = len(cells) - 1
     last = _DIGITS.fullmatch(cells[column])
-    others = [
-        found for cell in table.grid.cells(above, column) if cell and (found := _DIGITS.fullmatch(cell))
-    ]
+    # A zero is written short in any format.
+    written = (cell for cell in table.grid.cells(above, column) if cell not in ("", "0"))
+    others = list(filter(None, map(_DIGITS.fullmatch, written)))
     if not (cells[column] and last and others):
         return None
     lacks_cells = all(len(table.grid.rows[place]) > len(cells) for place in above)
@@ -43,8 +43,10 @@ def _cut_number(table: Table, row: int) -> CutNumber | None:
 
 def _is_shorter(last: re.Match[str], others: list[re.Match[str]]) -> bool:
     """Whether it lacks an exponent, decimals or digits that all the others have."""
+    if last[0] == "0" and not any(other[1] == "0" for other in others):
+        return False
     if last[4]:
         return all(len(last[4]) < len(other[4] or "") for other in others)
     if all(other[4] or len(last[3]) < len(other[3]) or other[2] not in ("", last[2]) for other in others):
         return True
-    return not last[2] and last[1] != "0" and all(len(last[1]) < len(other[1]) for other in others)
+    return not last[2] and all(len(last[1]) < len(other[1]) for other in others)

@@ -16,7 +16,7 @@ from mesdsl.series.tables.table import Table
 from mesdsl.series.tables.time_columns import dated_columns, holds_dates
 from mesdsl.series.tables.timestamps import TimeColumn, read_times
 from mesdsl.series.time import zones
-from mesdsl.series.time.stamps import Stamps
+from mesdsl.series.time.stamps import Stamps, parse_numeric_stamps
 
 _ISSUE = re.compile(
     r"\b(issued?|issuance|run|init|initiali[sz](ed|ation)|ref(erence)? ?(date)?time|base ?time|vintage|belief"
@@ -56,15 +56,23 @@ def read_issued_times(table: Table, options: ReadOptions, zone: tzinfo) -> TimeC
 def _issue_column(table: Table, options: ReadOptions) -> int | None:
     """One that is headed as the time of issue, beside another that says for when each row is."""
     dated = dated_columns(table)
-    for words in (_ISSUE, _WRITTEN) if dated else ():
+    for words in (_ISSUE, _WRITTEN):
         for column, name in enumerate(table.names):
-            if words.search(zones.words_of(name)) and holds_dates(table, column):
+            if words.search(zones.words_of(name)) and _holds_times(table, column):
                 if options.time and table.find(options.time.split("+")[0].strip(), "time") == column:
                     continue
                 others = [each for each in dated if each != column and len(set(table.sample(each))) > 1]
                 if others or (words is _ISSUE and (set(dated) - {column} or _lead(table))):
                     return column
     return None
+
+
+def _holds_times(table: Table, column: int) -> bool:
+    """Under such a header a number may be a time too, as Unix time is."""
+    sample = table.sample(column)[:20]
+    return holds_dates(table, column) or bool(
+        sample and dated_columns(table) and parse_numeric_stamps(sample)
+    )
 
 
 def _with_issues(table: Table, options: ReadOptions, zone: tzinfo, issued: str) -> TimeColumn:

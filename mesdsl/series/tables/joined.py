@@ -61,7 +61,8 @@ def join(pattern: str, tables: list[Table]) -> Table:
     check_cell_count(len(body) * len(names), pattern)
     notes = list({tuple(p.table.grid.rows[row]): (p, row) for p in parts for row in p.table.notes}.values())
     origins = [*notes, (first, widest.body[0] if widest.header is None else widest.header), *body]
-    header = [name for name, _ in names]
+    spelt = {column: p.table.names[own] for p in (*parts, first) for column, own in p.places.items()}
+    header = [spelt[column] for column in range(len(names))]
     rows = [
         *(p.table.grid.rows[row] for p, row in notes),
         header,
@@ -84,7 +85,9 @@ def join(pattern: str, tables: list[Table]) -> Table:
 
 
 def _names(table: Table) -> list[_Name]:
-    return [(name, table.names[:column].count(name)) for column, name in enumerate(table.names)]
+    """Letter case does not count, but in a unit: mW is not MW."""
+    keys = [f"{name.casefold()} {table.unit(column) or ''}" for column, name in enumerate(table.names)]
+    return [(key, keys[:column].count(key)) for column, key in enumerate(keys)]
 
 
 def _check_alike(part: _Part, first: _Part) -> None:

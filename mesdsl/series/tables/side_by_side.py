@@ -27,7 +27,9 @@ def blocks_of(table: Table) -> list[range]:
     if len(runs) < 2 or not (max(values) > dated[-1] or min(values) < dated[0]):
         return []
     values_lead = max(values) < dated[-1]
-    pairs = [(left, right) for left, right in pairwise(runs) if _are_separate(table, left[0], right[0])]
+    pairs = [
+        (left, right) for left, right in pairwise(runs) if _are_separate(table, left[0], right[0], values)
+    ]
     cuts = [_cut(table, left[-1], right[0], values, values_lead) for left, right in pairs]
     blocks = [range(start, end) for start, end in pairwise([0, *cuts, len(table.names)])]
     times = [[table.cells(column) for column in block if column in taken] for block in blocks]
@@ -48,15 +50,16 @@ def only_block(table: Table, block: range) -> Table:
     return replace(table, grid=plain, names=tuple(masked(list(table.names))), body=kept)
 
 
-def _are_separate(table: Table, left: int, right: int) -> bool:
+def _are_separate(table: Table, left: int, right: int, values: set[int]) -> bool:
     """Whether two time columns head a table each, rather than tell two things about the same rows."""
     names = [re.sub(r"[\W_]*\d*\W*$", "", table.names[column]).casefold() for column in (left, right)]
     if names[0] == names[1] or _empty_column(table, left, right) is not None:
         return True
     if _length(table, left) != _length(table, right):
         shorter = min(left, right, key=lambda column: _length(table, column))
-        neighbour = shorter + 1 if shorter + 1 < len(table.names) else shorter - 1
-        return _length(table, neighbour) <= _length(table, shorter)
+        beside = values & {shorter - 1, shorter + 1, shorter + 2}
+        if any(_length(table, column) <= _length(table, shorter) for column in beside):
+            return True
     steps = [_step(table, column) for column in (left, right)]
     return min(steps) > 0 and max(steps) > 1.5 * min(steps)
 

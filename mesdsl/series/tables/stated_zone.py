@@ -42,6 +42,10 @@ _NO_SUMMER_TIME = re.compile(
     r"|(standard|winter) time (all|throughout|only)",
     re.IGNORECASE,
 )
+_OF_THE_CLOCK = re.compile(
+    r"time ?(zone|stamp)|\btimes\b|zeit(zone|stempel|angabe|bezug|basis|en\b)|ganzjährig|all year",
+    re.IGNORECASE,
+)
 _OWN_CLOCK = re.compile(r"\W*(local|lokal|ortszeit|auto)(\w| time| zeit)*\W*", re.IGNORECASE)
 
 
@@ -58,15 +62,13 @@ def stated_zone(table: Table, columns: list[int], walls: Floats, assumed: tzinfo
     """None if the file says nothing, or nothing against the `assumed` zone."""
     if zone := _settled_header_zone(table, columns, walls) or _column_zone(table):
         return zone
-    statements = list(_statements(table))
-    if not statements:
-        return None
-    if any(_NO_SUMMER_TIME.search(" ".join(table.grid.rows[row])[:1000]) for row in table.notes):
-        winter = float(np.nanmin(walls))
+    statements, winter = list(_statements(table)), float(np.nanmin(walls))
+    if _notes_say_winter_time(table):
+        assumed = zones.standard_time(assumed, winter)
         statements = [
             replace(s, zones=tuple(zones.standard_time(z, winter) for z in s.zones)) for s in statements
         ]
-    tied, loose = _sorted_out(table, columns, statements)
+    tied, loose = _sorted_out(table, columns, statements) if statements else ([], [])
     if not tied:
         for each in loose:
             if not each.zones or not all(zones.agree(zone, assumed, walls) for zone in each.zones):
@@ -85,15 +87,27 @@ def header_zone(table: Table, columns: list[int]) -> tzinfo | None:
     return zones.named_zone(" ".join(table.names[column] for column in columns))
 
 
-def keeps_standard_time(header: str) -> bool:
-    """Whether a header that names no zone says that its clock has no summer time."""
+def keeps_standard_time(table: Table, header: str) -> bool:
+    """Whether a file that names no zone says that its clock has no summer time."""
     words = zones.words_of(header)
-    return bool(re.search(r"\bLST\b|(?i:standard time)", f"{header} {words}") or _says_winter_time(words))
+    in_header = re.search(r"\bLST\b|(?i:standard time)", f"{header} {words}") or _says_winter_time(words)
+    return bool(in_header) or _notes_say_winter_time(table)
 
 
-def _says_winter_time(header: str) -> bool:
-    winter = re.search(r"(?i)winter ?time|winterzeit|normalzeit", header)
-    return bool(_NO_SUMMER_TIME.search(header) or (winter and not re.search(r"(?i)s[uo]mmer", header)))
+def _notes_say_winter_time(table: Table) -> bool:
+    """A note that merely mentions winter time may be about a tariff."""
+    notes = (" ".join(table.grid.rows[row])[:1000] for row in table.notes)
+    return any(
+        _NO_SUMMER_TIME.search(note) or (_OF_THE_CLOCK.search(note) and _says_winter_time(note))
+        for note in notes
+    )
+
+
+def _says_winter_time(text: str) -> bool:
+    """Whether a header or a note rules out summer time. One that names both seasons does not."""
+    winter = re.search(r"(?i)winter ?time|winterzeit|normalzeit", text)
+    both = re.search(r"(?i)s[uo]mmer|daylight|dst|[CE]EST|MESZ", text)
+    return bool(_NO_SUMMER_TIME.search(text) or (winter and not both))
 
 
 def _settled_header_zone(table: Table, columns: list[int], walls: Floats) -> tzinfo | None:
@@ -178,7 +192,10 @@ def _is_tmy3_station(cells: list[str]) -> bool:
     """TMY3 opens with a station's number, name, state, offset from UTC, latitude, longitude and height."""
     if width_of(cells) != 7 or is_number(cells[1]) or is_number(cells[2]):
         return False
-    return all(map(is_number, [cells[0], *cells[3:7]])) and offset_in("", cells[3]) is not None
+    numbers = sum(map(is_number, [cells[0], *cells[3:7]]))
+    if re.fullmatch("[A-Z]{2}", cells[2]):  # a state, which leaves no doubt even if some number is spoilt
+        return numbers >= 3
+    return numbers == 5 and offset_in("", cells[3]) is not None
 
 
 def _value_place(table: Table, row: int, column: int) -> tuple[int, int]:

@@ -194,7 +194,9 @@ def holds_dates(table: Table, column: int) -> bool:
     sample = table.sample(column)[:20] if table.is_text(column) else []
     if 2 * sum(map(is_stamp, sample)) > len(sample):
         return True
-    named = _says(table, column, f"{_TIME}|dt") or (column == 0 and is_called(table, column, "|t|ts"))
+    named = _says(table, column, f"{_TIME}|dt") or is_called(
+        table, column, "|t|ts|day" if column == 0 else "day"
+    )
     return named and bool(sample := table.sample(column)[:20]) and parse_numeric_stamps(sample) is not None
 
 

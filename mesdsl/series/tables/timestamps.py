@@ -163,7 +163,7 @@ def _zone(
     if zone:
         return zone, "option"
     stated = stated_zone(table, columns, stamps.walls, default)
-    if not stated and keeps_standard_time(header):
+    if not stated and keeps_standard_time(table, header):
         return zones.standard_time(default, float(np.nanmin(stamps.walls))), "horizon"
     if not stated and columns[0] in table.grid.may_be_utc and not zones.agree(default, UTC, stamps.walls):
         message = (

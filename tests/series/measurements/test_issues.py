@@ -61,6 +61,7 @@ def run(issue):
         (table("init_time,lead_hours,x", "{0},{3},{2}"), {}),
         (table("issued,time,lead,x", "{0},{1},{3},{2}"), {"column": "x"}),
         (table("Stand,time,x"), {"issued": "Stand"}),
+        (json.dumps([{"issued": instant(i), "dt": instant(hour), "x": x} for i, hour, x in ROWS]), {}),
         (json.dumps([run(0), run(2), run(4)]), {}),
     ],
 )

@@ -108,6 +108,27 @@ def test_a_header_may_rule_out_summer_time(data, header, start):
     ]
 
 
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Zeitangaben in Normalzeit",
+        "Times are not adjusted for daylight saving",
+        "Time zone: CET, winter time",
+    ],
+)
+def test_a_note_may_rule_out_summer_time(data, note):
+    data.zone = MADRID
+    assert data.values(
+        f"# {note}\ntime;x\n2024-07-01 12:00;1\n2024-07-01 13:00;2\n", "2024-07-01 11:00", 2
+    ) == [1, 2]
+
+
+def test_a_note_on_a_winter_tariff_says_nothing_of_the_clock(data):
+    data.zone = MADRID
+    text = "# Tarif in der Winterzeit höher\ntime;x\n2024-07-01 12:00;1\n2024-07-01 13:00;2\n"
+    assert data.values(text, "2024-07-01 10:00", 2) == [1, 2]
+
+
 def test_standard_time_in_a_header_is_in_doubt_only_in_summer(data):
     text = "Time (Eastern Standard Time),x\n2024-01-13 00:00,1\n2024-01-13 01:00,2\n"
     assert data.values(text, "2024-01-13 05:00", 2) == [1, 2]
@@ -229,6 +250,8 @@ def turned(rows):
         (beside("day,b,time,a", DAILY[:2], HOURLY), [10, 10]),
         (beside("time,a,time.1,b", HOURLY, LATER), [20, 21]),
         (beside("time,a,,stamp,b", HOURLY, [f",{row}" for row in LATER]), [20, 21]),
+        (beside("b,day,a,time", turned(DAILY[:2]), turned(HOURLY)), [10, 10]),
+        (beside("time,a,day,b", HOURLY, ["45364,10", "45365,11"]), [10, 10]),
         (beside("a,time,b,time", turned(HOURLY), turned(LATER)), [20, 21]),
         (
             beside("date,time,a,date,time,b", *([r.replace(" ", ",") for r in s] for s in (HOURLY, LATER))),
@@ -273,6 +296,7 @@ def ending(*cells, header="time;x"):
     [
         ("12.25", "13.50", "12.7"),
         ("1250", "1310", "12"),
+        ("0", "0", "12.5", "13.5", "14"),
         ("1.234,5", "1.310,5", "1.2"),
         ("1.5e+03", "1.7e+03", "1.6"),
     ],
@@ -295,6 +319,11 @@ def test_a_last_line_that_is_surely_cut_off_is_refused_where_it_is_needed(data, 
 @pytest.mark.parametrize("cells", [("1.25", "2.50", "3.75"), ("1", "2.5", "3"), ("10", "20", "0")])
 def test_a_complete_last_line_needs_no_line_break(data, cells):
     assert (data.values(ending(*cells), DAY, 3), warnings(data.read(None))) == (list(map(float, cells)), [])
+
+
+def test_a_row_a_day_may_be_cut_off_too(data):
+    (warning,) = warnings(data.read(f"date,00:00,12:00\n{DAY},1.25,2.25\n2024-03-14,3.25,4.2"))
+    assert "'4.2' may be cut off" in warning
 
 
 def test_a_last_line_that_is_cut_off_in_its_time_is_left_out(data):

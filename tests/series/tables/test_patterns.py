@@ -29,7 +29,7 @@ def files(data, *contents):
     [
         (FIRST, f"time,x\n{DAY} 02:00,3.5\n"),
         (f"time,x\n{DAY} 01:00,2\n{DAY} 02:00,3.5\n", FIRST, "time,x\n", ""),
-        (FIRST, "Export of meter 7\n\nx;time;state\n3,5;13.03.2024 02:00;ok\nTotal;;\n".encode("utf-16")),
+        (FIRST, "Export of meter 7\n\nX;Time;state\n3,5;13.03.2024 02:00;ok\nTotal;;\n".encode("utf-16")),
         (gzip.compress(FIRST.encode()), f'[{{"time": "{DAY}T02:00", "x": 3.5}}]'),
         ("x\n1\n2\n", "x\n3.5\n"),
         (f"{DAY} 00:00,1\n{DAY} 01:00,2\n", f"{DAY} 02:00,3.5\n"),

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
 
 from mesdsl.series.formats.grid import Grid, StoredNumber, quoted
 from mesdsl.series.formats.records import EARLIEST, LATEST, Quantity, Record, as_number, grid_of
@@ -84,10 +85,8 @@ class _Feed:
     def channel(self, block: _Resource) -> _Channel:
         reading = _owner(block, self._readings)
         point, kind = _owner(reading or block, self._points), self._type_of(reading or block, block)
-        service, flow = (
-            point.element.text_at("ServiceCategory", "kind") if point else "",
-            kind.text_at("flowDirection"),
-        )
+        service = point.element.text_at("ServiceCategory", "kind") if point else ""
+        flow = kind.text_at("flowDirection")
         labels = {
             "meter": _named("UsagePoint", block, point, self._points),
             "service": _SERVICES.get(service, service),
@@ -110,15 +109,16 @@ class _Feed:
                 return linked[0].element
         if len({_content(kind.element) for kind in types}) <= 1:
             return types[0].element if types else Element("ReadingType", block.element.file, 0, {})
-        order = "".join(
-            name
-            for _, name in sorted([(t.order, "T") for t in types] + [(b.order, "B") for b in self.blocks])
-        )
-        if not reading.related and re.fullmatch("(TB+)+", order):
+        if not reading.related and self._types_precede_blocks:
             return _before(block, types).element
-        raise block.element.fault(
-            "the file does not say which of its reading types gives the unit of this block"
-        )
+        raise block.element.fault("the file does not say which of its reading types this block has")
+
+    @cached_property
+    def _types_precede_blocks(self) -> bool:
+        """Whether the document opens with a reading type, and each type is followed by some blocks."""
+        resources = sorted([*self._types, *self.blocks], key=lambda resource: resource.order)
+        initials = "".join(resource.element.name[0] for resource in resources)
+        return re.fullmatch("(RI+)+", initials) is not None
 
 
 def _resources(root: Element) -> Iterator[_Resource]:

@@ -1,6 +1,6 @@
 """Reading and checking a plant, which needs no linopy."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -21,7 +21,6 @@ from mesdsl.plant.components.templates import Templates
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import TableCache
-from mesdsl.plant.evaluation.forecast_call import Fits
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.graph import Plant
 from mesdsl.plant.situation import VIEWS, Situation, View
@@ -54,7 +53,10 @@ class PlantFile:
         self._definitions = Definitions(self.path, Report())
         self._cache = cache or TableCache(None if data is None else Path(data))
         self._has_tables = False
-        self._templates, self._fits = Templates(), Fits()
+        self._templates = Templates()
+        self._last: tuple[PlantScope, list[Hashable]] | None = (
+            None  # of a running plant, with its data's versions
+        )
 
     def provide(self, tables: "Tables | None") -> None:
         """Lets each DataFrame or Series stand in for the data file of its name. Earlier ones are dropped."""
@@ -93,8 +95,14 @@ class PlantFile:
 
     def plant(self, situation: Situation = _AS_WRITTEN, checked: bool = True) -> Plant:
         """Raises InputError with every independent mistake. `checked` proves wiring and balances too."""
-        templates = self._templates if situation.running else None
-        plant = self._assembled(self._scope(situation), templates, checked)[0]
+        if situation.running:
+            # Versions are taken first, so that a file which changes while it is read counts as changed.
+            versions, last = self._cache.versions(), self._last
+            scope = self._scope(situation, last[0] if last else None, bool(last and last[1] == versions))
+            plant, scope = self._assembled(scope, self._templates, checked)
+            self._last = scope, versions
+        else:
+            plant = self._assembled(self._scope(situation), None, checked)[0]
         self._refuse_unread_tables()
         return plant
 
@@ -177,14 +185,21 @@ class PlantFile:
                     return _plant(scope, templates, checked), scope
             raise
 
-    def _scope(self, situation: Situation) -> PlantScope:
+    def _scope(
+        self, situation: Situation, last: PlantScope | None = None, has_same_data: bool = False
+    ) -> PlantScope:
         if situation.view not in VIEWS:
             raise UsageError(Diagnostic(f"unknown view '{situation.view}'", hint=f"use {', '.join(VIEWS)}"))
         if situation.steps is not None and not 1 <= situation.steps <= limits.STEPS:
             raise UsageError(Diagnostic(f"a window has from 1 to the limit of {limits.STEPS:,} steps"))
         if situation.known < 0:
             raise UsageError(Diagnostic("the number of known steps cannot be negative"))
-        return PlantScope(self._definitions.afresh(), self._cache, self._fits, situation)
+        definitions = self._definitions.afresh()
+        return (
+            last.next(definitions, situation, has_same_data)
+            if last
+            else PlantScope(definitions, self._cache, situation)
+        )
 
 
 def _plant(scope: PlantScope, templates: Templates | None, checked: bool) -> Plant:

@@ -91,7 +91,7 @@ class Solved:
         return self._small.restore(self._form.schedule(solver.solution())) * self._scaling.columns
 
     def nudged(self, costs: Floats, seconds: float) -> Floats | None:
-        """The optimum with these added to the expected cost, by scenario x column. None if it is the same."""
+        """The optimum with these added to the expected cost, by scenario x column."""
         block, scaled = self._form.block, costs * self._scaling.columns / self._scaling.money
         added = np.bincount(self._form.place.ravel(), self._small.cost_of(scaled).ravel(), len(block.cost))
         columns = np.flatnonzero(added)

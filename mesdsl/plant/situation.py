@@ -27,6 +27,24 @@ class Situation:
     cleared: Mapping[str, Floats] = field(default_factory=dict, hash=False)  # prices that a state holds
     pads_data: bool = False  # a series whose data end inside the window goes on at its last value
 
+    def has_series_of(self, other: "Situation") -> bool:
+        """Whether the two differ at most in how they see the uncertain series."""
+        return self._grounds == other._grounds
+
+    @property
+    def _grounds(self) -> tuple[object, ...]:
+        prices = {name: values.tolist() for name, values in self.cleared.items()}
+        # What really happened takes each weather forecast as it was issued later on.
+        return (
+            self.start,
+            self.origin,
+            self.steps,
+            self.running,
+            self.pads_data,
+            self.view == "actual",
+            prices,
+        )
+
     @property
     def has_one_scenario(self) -> bool:
         return self.view in ("mean", "actual")

@@ -12,6 +12,7 @@ from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
 from mesdsl.program.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
+_TERMS_AT_ONCE = 1_000_000  # over all the scenarios whose rows are added up together
 ADDED = "added"  # the family of the rows and columns that `Program.extended` adds
 VECTORS = ("cost", "lower", "upper", "entries", "row_lower", "row_upper")  # the Varying fields of a Program
 
@@ -272,16 +273,16 @@ class Program:
 
     def activities(self, schedule: Floats, absolute: bool = False) -> Floats:
         """Scenario x row: the sum of each row's terms. With `absolute`, each entry counts by its size."""
-        entries, varying = self.entries, self.entries.index
-        base, values = (np.abs(a) if absolute else a for a in (entries.base, entries.values))
-        if len(varying):
-            base = base.copy()
-            base[varying] = 0.0
-        shape = (len(self.rows), len(self.columns))
-        sums = sparse.csr_array((base, self.entry_columns, self.row_starts), shape=shape) @ schedule.T
-        if len(varying):
-            np.add.at(sums, self.entry_rows[varying], (values * schedule[:, self.entry_columns[varying]]).T)
-        return np.asarray(sums.T)
+        sums, filled = np.zeros((len(schedule), len(self.rows))), np.flatnonzero(np.diff(self.row_starts))
+        at_once = max(_TERMS_AT_ONCE // max(len(self.entry_columns), 1), 1)
+        for first in range(0, len(schedule) if len(filled) else 0, at_once):
+            part = slice(first, first + at_once)
+            factors = replace(self.entries, values=self.entries.values[part]).rows()
+            terms = (np.abs(factors) if absolute else factors) * schedule[part].take(
+                self.entry_columns, axis=1
+            )
+            sums[part, filled] = np.add.reduceat(terms, self.row_starts[filled], axis=1)
+        return sums
 
     def block(self, scenario: int) -> Block:
         return Block(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import permutations, product
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from mesdsl.arrays import Bools, Floats
 from mesdsl.errors import Code, Diagnostic, InputError, Span
 from mesdsl.plant.analysis.affine import Affine, BeyondOneStep, Term
 from mesdsl.plant.definitions import in_library, library
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.program.program import Program
@@ -67,9 +69,14 @@ def lesser_flows(
 
 def _has_two_flows_at_once(instance: Instance, program: Program, schedule: Floats) -> bool:
     """A quick test, which spares most steps the analysis of the equations."""
-    terms = (Term(v, item) for v in instance.variables if v.clock == "step" for item in range(v.items))
-    flows = (values_of(program, schedule, instance, t.variable)[..., t.item] for t in terms if direction(t))
-    return bool(np.max(sum((np.abs(flow) > _NOISE) * 1 for flow in flows)) > 1)
+    flows = [values_of(program, schedule, instance, v) for v in _one_way_variables(instance)]
+    return bool(flows) and bool((np.abs(np.concatenate(flows, axis=3)) > _NOISE).sum(axis=3).max() > 1)
+
+
+@lru_cache(maxsize=256)
+def _one_way_variables(instance: Instance) -> list[Variable]:
+    stepwise = (variable for variable in instance.variables if variable.clock == "step")
+    return [v for v in stepwise if any(direction(Term(v, item)) for item in range(v.items))]
 
 
 @dataclass(frozen=True)

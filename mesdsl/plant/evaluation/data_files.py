@@ -76,6 +76,13 @@ class TableCache:
                 old.memo.clear()  # its results refer back to it, which would keep it until a full collection
         self._provided = copies
 
+    def versions(self) -> list[Hashable]:
+        """It changes when a table that has been read does, or when another is provided."""
+        try:
+            return [*self._provided.values(), *map(version_of, self._readings)]
+        except InputError:
+            return [object()]
+
     def unused(self) -> list[str]:
         """The names of the provided tables that the plant has not asked for so far."""
         used = set(map(self._stand_in, self._names_read))

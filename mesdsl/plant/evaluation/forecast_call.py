@@ -9,7 +9,7 @@ import numpy as np
 
 from mesdsl import limits
 from mesdsl.arrays import Floats
-from mesdsl.errors import Code, Span, fault
+from mesdsl.errors import Code, fault
 from mesdsl.mistakes import Mistake, Skipped, located
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation.evaluator import Evaluator
@@ -30,10 +30,6 @@ _OPTIONS = ("history", "known", "published", "model", "drivers", "point", "min",
 _DEFAULT_HISTORY = 28 * DAY
 _LEAST_DAYS = 2
 _LEAST_STEPS = 4
-
-Fit = tuple[Expr, Forecast]  # with the measured series, for its unit
-# The last fit of each forecast, with all that it rests on. It serves to plan a step, and then to settle it.
-Fits = dict[Span, tuple[object, Fit]]
 
 
 class ForecastScope(Evaluator):
@@ -61,6 +57,13 @@ class ForecastCall:
     def __init__(self, call: tree.Call, scope: ForecastScope) -> None:
         self.call, self._scope = call, scope
 
+    def within(self, scope: ForecastScope, is_same_window: bool) -> "ForecastCall":
+        """The same call in a later scope, with what has been worked out and still holds."""
+        kept = ("options", "name", "_history_reads", *(("_fit", "_known_at_fit") if is_same_window else ()))
+        other = ForecastCall(self.call, scope)
+        vars(other).update({name: value for name, value in vars(self).items() if name in kept})
+        return other
+
     @cached_property
     def options(self) -> dict[str, tree.Expression]:
         report, faults = self._scope.report, self._scope.report.faults
@@ -78,11 +81,11 @@ class ForecastCall:
                 raise fault("a forecast cannot rest on an uncertain series", self.call.span, hint)
         return given
 
-    @property
-    def sources(self) -> list[tree.Node]:
-        """The arguments that are needed over the history."""
+    @cached_property
+    def _history_reads(self) -> list[tree.Call]:
+        """The reads that are needed over the history."""
         over_history = [o.value for o in self.call.options if o.name.text in ("drivers", "point")]
-        return [*self.call.arguments, *over_history]
+        return calls_to("read", rests_on([*self.call.arguments, *over_history], self._scope.lets))
 
     @cached_property
     def history(self) -> int:
@@ -200,38 +203,23 @@ class ForecastCall:
 
     def earliest_start(self, first_instants: dict[tree.Call, int]) -> int | None:
         """The first start with the whole history before it, given where the data of each read begins."""
-        reads = calls_to("read", rests_on(self.sources, self._scope.lets))
-        firsts = [first_instants[read] for read in reads if read in first_instants]
+        firsts = [first_instants[read] for read in self._history_reads if read in first_instants]
         return max(firsts) + self.history if firsts else None
 
     def actual(self) -> Expr:
         """What was measured in the window."""
         return self._measured(self._scope.timeline)
 
-    def fitted(self, fits: Fits) -> Fit:
-        """Nothing measured is looked up past the known steps."""
-        scope, window = self._scope, self._scope.window
-        tables = [scope.table(read, window.timeline.zone) for read in self._reads]
-        prices = scope.situation.cleared.get(self.name, np.zeros(0)).tobytes()
-        grounds = (window.timeline, window.origin, window.pads_data, scope.situation.running, prices, tables)
-        if self.call.span in fits and fits[self.call.span][0] == grounds:
-            measured, forecast = fits[self.call.span][1]
-        else:
-            said, (measured, forecast) = scope.report.said, self._fit()
-            # A fit that is used again would not give its warnings again, or tell where its data end.
-            if scope.situation.running and not window.pads_data and scope.report.said == said:
-                fits[self.call.span] = grounds, (measured, forecast)
+    def fitted(self) -> tuple[Expr, Forecast]:
+        """Also the measured series, for its unit. Nothing measured is looked up past the known steps."""
+        measured, forecast = self._fit
         if self.known > self._known_at_fit:
-            forecast = forecast.knowing(
-                self._measured(replace(window.timeline, steps=self.known)).value.ravel()
-            )
+            first_steps = replace(self._scope.timeline, steps=self.known)
+            forecast = forecast.knowing(self._measured(first_steps).value.ravel())
         return measured, forecast
 
     @cached_property
-    def _reads(self) -> list[tree.Call]:
-        return calls_to("read", rests_on([self.call], self._scope.lets))
-
-    def _fit(self) -> Fit:
+    def _fit(self) -> tuple[Expr, Forecast]:
         window, whole = self._scope.timeline, self._with_history()
         shortages, before = self._scope.window.shortages, len(self._scope.window.shortages)
         measured = self._measured(replace(whole, steps=whole.steps - window.steps + self._known_at_fit))
@@ -255,8 +243,9 @@ class ForecastCall:
             message = f"a history has from {_LEAST_STEPS} to the limit of {limits.STEPS:,} steps"
             raise fault(f"{message}, not {steps:,}", place, "change history, or the horizon's step")
         whole = replace(window, start=window.start - steps * window.step, steps=steps + window.steps)
-        reads = calls_to("read", rests_on(self.sources, self._scope.lets))
-        first = max(self._scope.first_instants(reads, window.zone).values(), default=whole.start)
+        first = max(
+            self._scope.first_instants(self._history_reads, window.zone).values(), default=whole.start
+        )
         if first > whole.start:
             earliest = replace(window, start=first + steps * window.step).clock(0)
             raise fault(

@@ -1,5 +1,6 @@
 """A plant's forecasts, which are drawn together so that they share their scenarios."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -9,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span
 from mesdsl.mistakes import Mistake, Once, Skipped
-from mesdsl.plant.evaluation.forecast_call import USAGE, Fits, ForecastCall, ForecastScope
+from mesdsl.plant.evaluation.forecast_call import USAGE, ForecastCall, ForecastScope
 from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.scenario_block import read_recipe
 from mesdsl.plant.expressions.expr import Expr, data
@@ -25,11 +26,18 @@ class _Outcome:
 
 
 class Forecasts:
-    def __init__(self, scope: ForecastScope, fits: Fits) -> None:
-        self._scope, self._fits = scope, fits
+    def __init__(self, scope: ForecastScope) -> None:
+        self._scope = scope
         nodes = (node for let in scope.lets.values() if let.uncertain for node in let.walk())
         self.calls = {call.span: ForecastCall(call, scope) for call in calls_to("forecast", nodes)}
         self._once: Once[_Outcome] = Once(scope.report)
+
+    def within(self, scope: ForecastScope, is_same_window: bool) -> "Forecasts":
+        """Those of a later scope of the same plant."""
+        other = copy(self)
+        other._scope, other._once = scope, Once(scope.report)
+        other.calls = {span: call.within(scope, is_same_window) for span, call in self.calls.items()}
+        return other
 
     @cached_property
     def inputs(self) -> set[str]:
@@ -64,7 +72,7 @@ class Forecasts:
         report, fitted = self._scope.report, {}
         for span, call in self.calls.items():
             with report.catching(span):
-                fitted[span] = call.fitted(self._fits)
+                fitted[span] = call.fitted()
         drawn = self._draw([forecast for _, forecast in fitted.values()])
         values = {
             span: replace(data(measured, rows[:, :, None, None]), uncertain=True)

@@ -18,7 +18,7 @@ from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import DataFiles, TableCache
 from mesdsl.plant.evaluation.declared_values import Currency
 from mesdsl.plant.evaluation.evaluator import CALENDAR, Function
-from mesdsl.plant.evaluation.forecast_call import Fits, ForecastScope
+from mesdsl.plant.evaluation.forecast_call import ForecastScope
 from mesdsl.plant.evaluation.forecasts import Forecasts
 from mesdsl.plant.evaluation.functions import FUNCTIONS
 from mesdsl.plant.evaluation.model_size import ModelSize
@@ -51,35 +51,65 @@ def _not_known(fact: str) -> Mistake:
 
 
 class PlantScope(ForecastScope):
-    def __init__(self, definitions: Definitions, cache: TableCache, fits: Fits, situation: Situation) -> None:
-        self.situation = situation
-        self.definitions, self.report = definitions, definitions.report
-        self.currency, self.size = Currency(), ModelSize()
+    def __init__(self, definitions: Definitions, cache: TableCache, situation: Situation) -> None:
+        self._cache = cache
+        self._begin(definitions, situation)
         self.lets = by_name(
             "definition", ((n.name.text, n) for _, n in definitions.members(tree.Let)), self.report
         )
         self.designs = self._designs()
-        self.size_of: Callable[[str], Expr] | None = None  # gives a design variable, once those are read
-        self.rule_scopes: Mapping[str, Any] = {}  # by site: the scopes that read its rules
-        self._site: str | None = (
-            None  # where design variables are looked up; None where a value must be known
-        )
-        self._if_open = {}
         self.blocks = by_name(
             "block", ((n.name.text, n) for n in definitions.of_type(tree.Settings)), self.report
         )
+        self.forecasts = Forecasts(self)
+        given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
+        self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
+        self._daily_reads = daily_reads(definitions.statements, self.lets)
+
+    def _begin(self, definitions: Definitions, situation: Situation) -> None:
+        """Sets up all that belongs to one window. The rest follows from the plant's text."""
+        self.situation, self.definitions, self.report = situation, definitions, definitions.report
+        self.currency, self.size = Currency(), ModelSize()
+        self.size_of: Callable[[str], Expr] | None = None  # gives a design variable, once those are read
+        self.rule_scopes: Mapping[str, Any] = {}  # by site: the scopes that read its rules
+        self._site: str | None = None  # where design variables are looked up; None where none may stand
+        self._if_open = {}
         self.tentative_units: set[Span] = set()  # the reads whose unit the file only suggests
         self.ignores_tentative_units = False
         self.miswired = False  # some port has not reached its bus
         self.uncertain: dict[str, Expr] = {}
-        self._files = DataFiles(cache, self, definitions.path.parent)
+        self._files = DataFiles(self._cache, self, definitions.path.parent)
         self._values: Once[Expr] = Once(self.report)
         self._tables: Once[Measured] = Once(self.report)
         self._window: Once[Window] = Once(self.report)
-        self.forecasts = Forecasts(self, fits)
-        given = (let for let in self.lets.values() if let.uncertain and not self.forecasts.feed(let))
-        self._scenario_reads = {call.span for let in given for call in scenario_reads(let.value)}
-        self._daily_reads = daily_reads(definitions.statements, self.lets)
+
+    def next(self, definitions: Definitions, situation: Situation, has_same_data: bool) -> "PlantScope":
+        """A scope for another situation, after this one has given a plant without a fault.
+
+        A step is planned on scenarios and then settled on their mean. For the same steps and data, the series
+        that are certain and the fits of the forecasts are therefore kept, and so are their warnings.
+        """
+        other = copy(self)
+        other._begin(definitions, situation)
+        is_same_window = (
+            has_same_data and not self.ignores_tentative_units and self.situation.has_series_of(situation)
+        )
+        other.forecasts = self.forecasts.within(other, is_same_window)
+        if is_same_window:
+            other.report.add(*self.report.diagnostics)
+            other.tentative_units = set(self.tentative_units)
+            other._window.results, other._tables.results = self._window.results, self._tables.results
+            other._values.results = {k: v for k, v in self._values.results.items() if k in self._certain}
+        return other
+
+    @cached_property
+    def _certain(self) -> set[str]:
+        """The lets that rest on nothing uncertain and on no variable."""
+        lets = (let for let in self.lets.values() if not self.holds_variables(let))
+        nodes = {let.name.text: rests_on([let], self.lets) for let in lets}
+        return {
+            name for name in nodes if not any(isinstance(n, tree.Let) and n.uncertain for n in nodes[name])
+        }
 
     def _designs(self) -> dict[str, tree.Declaration]:
         members = [(site, n) for site, n in self.definitions.members(tree.Declaration) if n.role == "design"]
@@ -126,7 +156,9 @@ class PlantScope(ForecastScope):
     def define_all(self) -> None:
         """Reports what is wrong with any definition. What forecasts rest on waits until it is needed."""
         for name, let in self.lets.items():
-            if name not in self.forecasts.inputs and (let.uncertain or not self.holds_variables(let)):
+            if name not in self.forecasts.inputs and (
+                let.uncertain or name in self._certain or not self.holds_variables(let)
+            ):
                 with self.report.catching(let.span):
                     self.value_of(let)
 

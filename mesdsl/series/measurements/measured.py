@@ -106,6 +106,12 @@ class Measured:
         self._check(int(first), int(last), timeline)
         if np.array_equal(edges[first : last + 1], steps):
             return self.intervals.values[:, first:last].copy()
+        parts, rest = divmod(int(last - first), timeline.steps)
+        if not rest and np.array_equal(
+            edges[first : last + 1 : parts], steps
+        ):  # whole intervals fill each step
+            shares = self.intervals.values[:, first:last] * (np.diff(edges[first : last + 1]) / timeline.step)
+            return np.add.reduceat(shares, np.arange(0, last - first, parts), axis=1)
         cuts = np.union1d(steps, edges[first + 1 : last])
         pieces = self.intervals.values[:, np.searchsorted(edges, cuts[:-1], side="right") - 1]
         shares = np.diff(cuts) / timeline.step

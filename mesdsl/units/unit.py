@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 from mesdsl.errors import suggest
@@ -34,7 +34,7 @@ class Dimension:
             raise Mistake(f"{self.describe()} cannot be raised to the power {exponent:g}")
         return Dimension.of(**{base: int(power * exponent) for base, power in self.powers})
 
-    @property
+    @cached_property
     def currencies(self) -> list[str]:
         return [base for base, _ in self.powers if base in CURRENCIES]
 

@@ -6,7 +6,7 @@ again and the calculations repeated. The instance is compiled anew only if an an
 fact that the compiler decided by has changed, or if it has read the calendar other than through a question.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -24,6 +24,7 @@ from mesdsl.series.time.timeline import Timeline
 
 Question = Callable[[PlantScope], Expr]
 _HOLDERS = (Expr, Variable, Share, Port, Constraint, Amount, Instance)  # all that may hold a series
+_OPENED = {*_HOLDERS, tuple, dict}
 _FIELDS = {kind: [each.name for each in fields(kind)] for kind in (*_HOLDERS, Timeline)}
 _MOST_TEMPLATES = 32  # of one instance, for windows of all sizes
 _MOST_OF_ONE_SIZE = 4
@@ -129,7 +130,9 @@ class _Template:
     """An instance that has been compiled, with the calculations that lead to it from the plant's series."""
 
     def __init__(self, recording: Recording, compiled: Instance, plant: PlantScope) -> None:
-        self._instance = _assembled(compiled, {})
+        self.length, self.scenarios = (plant.timeline.steps, plant.timeline.step), plant.size.scenarios
+        has_series = any(entry.series for entry in recording.log if isinstance(entry, _Asked))
+        self._instance = _assembled(compiled, {}) if has_series else compiled
         self._log, self._calendar = recording.log, recording.calendar
         self._currency = plant.currency.copy()
         self._latest: dict[Placeholder, Any] = {}  # where the last window differs from the first
@@ -181,7 +184,7 @@ class Templates:
     def __init__(self) -> None:
         self.unused: tuple[Diagnostic, ...] | None = None  # the warnings on unused definitions, once known
         self._buses: dict[str, Bus] = {}
-        self._templates: dict[str, list[tuple[Hashable, _Template]]] = {}  # the last used first
+        self._templates: dict[str, list[_Template]] = {}  # the last used first
 
     def bus(self, read: Bus) -> Bus:
         """The same object in each window, unless its properties have changed."""
@@ -193,18 +196,20 @@ class Templates:
 
     def instance(self, name: str, plant: PlantScope, compile: Callable[[Recording], Instance]) -> Instance:
         """From a template that serves this window, or else from `compile`."""
-        size = (plant.timeline.steps, plant.timeline.step, plant.size.scenarios)
-        known = self._templates.setdefault(name, [])
-        alike = [entry for entry in known if entry[0] == size]
-        used = next((entry for entry in alike if entry[1].fill(plant)), None)
+        known, scenarios = self._templates.setdefault(name, []), plant.size.scenarios
+        length = plant.timeline.steps, plant.timeline.step
+        alike = [each for each in known if each.length == length and each.scenarios == scenarios]
+        # One for more scenarios may serve too. One for fewer has not been held against the limit on terms.
+        larger = (each for each in known if each.length == length and each.scenarios > scenarios)
+        used = next((each for each in (*alike, *larger) if each.fill(plant)), None)
         if used is None:
             recording, said = Recording(plant), plant.report.said
-            used = size, _Template(recording, compile(recording), plant)
+            used = _Template(recording, compile(recording), plant)
             if plant.report.said > said:  # a template would not give the warnings again
-                return used[1].instance
+                return used.instance
         dropped = [used, *alike[_MOST_OF_ONE_SIZE - (used not in alike) :]]
-        known[:] = [used, *(entry for entry in known if entry not in dropped)][:_MOST_TEMPLATES]
-        return used[1].instance
+        known[:] = [used, *(each for each in known if each not in dropped)][:_MOST_TEMPLATES]
+        return used.instance
 
 
 def _calendar(window: Window) -> tuple[int, int]:
@@ -217,17 +222,13 @@ def _value(operand: Any, values: dict[Placeholder, Any]) -> Any:
 
 def _assembled(part: Any, done: dict[int, Any]) -> Any:
     """If the part holds placeholders, a placeholder for its copy with their values put in."""
-    if type(part) in (tuple, dict):
-        inner = [_assembled(each, done) for each in (part.values() if type(part) is dict else part)]
-        return _from_parts(part, inner, partial(_like, part))
-    if isinstance(part, _HOLDERS) and id(part) not in done:
-        inner = [_assembled(each, done) for each in _fields(part).values()]
-        done[id(part)] = _from_parts(part, inner, type(part))
-    return done.get(id(part), part)
-
-
-def _from_parts(whole: Any, parts: list[Any], make: Callable[..., Any]) -> Any:
-    return derived(make, *parts) if any(type(part) is Placeholder for part in parts) else whole
+    if id(part) not in done:
+        is_plain = isinstance(part, tuple | dict)
+        inner = part if isinstance(part, tuple) else (part if is_plain else _fields(part)).values()
+        parts = [_assembled(each, done) if type(each) in _OPENED else each for each in inner]
+        make = partial(_like, part) if is_plain else type(part)
+        done[id(part)] = derived(make, *parts) if Placeholder in map(type, parts) else part
+    return done[id(part)]
 
 
 def _like(container: tuple[Any, ...] | dict[str, Any], *parts: Any) -> Any:

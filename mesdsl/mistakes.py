@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
+from mesdsl.deadline import check_deadline
 from mesdsl.errors import Code, Diagnostic, InputError, Span, coded, fault
 
 T = TypeVar("T")
@@ -56,6 +57,7 @@ class Report:
     @contextmanager
     def catching(self, span: Span) -> Iterator[None]:
         """Note what goes wrong in the block, at `span` unless it has a place, and go on after it."""
+        check_deadline()
         try:
             yield
         except Mistake as mistake:

@@ -52,3 +52,19 @@ def row(result, name, scenario=0):
 def mesc(*arguments, cwd=None):
     command = [sys.executable, "-m", "mesdsl.cli", *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", timeout=300)
+
+
+def assert_same_program(program, expected):
+    """Column for column and row for row."""
+    for labels in ("columns", "rows"):
+        got, due = getattr(program, labels), getattr(expected, labels)
+        assert list(map(got.name, range(len(got)))) == list(map(due.name, range(len(due))))
+        assert [got.families[n] for n in got.family] == [due.families[n] for n in due.family]
+    for name in ("integer", "row_starts", "entry_columns", "shared", "leaders"):
+        np.testing.assert_array_equal(getattr(program, name), getattr(expected, name), name)
+    for name in ("cost", "lower", "upper", "entries", "row_lower", "row_upper"):
+        got, due = (getattr(each, name).rows() for each in (program, expected))
+        np.testing.assert_allclose(got, due, rtol=1e-12, atol=1e-12, err_msg=name)
+    np.testing.assert_allclose(
+        [program.offset, program.probabilities], [expected.offset, expected.probabilities]
+    )

@@ -35,5 +35,7 @@ def test_case(path, arguments, due, mesc_here, monkeypatch):
     for key, value in keys.items():
         close = value if isinstance(value, str | bool) else pytest.approx(value, rel=within, abs=1e-9)
         assert reduce(dict.get, key.split("."), result) == close, key
+    for name, values in due.get("first_stage", {}).items():
+        assert values is None or result["first_stage"][name] == pytest.approx(values, abs=within), name
     for name, values in due.get("values", {}).items():
         assert result["values"][name][0] == pytest.approx(values, rel=within, abs=within), name

@@ -15,6 +15,8 @@ from mesdsl.codegen.module import SIGNATURE, TRACKING, Generated, balance_name, 
 from mesdsl.codegen.stages import first_stage
 from mesdsl.errors import Span, fault
 from mesdsl.files import PathText, not_by_mesc, replacing, write_netcdf
+from mesdsl.parametric.inference import with_declared_past
+from mesdsl.parametric.memory import Memory
 from mesdsl.parametric.model import ParametricModel
 from mesdsl.plant.graph import Plant
 from mesdsl.program.linopy_matrices import ModelFacts, slice_model
@@ -85,7 +87,7 @@ class Model:
     def _matrices(self) -> tuple[Program, dict[str, Account]]:
         if self._is_edited():
             return self._from_module(self.data)
-        matrices = ParametricModel().matrices(self.plant)
+        matrices = ParametricModel().matrices(self.plant, self._start)
         return matrices.program, matrices.accounts
 
     def _is_edited(self) -> bool:
@@ -96,8 +98,12 @@ class Model:
         )
 
     @cached_property
+    def _start(self) -> Memory:
+        return with_declared_past(self.plant, Memory.blank(self.plant.timeline.start))
+
+    @cached_property
     def _generated(self) -> Generated:
-        return generate(self.plant)
+        return generate(self.plant, self._start.past)
 
     @cached_property
     def _module(self) -> ModuleType:

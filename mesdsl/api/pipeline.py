@@ -13,6 +13,7 @@ from mesdsl.api.priorities import leeway_of
 from mesdsl.api.solution import Solution
 from mesdsl.api.solver import Solver
 from mesdsl.arrays import NO_INTS, Ints
+from mesdsl.deadline import building_within
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 from mesdsl.files import PathText
 from mesdsl.methods.pools.processes import Standby
@@ -62,7 +63,8 @@ def solve(
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
     pipeline, notes = Solver(method, options, urgent=vss), list[Diagnostic]()
     with closing(Standby(_workers_likely(problem, method, options))) as standby, standby.serving():
-        model, program = prepare(problem, notes.append)
+        with building_within(time_limit, started):
+            model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
         check_vss(program, vss)
         leeway = partial(leeway_of, _conceding(plant), program, NO_INTS, {}) if best_effort else None

@@ -5,6 +5,7 @@ import numpy as np
 from mesdsl.checks.adequacy import check_adequacy
 from mesdsl.checks.balance import check_balance
 from mesdsl.checks.wiring import check_wiring
+from mesdsl.deadline import check_deadline
 from mesdsl.errors import Code, Diagnostic, coded
 from mesdsl.plant.analysis.step_model import StepModel
 from mesdsl.plant.graph import Plant
@@ -17,6 +18,7 @@ def check_plant(plant: Plant, unsure_buses: frozenset[str]) -> list[Diagnostic]:
     with np.errstate(all="ignore"):  # ranges may be infinite
         models = []
         for instance in plant.components:
+            check_deadline()
             try:
                 models.append(StepModel.of(instance, plant.timeline.steps))
                 found += coded(Code.BALANCE, check_balance(models[-1], plant.timeline))

@@ -14,6 +14,7 @@ from mesdsl.checks.cooling import (
 from mesdsl.checks.proof import Point, Undecided, find_gain
 from mesdsl.checks.second_law import check_uphill
 from mesdsl.checks.water_temperature import check_passage
+from mesdsl.deadline import check_deadline, seconds_left
 from mesdsl.errors import Diagnostic
 from mesdsl.plant.analysis.affine import BeyondOneStep, Term
 from mesdsl.plant.analysis.step_model import StepModel
@@ -31,7 +32,7 @@ _FREE_COOLING_HINT = (
 
 def check_balance(model: StepModel, timeline: Timeline) -> list[Diagnostic]:
     try:
-        deadline = time.monotonic() + SECONDS
+        deadline = time.monotonic() + min(SECONDS, seconds_left())
         return (
             _breaches(model, timeline, deadline)
             or check_passage(model, deadline)
@@ -41,6 +42,7 @@ def check_balance(model: StepModel, timeline: Timeline) -> list[Diagnostic]:
         reason = "what it stores or exchanges is not a value of one step"
         hint = "write stores and exchanges without total, at_start, at_end or a very long sum_last"
     except Undecided:
+        check_deadline()
         reason = f"no proof was found in {SECONDS:g} s"
         hint = "narrow the ranges of its variables, or let fewer of its series vary"
     message = f"the balances of '{model.instance.name}' are not proven: {reason}"

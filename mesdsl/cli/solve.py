@@ -8,6 +8,7 @@ import typer
 
 import mesdsl
 from mesdsl.cli import common
+from mesdsl.deadline import building_within
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 
 
@@ -67,7 +68,8 @@ def solve(
                 )
             result = action.result
         else:
-            problem = common.load_problem(path, data)
+            with building_within(time_limit, mesdsl.IMPORTED_AT):
+                problem = common.load_problem(path, data)
             with live_progress() as listener:
                 result = mesdsl.solve(
                     problem,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesdsl.plant.expressions.expr import Axis, Expr, Op, Origin
+from mesdsl.plant.expressions.expr import Axis, Expr, Origin
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 
@@ -76,18 +76,3 @@ class ModelData:
         import xarray as xr
 
         return xr.Dataset(self.arrays, self.coordinates, {"format": FORMAT})
-
-
-def carried_in(lookback: Expr, timeline: Timeline) -> Expr:
-    """What the steps before the horizon add to a prev, a sum_last or a sum_day."""
-    assert lookback.variable and lookback.variable.initial
-    initial = lookback.variable.initial
-    steps = np.arange(timeline.steps)
-    if lookback.op is Op.DAY_SUM:
-        past_steps = np.where(np.unique(timeline.days) == 0, timeline.steps_earlier_today, 0)
-    elif lookback.op is Op.WINDOW:
-        past_steps = np.maximum(lookback.count - 1 - steps, 0)
-    else:
-        past_steps = (steps < lookback.count).astype(int)
-    values = initial.value * past_steps.reshape(1, -1, 1, 1)
-    return Expr(Op.DATA, (), lookback.dimension, values, initial.axes, lookback.clock, initial.uncertain)

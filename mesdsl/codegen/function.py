@@ -1,15 +1,17 @@
 """Writes the Python function that adds one instance, or one fleet, to the model."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
 
-from mesdsl.codegen.dataset import ModelData, axis_dimension, carried_in, fleet_dimension
+from mesdsl.arrays import Floats
+from mesdsl.codegen.dataset import ModelData, axis_dimension, fleet_dimension
 from mesdsl.codegen.text import Identifiers, place, quoted
 from mesdsl.errors import Span
 from mesdsl.plant.expressions.expr import Axis, Expr, Op, Origin, Variable, walk
+from mesdsl.plant.expressions.temporal import carried_in
 from mesdsl.plant.graph import Amount, Constraint, Instance, Plant
 from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import RATIO
@@ -72,25 +74,30 @@ def account_name(instance: Instance, account: str) -> str:
     return f"{instance.name}:{account}"
 
 
-def write_functions(plant: Plant, data: ModelData) -> list[Function]:
+def write_functions(plant: Plant, data: ModelData, past: Mapping[str, Floats]) -> list[Function]:
     """In the order in which they run: the plant's design variables first, as any instance may use them."""
     names, functions = Identifiers(), []
     for instance in plant.instances:
         if designs := tuple(replace(v, origin=None) for v in instance.variables if v.origin):
             alone = replace(instance, variables=designs, constraints=(), costs=())
             functions.append(
-                FunctionWriter(alone, names.fresh(f"add_{instance.name}_sizes"), plant.timeline, data)
+                FunctionWriter(alone, names.fresh(f"add_{instance.name}_sizes"), plant.timeline, data, past)
             )
     for instance in plant.instances:
         own = tuple(variable for variable in instance.variables if not variable.origin)
         if own or instance.constraints or instance.costs:
             name = names.fresh(f"add_{instance.name}")
-            functions.append(FunctionWriter(replace(instance, variables=own), name, plant.timeline, data))
+            functions.append(
+                FunctionWriter(replace(instance, variables=own), name, plant.timeline, data, past)
+            )
     return [writer.write() for writer in functions]
 
 
 class FunctionWriter:
-    def __init__(self, instance: Instance, name: str, timeline: Timeline, data: ModelData) -> None:
+    def __init__(
+        self, instance: Instance, name: str, timeline: Timeline, data: ModelData, past: Mapping[str, Floats]
+    ) -> None:
+        self._past = past
         self._instance, self._timeline, self._data = instance, timeline, data
         self._identifiers = Identifiers()
         self._locals: dict[Hashable, str] = {}
@@ -285,12 +292,22 @@ class FunctionWriter:
             return f"{local}.shift(step={expr.count})"  # what holds this is left out of the first steps
         if expr.op is Op.DAY_SUM:
             self._data.add_days(self._timeline)
-        past = self._value(carried_in(expr, self._timeline), f"{variable.name}_before", variable.span)
+        past = self._value(
+            self._before(expr, variable, variable.initial), f"{variable.name}_before", variable.span
+        )
         if expr.op is Op.DAY_SUM:
             return self._helper("day_sum", local, past, "data")
         if expr.op is Op.WINDOW:
             return self._helper("window_sum", local, past, str(expr.count))
         return self._helper("previous", local, past, *([str(expr.count)] if expr.count > 1 else []))
+
+    def _before(self, lookback: Expr, variable: Variable, initial: Expr) -> Expr:
+        """What the steps before the horizon add. The units of a fleet all have the same past."""
+        name = self._instance.name_of(variable)
+        past = variable.seen(self._past[name][None])[..., :1] if name in self._past else initial.value
+        values = carried_in(lookback, past, self._timeline)
+        axes = lookback.axes if values.shape[2] > 1 else initial.axes
+        return Expr(Op.DATA, (), lookback.dimension, values, axes, lookback.clock, initial.uncertain)
 
     def _reshaped(self, expr: Expr) -> str:
         source = expr.args[-1]

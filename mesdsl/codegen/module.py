@@ -1,9 +1,11 @@
 """Writes a plant's linopy module, and the data that goes with it."""
 
 import subprocess
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from mesdsl.arrays import Floats
 from mesdsl.codegen.dataset import FORMAT, ModelData, fleet_dimension
 from mesdsl.codegen.function import Line, account_name, write_functions
 from mesdsl.codegen.stages import first_stage
@@ -33,9 +35,10 @@ def limit_name(emission: str) -> str:
     return f"{emission}:limit"
 
 
-def generate(plant: Plant) -> Generated:
+def generate(plant: Plant, past: Mapping[str, Floats]) -> Generated:
+    """`past` has the last steps, by item and unit, of each variable that was not steady before step 0."""
     data, tags = ModelData.of(plant), first_stage(plant)
-    functions = write_functions(plant, data)
+    functions = write_functions(plant, data, past)
     for tag in tags:
         if len(set(tag.steps)) > 1:
             data.put(f"{tag.name}:ahead", (fleet_dimension(tag.instance),), tag.steps)

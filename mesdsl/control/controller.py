@@ -27,6 +27,7 @@ from mesdsl.files import PathText
 from mesdsl.methods.pools.processes import Standby
 from mesdsl.methods.protocol import Options
 from mesdsl.methods.warm import WarmStart
+from mesdsl.parametric.inference import with_declared_past
 from mesdsl.parametric.memory import Memory
 from mesdsl.plant.assembly.part_months import without_settled_sizing
 from mesdsl.plant.graph import Plant
@@ -187,6 +188,7 @@ class Opening:
                 given or {"format": FORMAT}, measured or {}, plant, memory, span, gap
             )
             on_state += open_today(plant, memory)
+        memory = with_declared_past(plant, memory)
         if not (steps or covered.notes) and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             covered = windows.longest(memory, due, "scenarios", checked)
         notes = (*without_settled_sizing(covered.plant, memory.committed), *covered.notes, *on_state)

@@ -8,7 +8,9 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.parametric.columns import times_in
 from mesdsl.parametric.memory import Memory
+from mesdsl.parametric.terms import steps_reached
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.temporal import carried_in
 from mesdsl.plant.graph import Instance
 from mesdsl.series.time.timeline import Timeline
 
@@ -70,21 +72,23 @@ class Evaluator:
         now, steps = self.values.get(variable, NOTHING), self.timeline.steps
         if expr.op is Op.VARIABLE:
             return now
-        now = _stretched(now, 1, steps)
         if expr.op is Op.DAY_SUM:
             first_steps = np.unique(self.timeline.days, return_index=True)[1]
             earlier = self.memory.today_of(self.instance, variable, self.timeline)
-            return np.add.reduceat(now, first_steps, axis=1) + earlier * (first_steps == 0)[:, None, None]
-        back = expr.count - (expr.op is Op.WINDOW)
-        whole = _joined(self._past(variable, back), now)
-        if expr.op is Op.EARLIER:
-            return whole[:, :steps]
-        return np.lib.stride_tricks.sliding_window_view(whole, expr.count, axis=1).sum(axis=-1)
+            sums = np.add.reduceat(_stretched(now, 1, steps), first_steps, axis=1)
+            return sums + earlier * (first_steps == 0)[:, None, None]
+        before = carried_in(expr, self._past(variable), self.timeline)
+        if variable not in self.values:
+            return before
+        reached = steps_reached(expr, self.timeline)
+        within = _stretched(now, 1, steps)[:, reached.clip(0)] * (reached >= 0)[:, :, None, None]
+        return before + within.sum(axis=2)
 
-    def _past(self, variable: Variable, steps: int) -> Floats:
-        if variable.opening and self.instance.name_of(variable) not in self.memory.past:
-            return _stretched(self(variable.opening), 1, steps)
-        return self.memory.past_of(self.instance, variable, steps)
+    def _past(self, variable: Variable) -> Floats:
+        name = self.instance.name_of(variable)
+        if variable.opening and name not in self.memory.past:
+            return self(variable.opening)
+        return self.memory.past_of(self.instance, variable, len(self.memory.past.get(name, [0])))
 
     def _reshaped(self, expr: Expr) -> Floats:
         source = expr.args[-1]
@@ -110,10 +114,3 @@ def is_length(expr: Expr) -> bool:
 
 def _stretched(value: Floats, axis: int, size: int) -> Floats:
     return value if value.shape[axis] == size else value.repeat(size, axis)
-
-
-def _joined(past: Floats, now: Floats) -> Floats:
-    scenarios, _, items, units = map(max, past.shape, now.shape)
-    joined = np.empty((scenarios, past.shape[1] + now.shape[1], items, units))
-    joined[:, : past.shape[1]], joined[:, past.shape[1] :] = past, now
-    return joined

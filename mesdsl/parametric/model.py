@@ -15,6 +15,7 @@ from mesdsl.arrays import NO_INTS, Floats, Ints
 from mesdsl.codegen.function import account_name
 from mesdsl.codegen.module import limit_name
 from mesdsl.codegen.stages import first_stage
+from mesdsl.deadline import check_deadline
 from mesdsl.parametric.columns import Columns, Shape, in_column_order, outline_of
 from mesdsl.parametric.memory import Memory
 from mesdsl.parametric.past import Carried, Past
@@ -52,11 +53,11 @@ class ParametricModel:
         self._parts = _Parts()
 
     def matrices(
-        self, plant: Plant, memory: Memory | None = None, horizon: Timeline | None = None, applied: int = 1
+        self, plant: Plant, memory: Memory, horizon: Timeline | None = None, applied: int = 1
     ) -> Matrices:
-        """Without a memory the plant starts as its file says. Controls of `applied` steps are first stage."""
+        """For a window, `horizon` is the plant file's own. Controls of `applied` steps are first stage."""
         timeline = plant.timeline
-        past = Past(memory or Memory.blank(timeline.start), timeline, horizon or timeline)
+        past = Past(memory, timeline, horizon or timeline)
         return _Window(plant, past, self._columns(outline_of(plant)), self._parts).matrices(applied)
 
 
@@ -68,6 +69,7 @@ class _Parts:
 
     def get(self, source: object, name: Hashable, conditions: object, make: Callable[[], T]) -> T:
         """It is made again unless the `conditions` are as last time. They must not refer to `source`."""
+        check_deadline()
         made = self._made.setdefault(source, {})
         if name not in made or made[name][0] != conditions:
             made[name] = conditions, make()

@@ -8,7 +8,6 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.control.state.file import State
-from mesdsl.control.state.inference import caught_up, completed
 from mesdsl.control.state.overrides import read_overrides
 from mesdsl.control.state.ranges import declared, is_kelvin_for_celsius, possible, widest
 from mesdsl.control.state.schema import Faults
@@ -16,6 +15,7 @@ from mesdsl.control.state.slots import Slot, is_dormant, tally_slots, variable_s
 from mesdsl.errors import Code, Diagnostic, Span, suggest
 from mesdsl.mistakes import Mistake
 from mesdsl.parametric.history import overruled_by
+from mesdsl.parametric.inference import caught_up, completed, history_depth, steps_held
 from mesdsl.parametric.memory import Memory, Series, reaches
 from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Plant
@@ -49,8 +49,7 @@ class _Reader:
         self._plant, self._blank, self.faults = plant, blank, faults
         self._slots = variable_slots(plant)
         self._reaches = reaches(plant)
-        longest = max((reach.steps for reach in self._reaches.values()), default=0)
-        self._depth = max(longest, plant.timeline.steps_earlier_today) + 1
+        self._depth = history_depth(plant)
 
     def read(self, state: State, measured: State, gap: Gap) -> Memory:
         committed = self._commitments(state.get("committed", {}))
@@ -178,7 +177,7 @@ class _Reader:
         def steps(written: Any, _: Slot) -> list[float]:
             if (hours := in_base_units(written, parse_unit("min"), needs_unit=True)) < 0:
                 raise Mistake("a duration cannot be negative")
-            return [min(max(hours / self._plant.timeline.hours + 1e-9, 1), self._depth)]
+            return [steps_held(hours, self._plant.timeline, self._depth)]
 
         switches = {
             k: s for k, s in kept.items() if s.variable and s.variable.integer and _range(s) == (0, 1)

@@ -1,5 +1,6 @@
 """Gives one instance's parameters their values, and its variables their ranges."""
 
+import math
 from abc import abstractmethod
 from dataclasses import replace
 from operator import methodcaller
@@ -44,6 +45,8 @@ from mesdsl.plant.expressions.expr import (
 from mesdsl.plant.expressions.placeholders import derived
 from mesdsl.syntax import tree
 from mesdsl.units.unit import Unit, parse_unit, show
+
+HELD_FOR = "held_for takes a value and a duration, as the past of one binary variable"
 
 
 class Absent(Exception):
@@ -137,6 +140,7 @@ class Declarations:
             )
         integer = node.unit.text in WHOLE_KINDS
         clock: Clock = "" if node.role == "design" else "step"
+        node, held_hours = self._without_duration(node)
         initial = self._initial(node, unit, axes)
         is_known = initial is not None and initial.known is not None
         if initial and is_known and node.value and node.role == "state" and not in_library(node.span):
@@ -152,12 +156,28 @@ class Declarations:
             clock,
             axes,
             bool(node.value),
+            held_hours=held_hours,
             origin=self._scope.origin_of(node.name.text),
         )
         equations = self._scope.equations
         if node.role == "state" and node.value and initial is None and self._is_unknown(node.value):
             initial = equations.free_start(variable, ends[0], ends[1], node.value.span)
         return equations.ranged(variable, ends[0], ends[1], initial)
+
+    def _without_duration(self, node: tree.Declaration) -> tuple[tree.Declaration, float]:
+        """Takes `= held_for(value, duration)` apart into a plain declaration and the duration in hours."""
+        call = node.value
+        if not (isinstance(call, tree.Call) and call.function.text == "held_for"):
+            return node, math.inf
+        if len(call.arguments) != 2 or call.options or node.unit.text not in ("binary", "bool") or node.axes:
+            raise fault(HELD_FOR, call.span, "write control on: binary = held_for(true, 2 h)")
+        try:
+            duration = self._known("the duration", call.arguments[1], parse_unit("h"))
+        except Absent:
+            duration = INFINITY
+        if not duration.is_constant or duration.value.item() < 0:
+            raise fault("a constant duration of 0 or more is due here", call.arguments[1].span)
+        return replace(node, value=call.arguments[0]), duration.value.item()
 
     def _is_unknown(self, node: tree.Expression) -> bool:
         """As opposed to an optional parameter that was merely left out."""

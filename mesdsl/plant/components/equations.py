@@ -94,7 +94,7 @@ class Equations:
             name = self.free_name(f"recorded_{variable.name}")
             zero = replace(data(use(variable), np.zeros((1, 1, variable.items, 1))), clock="")
             copy = replace(variable, name=name, role="var", has_history=True, initial=zero)
-            self.variables.append(replace(copy, opening=None, origin=None))
+            self.variables.append(replace(copy, opening=None, origin=None, held_hours=np.inf))
             self._records[variable] = use(self.variables[-1])
             self.constrain(f"{name}_copy", self._records[variable], "==", use(variable), variable.span)
         return self._records[variable]

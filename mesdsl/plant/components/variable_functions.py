@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mesdsl.mistakes import Mistake
-from mesdsl.plant.components.declarations import Absent, InstanceScope
+from mesdsl.plant.components.declarations import HELD_FOR, Absent, InstanceScope
 from mesdsl.plant.components.peaks import monthly_peaks
 from mesdsl.plant.evaluation.evaluator import Function
 from mesdsl.plant.evaluation.functions import FUNCTIONS, known_curve, known_extreme, on_value
@@ -22,6 +22,10 @@ def _given(scope: InstanceScope, call: tree.Call) -> Expr:
     except Absent:
         return number(0)
     return ONE
+
+
+def _misplaced_past(_scope: InstanceScope, _call: tree.Call) -> Expr:
+    raise Mistake(HELD_FOR, "write control on: binary = held_for(true, 2 h)")
 
 
 def _state_of(expr: Expr) -> Variable | None:
@@ -111,6 +115,7 @@ VARIABLE_FUNCTIONS = {
     "min": replace(FUNCTIONS["min"], apply=partial(_extreme, -1)),
     "abs": replace(FUNCTIONS["abs"], apply=_absolute),
     "given": Function("given(parameter)", _given),
+    "held_for": Function("held_for(value, duration)", _misplaced_past, least=2, most=2),
     "next": Function("next(state)", on_value(_next)),
     "prev": Function("prev(x) or prev(x, steps)", _prev, most=2),
     "sum_last": Function("sum_last(x, duration)", _sum_last, least=2, most=2),

@@ -1,5 +1,6 @@
 """Checked expressions: each is a known value, or is linear in the variables."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -86,6 +87,7 @@ class Variable:
     has_history: bool = False  # whether it was declared with a value before step 0
     initial: "Expr | None" = None  # that value, unless it is unknown
     opening: "Expr | None" = None  # in its place, where the solver chooses it or a size that it rests on
+    held_hours: float = math.inf  # for so long a binary has had that value; before that it had the other
     ceiling: "Expr | None" = None  # the upper end as it is declared, if that rests on a size
     floors: tuple[str, str] | None = None  # of a running peak: its rules on this step and on the one before
     origin: Origin | None = None  # of another instance's variable, and of a plant's design variable

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mesdsl import limits
+from mesdsl.arrays import Floats
 from mesdsl.mistakes import Mistake
 from mesdsl.plant.expressions import lists
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, altered, data, unnamed, use
@@ -69,6 +70,25 @@ def _with_history(expr: Expr, function: str, must_be_known: bool = False) -> Var
             f"add it to the declaration: {variable.role} {variable.name}: ... = 0",
         )
     return variable
+
+
+def carried_in(lookback: Expr, past: Floats, timeline: Timeline) -> Floats:
+    """What the steps before the horizon add to a prev, a sum_last or a sum_day.
+
+    Both arrays are scenario x time x item x unit. The past is oldest first, and its oldest value holds for
+    all earlier steps.
+    """
+    latest_first, steps = past[:, ::-1], np.arange(timeline.steps)
+    if lookback.op is Op.EARLIER:
+        values = latest_first[:, (lookback.count - 1 - steps).clip(0, past.shape[1] - 1)]
+        return np.where((steps < lookback.count)[:, None, None], values, 0.0)
+    if lookback.op is Op.WINDOW:
+        counts = np.maximum(lookback.count - 1 - steps, 0)
+    else:
+        counts = np.where(np.unique(timeline.days) == 0, timeline.steps_earlier_today, 0)
+    sums = np.concatenate([np.zeros_like(past[:, :1]), latest_first.cumsum(axis=1)], axis=1)
+    beyond = np.maximum(counts - past.shape[1], 0)[:, None, None]
+    return sums[:, np.minimum(counts, past.shape[1])] + beyond * past[:, :1]
 
 
 def total(expr: Expr) -> Expr:

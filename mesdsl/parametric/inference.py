@@ -12,7 +12,7 @@ from scipy import sparse
 
 from mesdsl.arrays import Floats
 from mesdsl.parametric.evaluator import Evaluator
-from mesdsl.parametric.memory import Memory, last_steps
+from mesdsl.parametric.memory import Memory, last_steps, reaches
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.highs import solve_block
@@ -20,6 +20,7 @@ from mesdsl.program.program import Block
 from mesdsl.series.time.timeline import Timeline
 
 Term = tuple[Variable, int]  # and how many steps back
+_LONGEST_HISTORY = 100_000  # steps; a switch that has been held for longer has always been
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,40 @@ def completed(plant: Plant, memory: Memory, given: Collection[str], steps: int) 
         known = {variable for variable in instance.variables if instance.name_of(variable) in given}
         if known and (rules := _rules(instance, known, plant.timeline, memory)):
             past |= _histories(instance, rules, memory, steps)
+    return replace(memory, past=past)
+
+
+def history_depth(plant: Plant) -> int:
+    """More steps than any rule looks back."""
+    longest = max((reach.steps for reach in reaches(plant).values()), default=0)
+    return max(longest, plant.timeline.steps_earlier_today) + 1
+
+
+def steps_held(hours: float, timeline: Timeline, depth: int) -> int:
+    """For how many last steps a binary has had its value: rounded down, but at least one."""
+    return int(min(max(hours / timeline.hours + 1e-9, 1), depth))
+
+
+def with_declared_past(plant: Plant, memory: Memory) -> Memory:
+    """With the switches that the plant file gives with `held_for`, and all that follows from them.
+
+    It is the past that a state file gives with `since`. What the memory knows already goes first.
+    """
+    held = {
+        n: pair for n, pair in plant.variables.items() if pair[1].held_hours < np.inf and n not in memory.past
+    }
+    if not held:
+        return memory
+    depth, since_start, switches = history_depth(plant), (memory.time - memory.origin) / 3600, {}
+    for name, (instance, variable) in held.items():
+        steps = steps_held(variable.held_hours + since_start, plant.timeline, depth)
+        if variable.initial and steps < min(depth, _LONGEST_HISTORY):
+            value = variable.initial.value[0, :, :1] + np.zeros(instance.count or 1)
+            switches[name] = np.concatenate([1 - value, value.repeat(steps, axis=0)])
+    past = dict(memory.past)
+    for name, rows in switches.items():
+        found = completed(plant, replace(memory, past={name: rows}), [name], len(rows)).past
+        past = {k: rows for k, rows in found.items() if plant.variables[k][1].initial} | past
     return replace(memory, past=past)
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import permutations, product
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from mesdsl.syntax.source import read_source
 from mesdsl.wording import plural
 
 _NOISE = 1e-5  # kW, and as a share of the largest flow
+_ONE_WAY: WeakKeyDictionary[Instance, list[Variable]] = WeakKeyDictionary()  # kept from step to step
 _BID_HINT = (
     "the reserve bid counts on these losses, so a device that runs one way at a time may fail to deliver it; "
     "write it with one port a bus, two flows from 0 up, and its losses as equations"
@@ -73,10 +74,11 @@ def _has_two_flows_at_once(instance: Instance, program: Program, schedule: Float
     return bool(flows) and bool((np.abs(np.concatenate(flows, axis=3)) > _NOISE).sum(axis=3).max() > 1)
 
 
-@lru_cache(maxsize=256)
 def _one_way_variables(instance: Instance) -> list[Variable]:
-    stepwise = (variable for variable in instance.variables if variable.clock == "step")
-    return [v for v in stepwise if any(direction(Term(v, item)) for item in range(v.items))]
+    if instance not in _ONE_WAY:
+        stepwise = (variable for variable in instance.variables if variable.clock == "step")
+        _ONE_WAY[instance] = [v for v in stepwise if any(direction(Term(v, n)) for n in range(v.items))]
+    return _ONE_WAY[instance]
 
 
 @dataclass(frozen=True)

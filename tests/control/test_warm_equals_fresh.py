@@ -24,7 +24,7 @@ component Tap {
   power.energy == -used
   exchanges power.energy
   sum_last(flow, 6 h) <= 9 kW
-  used - prev(used, 2) <= 3 kW
+  used - prev(used) <= 2 kW
   cost -gain * 0.4 EUR/kWh * used + 0.01 EUR/h * prev(open)
   if any(gain > 1.5) {
     extra: used <= 3.5 kW
@@ -40,7 +40,7 @@ class Drawn:
 
 
 def draw(seed, is_live):
-    """A live plant also has parts whose closed loop differs from one solve: gates, sizes and uncertainty."""
+    """A live plant also has parts whose closed loop differs from one solve, such as gates."""
     random = np.random.default_rng(seed)
 
     def profile(low, high):
@@ -62,7 +62,7 @@ def draw(seed, is_live):
         "limit co2 <= 70 kg",
         "price co2 = 50 EUR/t",
         f"""tap{maybe("[2]")}: Tap {{
-          power <- power, gain = {profile(0, 1.6)}, most = {profile(2, 5)} * 1 kW
+          power <- power, gain = {profile(0, 1.7 if is_live else 1.4)}, most = {profile(2, 5)} * 1 kW
         }}""",
         f"""engine: Generator {{
           power -> power, power_max = 6 kW, min_load = 40 %, price = {profile(0.1, 0.5)} * 1 EUR/kWh

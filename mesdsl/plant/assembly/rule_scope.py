@@ -117,8 +117,12 @@ class RuleScope(ComponentScope):
         self, variable: Variable, instance: Instance, member: int | None, node: tree.Node
     ) -> Variable:
         """The variable of one unit, or a list of those of all the fleet's units."""
-        if variable.origin:
-            return variable
+        if origin := variable.origin:
+            # An instance that was compiled for an earlier window holds that window's copy of a size.
+            owner = next(
+                each for each in self.plant.rule_scopes.values() if each.node.name.text == origin.owner
+            )
+            return owner.value_of(origin.name).variable
         if (variable, member) not in self._borrowed:
             over_fleet = instance.count is not None and member is None
             if over_fleet and variable.axes:

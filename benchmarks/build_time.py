@@ -4,8 +4,6 @@ import json
 import sys
 import time
 
-import linopy  # noqa: F401
-
 from mesdsl import compile, load
 
 if __name__ == "__main__":

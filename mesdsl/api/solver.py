@@ -113,6 +113,7 @@ class Solver:
         schedule = give_way(run.program, leeway, solve)
         eased = replace(run, program=widened(run.program, schedule), bound=stages[-1][0].bound, duals=None)
         eased.schedule, eased.cost = schedule, run.program.expected_cost(schedule)
+        eased.sources = stages[-1][0].sources  # the earlier stages minimise misses, and not money
         eased.notes += dict.fromkeys(note for stage, _ in stages for note in stage.notes)
         eased.report("concessions")
         return Solution(eased, run.program, "auto", all(finished for _, finished in stages))

@@ -66,6 +66,7 @@ def _attempt(method: Method, program: Program, run: Run, proves: bool) -> float:
             raise
     finally:
         pass_on()
+        run.sources.add(inner.sources, scaling.money, with_bounds=proves)
         run.notes += [note for note in inner.notes if note not in run.notes]
         if inner.duals is not None:
             run.duals = inner.duals * scaling.money / scaling.rows

@@ -20,7 +20,8 @@ def solve(program: Program, run: Run) -> None:
             solve_whole(program, run)
     else:
         form = extensive_form(program)
-        follow([solvers.solve_elsewhere(form.block, run)], form, run, lambda: False)
+        with run.source("extensive form"):
+            follow([solvers.solve_elsewhere(form.block, run)], form, run, lambda: False)
     if run.schedule is None and run.options.time_limit is None:
         raise NoScheduleError(
             Diagnostic(f"{run.options.solver} ran into numerical trouble", hint=NUMBERS_HINT)

@@ -4,12 +4,14 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Code, Diagnostic, UsageError
+from mesdsl.methods.sources import Sources
 from mesdsl.program.conditioning import Conditioned, conditioned
 from mesdsl.program.feasibility import tidy, violations
 from mesdsl.program.program import Program
@@ -90,6 +92,7 @@ class Run:
     notes: list[Diagnostic] = field(default_factory=list)
     policy: "Policy | None" = None  # of a reserve bid
     urgent: bool = False  # a plant or more work waits for the answer
+    sources: Sources = field(default_factory=Sources)
 
     @cached_property
     def conditioned(self) -> Conditioned:
@@ -121,6 +124,10 @@ class Run:
         if self.remaining <= 0:
             raise Halt
 
+    def source(self, name: str) -> AbstractContextManager[None]:
+        """Inside this block, time, schedules and bounds count for the heuristic or bound of this name."""
+        return self.sources.running(name)
+
     def offer(self, schedule: Floats, policy: "Policy | None" = None) -> bool:
         """Keep a schedule of scenario x column if it is the cheapest yet. Returns whether it is feasible.
 
@@ -133,11 +140,14 @@ class Run:
             return False
         schedule = tidy(self.program, schedule, scaling)
         if (cost := self.program.expected_cost(schedule)) < self.cost:
+            self.sources.found_schedule(self.cost - cost)
             self.schedule, self.cost, self.policy = schedule, cost, policy
         return True
 
     def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, float(bound))
+        if bound > self.bound:
+            self.sources.found_bound(float(bound) - self.bound)
+            self.bound = float(bound)
 
     def report(
         self, phase: str, primal_residual: float | None = None, dual_residual: float | None = None

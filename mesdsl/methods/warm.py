@@ -41,11 +41,12 @@ class WarmStart:
         small = presolve(program) if is_large else Presolved.unchanged(program)
         form = extensive_form(small.program)
         solved = Solved(self._solver_with(form.block), form, small, fit.scaling)
-        schedule = solved.optimum(run.remaining)
-        if schedule is None or not run.offer(schedule):
-            self._loaded.pop(form.block.matrix.shape)
-            return None
-        run.raise_bound(solved.objective)
+        with run.source("extensive form"):
+            schedule = solved.optimum(run.remaining)
+            if schedule is None or not run.offer(schedule):
+                self._loaded.pop(form.block.matrix.shape)
+                return None
+            run.raise_bound(solved.objective)
         run.report("extensive form")
         return solved
 

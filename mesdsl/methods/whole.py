@@ -32,13 +32,14 @@ _SLIP = 1e-7  # by how much a solver's gap and ours may differ
 
 def solve_whole(program: Program, run: Run, give_up: Callable[[], bool] = lambda: False) -> None:
     """Starts from the run's schedule, if it has one."""
-    form = extensive_form(program)
-    for strict in (False, True):
-        start = None if run.schedule is None else form.solution(run.schedule)
-        last = follow(search(form.block, start, run, strict=strict), form, run, give_up)
-        # An optimum that leans on the solver's tolerances is refused, or dearer once its integers are whole.
-        if last is not Status.SOLVED or run.gap <= run.options.gap + _SLIP:
-            return
+    with run.source("extensive form"):
+        form = extensive_form(program)
+        for strict in (False, True):
+            start = None if run.schedule is None else form.solution(run.schedule)
+            last = follow(search(form.block, start, run, strict=strict), form, run, give_up)
+            # An optimum that leans on tolerances is refused, or is dearer once its integers are rounded.
+            if last is not Status.SOLVED or run.gap <= run.options.gap + _SLIP:
+                return
 
 
 def follow(outcomes: Iterable[Outcome], form: ExtensiveForm, run: Run, give_up: Callable[[], bool]) -> Status:

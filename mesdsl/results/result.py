@@ -16,6 +16,7 @@ from mesdsl.codegen.function import account_name
 from mesdsl.errors import Diagnostic
 from mesdsl.files import PathText
 from mesdsl.methods.protocol import Progress, relative_gap
+from mesdsl.methods.sources import Sources
 from mesdsl.plant.graph import Plant
 from mesdsl.program.feasibility import violations
 from mesdsl.program.program import Account, Program
@@ -56,6 +57,7 @@ class Result:
     schedule: Floats = field(repr=False)  # scenario x column of the program
     entries: tuple[Entry, ...] = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    statistics: Sources = field(repr=False)
     plant: Plant | None = field(repr=False)
     program: Program = field(repr=False)
     duals: Floats | None = field(repr=False)
@@ -230,6 +232,7 @@ class Result:
             "audit": self.audit.to_json(),
             "concessions": [each.to_json(self.timeline) for each in self.concessions if self.timeline],
             "warnings": [warning.to_json() for warning in self.warnings],
+            "statistics": self.statistics.to_json(),
             "history": [asdict(progress) for progress in self.history],
             **(self.stochastic_value.to_json() if self.stochastic_value else {}),
         }

@@ -15,4 +15,5 @@ def solve(program: Program, run: Run) -> None:
         name = labels.families[labels.family[program.integer.argmax()]].name
         hint = "use --method auto, ef, ph-l1, ph-linf, ph-pwa or ph-l2"
         raise UsageError(Diagnostic(f"adal needs a continuous program, but '{name}' is integer", hint=hint))
-    solve_adal(run, settings)
+    with run.source("ADAL"):
+        solve_adal(run, settings)

@@ -20,7 +20,8 @@ def solve(program: Program, run: Run, asynchronous: bool = False) -> None:
         hint = "the schedule is feasible and the bound valid, but ef or auto may close more of the gap"
         run.warn("with integer variables, ADMM is a heuristic", hint)
     rounds = partial(Asynchronous, eta=settings.eta) if asynchronous else Synchronous
-    Driver(run, extensive_form(program), clusters, settings, rounds).solve()
+    with run.source("ADMM"):
+        Driver(run, extensive_form(program), clusters, settings, rounds).solve()
 
 
 solve_async = partial(solve, asynchronous=True)

@@ -107,7 +107,7 @@ class _Driver:
         incumbents, iteration = self._incumbents, self._iteration
         if self._parts.has_integer_recourse:
             incumbents.witness(np.array([answer.solution for answer in self._answers]))
-            incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
+            self._consider_consensus()
         iteration.relax(_ROUGH, self._share_of_time(1 / 3))
         self._guess(1)
         iteration.relax(min(_FINE, max(self._run.options.gap / 4, _EXACT)), lambda: self._run.closed)
@@ -116,7 +116,8 @@ class _Driver:
         self._branch()
         self._ensure_schedule()
         if self._settings.polish and incumbents.schedule is not None and not self._run.closed:
-            self._alternation.refitted(incumbents.schedule)
+            with self._run.source("first stage under fixed integers"):
+                self._alternation.refitted(incumbents.schedule)
             if not self._pool.rounds and crossover.affordable(self._pool.program):
                 crossover.recombine(incumbents)
 
@@ -131,34 +132,40 @@ class _Driver:
 
     def _ensure_schedule(self) -> None:
         if self._run.schedule is None:
-            self._incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
+            self._consider_consensus()
             ensure_schedule(self._incumbents, self._floors)
 
+    def _consider_consensus(self) -> None:
+        with self._run.source("first consensus"):
+            self._incumbents.consider_consensus(np.array([answer.shared for answer in self._answers]))
+
     def _guess(self, turns: int) -> None:
-        iteration = self._iteration
-        if not self._parts.master.integer.any():
-            if iteration.best and iteration.best is not self._best:
-                self._best = iteration.best
-                self._price(self._best)
-        elif is_two_stage(self._pool.program) and iteration.best:
-            for _ in range(turns if self._commits else 1):
-                if self._has_room():
-                    self._try_all(self._guesses.rounded(self._best.point if self._best else None))
+        with self._run.source("rounded master"):
+            iteration = self._iteration
+            if not self._parts.master.integer.any():
+                if iteration.best and iteration.best is not self._best:
+                    self._best = iteration.best
+                    self._price(self._best)
+            elif is_two_stage(self._pool.program) and iteration.best:
+                for _ in range(turns if self._commits else 1):
+                    if self._has_room():
+                        self._try_all(self._guesses.rounded(self._best.point if self._best else None))
 
     def _descend(self, share: float, patience: int) -> None:
         """Decides a stretch of the best first stage anew, until so many turns in a row gain nothing."""
-        fruitless, late = 0, self._share_of_time(0.7)
-        for turn in itertools.count(1):
-            if not (self._commits and self._best and self._has_room()) or fruitless >= patience or late():
-                return
-            before, rounds = self._best, turn % _ROUNDING_EVERY == 0
-            slack = _FINE * abs(before.cost)
-            self._try_all(
-                self._guesses.rounded(before.point)
-                if rounds
-                else self._guesses.near(before.point, share, slack)
-            )
-            fruitless = 0 if before.cost - self._best.cost > slack else fruitless + 1
+        with self._run.source("master by stretches"):
+            fruitless, late = 0, self._share_of_time(0.7)
+            for turn in itertools.count(1):
+                if not (self._commits and self._best and self._has_room()) or fruitless >= patience or late():
+                    return
+                before, rounds = self._best, turn % _ROUNDING_EVERY == 0
+                slack = _FINE * abs(before.cost)
+                self._try_all(
+                    self._guesses.rounded(before.point)
+                    if rounds
+                    else self._guesses.near(before.point, share, slack)
+                )
+                fruitless = 0 if before.cost - self._best.cost > slack else fruitless + 1
 
     @property
     def _commits(self) -> bool:
@@ -178,27 +185,30 @@ class _Driver:
 
     def _branch(self) -> None:
         """Solves the integer master again and again. The workers cut at each solution as it is found."""
-        run, iteration = self._run, self._iteration
-        gap, fruitless = max(run.options.gap / 4, _EXACT), 0
-        exact = not self._pool.rounds or not self._parts.has_integer_recourse
-        brief = self._thrifty and not wants_tight_gap(run) and not run.has_budget
-        stall = Stall(run, brief) if self._thrifty or self._pool.rounds else lambda: False
-        while not (run.closed or iteration.exhausted or stall()) and fruitless < _FRUITLESS_MASTERS:
-            if not exact and self._best and relative_gap(self._best.cost, iteration.bound) <= 2 * gap:
-                return
-            before, fresh = (run.cost, iteration.bound), False
-            for outcome in self._master.whole(run, gap, self._best.point if self._best else None):
-                if (point := iteration.noted(outcome).solution) is not None:
-                    fresh |= self._try(point)
-                    if not exact and self._schedule_best():  # at once, as the time may end in this search
-                        self._polish()
-                if run.closed or stall():
+        with self._run.source("integer master"):
+            run, iteration = self._run, self._iteration
+            gap, fruitless = max(run.options.gap / 4, _EXACT), 0
+            exact = not self._pool.rounds or not self._parts.has_integer_recourse
+            brief = self._thrifty and not wants_tight_gap(run) and not run.has_budget
+            stall = Stall(run, brief) if self._thrifty or self._pool.rounds else lambda: False
+            while not (run.closed or iteration.exhausted or stall()) and fruitless < _FRUITLESS_MASTERS:
+                if not exact and self._best and relative_gap(self._best.cost, iteration.bound) <= 2 * gap:
                     return
-            if not fresh:
-                return
-            gain = max(before[0] - run.cost, iteration.bound - before[1]) if run.schedule is not None else 0
-            converges = not self._parts.has_integer_recourse or self._has_corners
-            fruitless = 0 if converges or gain > gap / 10 * abs(iteration.bound) else fruitless + 1
+                before, fresh = (run.cost, iteration.bound), False
+                for outcome in self._master.whole(run, gap, self._best.point if self._best else None):
+                    if (point := iteration.noted(outcome).solution) is not None:
+                        fresh |= self._try(point)
+                        if not exact and self._schedule_best():  # at once, as the time may end in this search
+                            self._polish()
+                    if run.closed or stall():
+                        return
+                if not fresh:
+                    return
+                gain = (
+                    max(before[0] - run.cost, iteration.bound - before[1]) if run.schedule is not None else 0
+                )
+                converges = not self._parts.has_integer_recourse or self._has_corners
+                fruitless = 0 if converges or gain > gap / 10 * abs(iteration.bound) else fruitless + 1
 
     @property
     def _has_corners(self) -> bool:
@@ -237,4 +247,5 @@ class _Driver:
         if best.cost >= self._scheduled - (least if run.schedule is not None else 0.0):
             return False
         self._scheduled = best.cost
-        return self._alternation.schedule(self._parts.decisions(best.point)) is not None
+        with run.sources.running(best.source, is_new_call=False):
+            return self._alternation.schedule(self._parts.decisions(best.point)) is not None

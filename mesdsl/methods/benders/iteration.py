@@ -28,6 +28,7 @@ class Trial:
     cost: float  # infinite where some scenario is infeasible
     cuts: list[Cut]
     cuts_off: bool  # whether the master has learnt that its latest solution is wrong
+    source: str  # the part of the method that proposed it
 
 
 class LShaped:
@@ -51,7 +52,8 @@ class LShaped:
         point = np.clip(self.parts.mean(schedule), block.lower, block.upper)
         allowed = row_violations(highs.relaxation(block), point).max(initial=0) <= 1e-9
         if allowed and (block.lower <= block.upper).all():
-            self.evaluate(point)
+            with self._run.source("Benders cuts"):
+                self.evaluate(point)
 
     def relax(self, tolerance: float, enough: Callable[[], bool]) -> bool:
         """Returns whether it has solved the linear relaxation, to this share of its cost.
@@ -59,22 +61,23 @@ class LShaped:
         It cuts between the best point so far and the master's, which jumps from corner to corner.
         Where that teaches the master nothing, the next cut is at the master's point itself.
         """
-        step = self._step
-        while not self.exhausted:
-            point = self.noted(self.master.relaxed(self._run.remaining)).solution
-            if self.best and relative_gap(self.best.cost, self.bound) <= tolerance:
-                return True
-            if point is None or enough():
-                return False
-            if self.best is None:
-                step = 1.0
-            else:
-                point = step * point + (1 - step) * self.best.point
-            trial = self.evaluate(point)
-            if step == 1 and not trial.cuts_off:
-                return trial.cost < math.inf
-            step = self._step if trial.cuts_off else 1.0
-        return False
+        with self._run.source("Benders cuts"):
+            step = self._step
+            while not self.exhausted:
+                point = self.noted(self.master.relaxed(self._run.remaining)).solution
+                if self.best and relative_gap(self.best.cost, self.bound) <= tolerance:
+                    return True
+                if point is None or enough():
+                    return False
+                if self.best is None:
+                    step = 1.0
+                else:
+                    point = step * point + (1 - step) * self.best.point
+                trial = self.evaluate(point)
+                if step == 1 and not trial.cuts_off:
+                    return trial.cost < math.inf
+                step = self._step if trial.cuts_off else 1.0
+            return False
 
     def noted(self, outcome: Outcome) -> Outcome:
         """Takes the bound of a master that has just been solved."""
@@ -101,7 +104,7 @@ class LShaped:
             cost = float(parts.program.probabilities @ costs + parts.master.cost @ point)
             if whole and cost < self._incumbents.cost:
                 self._incumbents.adopt(parts.schedule(point, np.array([reply.solution for reply in replies])))
-        trial = Trial(point, cost, cuts, self.master.add(cuts))
+        trial = Trial(point, cost, cuts, self.master.add(cuts), self._run.sources.current)
         if cost < (self.best.cost if self.best else math.inf):
             self.best = trial
         self._left -= 1

@@ -61,7 +61,8 @@ class _Driver:
             return
         self._alone, proposals = np.array([answer.cost for answer in answers]), self._proposals(answers)
         began = run.seconds
-        incumbents.consider_consensus(proposals)
+        with run.source("first consensus"):
+            incumbents.consider_consensus(proposals)
         ensure_schedule(incumbents, self._alone)
         self._iterate(proposals, closing_seconds=1.5 * (run.seconds - began))
         self._finish(np.array([answer.bound for answer in answers]))
@@ -101,7 +102,8 @@ class _Driver:
                 run.warn("the iterations were cut short to leave time for the final solve")
                 return
             before = self._regret()
-            self._step(hedging, last=iteration == effort.iterations)
+            with run.source("hedging iterations"):
+                self._step(hedging, last=iteration == effort.iterations)
             improved = self._regret() < before - 1e-5 * abs(run.cost)
             fruitless, loosened = (0, 0) if improved else (fruitless + 1, loosened)
             if hedging.converged:

@@ -49,7 +49,8 @@ def _solve(program: Program, run: Run, method: Callable[[RobustProgram, Run], No
     run.check()
     run.report("robust program")
     try:
-        with threadpool_limits(1):  # threads that spin between small products slow a busy machine tenfold
+        # Threads that spin between small products slow a busy machine tenfold.
+        with threadpool_limits(1), run.source("reserve bid"):
             method(derive(program, run.remaining), run)
     finally:
         prefer_cheap(run)

@@ -56,18 +56,22 @@ class Alternation:
 
     def improve(self, schedule: Floats | None = None) -> None:
         """From this schedule or the best, while a round gains a tenth of the gap that was asked for."""
-        run, program = self._pool.run, self._program
-        schedule = self._incumbents.schedule if schedule is None else schedule
-        solves, real = _SOLVES, program.shared[~program.integer[program.shared]]
-        refits = program.columns.step[real].any()  # the first step alone is not worth the extensive form
-        while schedule is not None and not run.closed:
-            before = program.expected_cost(schedule)
-            schedule = self._moved(self.refitted(schedule) if refits else schedule, solves)
-            gain = (before - program.expected_cost(schedule)) / max(abs(before), 1e-9)
-            if gain < max(run.options.gap / 10, 1e-5):
-                if solves == _LAST_SOLVES or program.expected_cost(schedule) > self._incumbents.cost + 1e-9:
-                    return
-                solves = _LAST_SOLVES
+        with self._pool.run.source("search over runs"):
+            run, program = self._pool.run, self._program
+            schedule = self._incumbents.schedule if schedule is None else schedule
+            solves, real = _SOLVES, program.shared[~program.integer[program.shared]]
+            refits = program.columns.step[real].any()  # the first step alone is not worth the extensive form
+            while schedule is not None and not run.closed:
+                before = program.expected_cost(schedule)
+                schedule = self._moved(self.refitted(schedule) if refits else schedule, solves)
+                gain = (before - program.expected_cost(schedule)) / max(abs(before), 1e-9)
+                if gain < max(run.options.gap / 10, 1e-5):
+                    if (
+                        solves == _LAST_SOLVES
+                        or program.expected_cost(schedule) > self._incumbents.cost + 1e-9
+                    ):
+                        return
+                    solves = _LAST_SOLVES
 
     def refitted(self, schedule: Floats) -> Floats:
         """With the best real first stage for its integers."""

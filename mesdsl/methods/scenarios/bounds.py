@@ -12,12 +12,13 @@ from mesdsl.program.nodes import node_means
 
 def wait_and_see(pool: ScenarioPool, whole: bool = False, depth: Depth | None = None) -> list[Answer]:
     """Each scenario with perfect foresight. For rounded subproblems, the bound is their relaxation's."""
-    answers = pool.solve_all(depth or pool.quick_depth, whole=whole)
-    if any(answer.status is Status.INFEASIBLE for answer in answers):
-        raise InfeasibleError
-    raise_to_mean(pool, np.array([answer.bound for answer in answers]))
-    pool.run.report("scenarios apart")
-    return answers
+    with pool.run.source("wait-and-see bound"):
+        answers = pool.solve_all(depth or pool.quick_depth, whole=whole)
+        if any(answer.status is Status.INFEASIBLE for answer in answers):
+            raise InfeasibleError
+        raise_to_mean(pool, np.array([answer.bound for answer in answers]))
+        pool.run.report("scenarios apart")
+        return answers
 
 
 def why_unsolved(answers: list[Answer]) -> str:
@@ -28,9 +29,10 @@ def why_unsolved(answers: list[Answer]) -> str:
 
 def lagrangian(pool: ScenarioPool, prices: Floats) -> None:
     """Prices give a bound only if they average to zero in each node, so they are re-centred first."""
-    centred = prices - node_means(pool.program, prices)
-    answers = pool.solve_all(Depth.RELAXED if pool.rounds else Depth.EXACT, prices=centred)
-    raise_to_mean(pool, np.array([answer.bound for answer in answers]))
+    with pool.run.source("Lagrangian bound"):
+        centred = prices - node_means(pool.program, prices)
+        answers = pool.solve_all(Depth.RELAXED if pool.rounds else Depth.EXACT, prices=centred)
+        raise_to_mean(pool, np.array([answer.bound for answer in answers]))
 
 
 def raise_to_mean(pool: ScenarioPool, bounds: Floats) -> None:

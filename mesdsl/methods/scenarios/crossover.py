@@ -27,19 +27,20 @@ def affordable(program: Program) -> bool:
 
 def recombine(incumbents: Incumbents) -> None:
     """After each gain, tries further along the same way, which sets more columns moving."""
-    program, run = incumbents.program, incumbents.pool.run
-    for _ in range(_ROUNDS):
-        # A linear program is recombined even within the gap, as that takes no time.
-        if incumbents.schedule is None or run.gap == 0 or (run.closed and program.integer.any()):
-            return
-        cost, before = incumbents.cost, incumbents.schedule[:, program.shared]
-        _witness_relaxations(incumbents, before)
-        _solve_within_envelope(incumbents)
-        if incumbents.cost > cost - _LEAST_GAIN * abs(cost):
-            return
-        after = incumbents.schedule[:, program.shared]
-        for reach in _REACHES:
-            incumbents.consider(after + reach * (after - before))
+    with incumbents.pool.run.source("recombination"):
+        program, run = incumbents.program, incumbents.pool.run
+        for _ in range(_ROUNDS):
+            # A linear program is recombined even within the gap, as that takes no time.
+            if incumbents.schedule is None or run.gap == 0 or (run.closed and program.integer.any()):
+                return
+            cost, before = incumbents.cost, incumbents.schedule[:, program.shared]
+            _witness_relaxations(incumbents, before)
+            _solve_within_envelope(incumbents)
+            if incumbents.cost > cost - _LEAST_GAIN * abs(cost):
+                return
+            after = incumbents.schedule[:, program.shared]
+            for reach in _REACHES:
+                incumbents.consider(after + reach * (after - before))
 
 
 def _witness_relaxations(incumbents: Incumbents, shared: Floats) -> None:

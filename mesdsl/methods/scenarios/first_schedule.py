@@ -29,7 +29,8 @@ def find_first_schedule(run: Run) -> None:
 
 
 def _round_consensus(pool: ScenarioPool) -> None:
-    answers, incumbents = wait_and_see(pool), Incumbents(pool)
-    if all(answer.shared is not None for answer in answers):
-        incumbents.consider_consensus(np.array([answer.shared for answer in answers]))
-        incumbents.complete()
+    with pool.run.source("first consensus"):
+        answers, incumbents = wait_and_see(pool), Incumbents(pool)
+        if all(answer.shared is not None for answer in answers):
+            incumbents.consider_consensus(np.array([answer.shared for answer in answers]))
+            incumbents.complete()

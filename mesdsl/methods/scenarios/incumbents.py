@@ -20,6 +20,7 @@ class Candidate:
     costs: Floats  # infinite where infeasible; only an estimate where subproblems are rounded
     expected: float
     bounds: Floats  # under each scenario's cost; infinite where it is proven infeasible
+    source: str  # the heuristic that proposed it
 
 
 def _key(values: Floats) -> bytes:
@@ -80,6 +81,10 @@ class Incumbents:
             return
         if self.basis and candidate.expected >= self.basis.expected - worthwhile:
             return
+        with self.pool.run.sources.running(candidate.source, is_new_call=False):
+            self._complete(candidate, worthwhile)
+
+    def _complete(self, candidate: Candidate, worthwhile: float) -> None:
         answers = self.pool.solve_all(self.pool.full_depth, fixed=candidate.values, whole=True)
         completed = self._candidate(candidate.values, answers)
         if completed.expected == math.inf:
@@ -124,7 +129,7 @@ class Incumbents:
         costs = np.array([answer.cost for answer in answers])
         expected = float(self.program.probabilities @ costs) if np.isfinite(costs).all() else math.inf
         bounds = [math.inf if answer.status is Status.INFEASIBLE else answer.bound for answer in answers]
-        return Candidate(values, costs, expected, np.array(bounds))
+        return Candidate(values, costs, expected, np.array(bounds), self.pool.run.sources.current)
 
     def _majority(self, proposals: Floats, stage: Ints) -> Floats:
         """In each node, the likeliest pattern of integers, and the mean of the scenarios that propose it."""

@@ -96,34 +96,38 @@ def _revisit(incumbents: Incumbents, depth: Depth, until: float = math.inf, **de
         return
     schedule = incumbents.schedule.copy()
     costs = program.costs(schedule)
-    for batch in _batches_while_paying(pool, costs, incumbents.basis.costs, until):
-        requests = {
-            s: pool.request(
-                depth, fixed=schedule[s, program.shared], whole=True, start=schedule[s], **details
-            )
-            for s in batch
-        }
-        for scenario, answer in zip(batch, _solved(pool, requests, until), strict=True):
-            if answer.cost < costs[scenario] - 1e-9:
-                schedule[scenario], costs[scenario] = answer.solution, answer.cost
-        incumbents.adopt(schedule.copy())
+    with pool.run.source("search of single scenarios" if depth is Depth.EXACT else "rounding again"):
+        for batch in _batches_while_paying(pool, costs, incumbents.basis.costs, until):
+            requests = {
+                s: pool.request(
+                    depth, fixed=schedule[s, program.shared], whole=True, start=schedule[s], **details
+                )
+                for s in batch
+            }
+            for scenario, answer in zip(batch, _solved(pool, requests, until), strict=True):
+                if answer.cost < costs[scenario] - 1e-9:
+                    schedule[scenario], costs[scenario] = answer.solution, answer.cost
+            incumbents.adopt(schedule.copy())
 
 
 def _raise_floors(
     incumbents: Incumbents, floors: Floats, nodes: int, prices: Floats | None = None, until: float = math.inf
 ) -> None:
-    pool, schedule = incumbents.pool, incumbents.schedule
-    if schedule is None:
-        return
-    prices = np.zeros(pool.program.leaders.shape) if prices is None else prices
-    costs = pool.program.costs(schedule) + (prices * schedule[:, pool.program.shared]).sum(axis=1)
-    for batch in _batches_while_paying(pool, costs, floors, until):
-        requests = {
-            s: pool.request(Depth.EXACT, prices=prices[s], start=schedule[s], nodes=nodes) for s in batch
-        }
-        floors[batch] = np.maximum(floors[batch], [answer.bound for answer in _solved(pool, requests, until)])
-        raise_to_mean(pool, floors)
-        pool.run.report("bound")
+    with incumbents.pool.run.source("bounds of single scenarios"):
+        pool, schedule = incumbents.pool, incumbents.schedule
+        if schedule is None:
+            return
+        prices = np.zeros(pool.program.leaders.shape) if prices is None else prices
+        costs = pool.program.costs(schedule) + (prices * schedule[:, pool.program.shared]).sum(axis=1)
+        for batch in _batches_while_paying(pool, costs, floors, until):
+            requests = {
+                s: pool.request(Depth.EXACT, prices=prices[s], start=schedule[s], nodes=nodes) for s in batch
+            }
+            floors[batch] = np.maximum(
+                floors[batch], [answer.bound for answer in _solved(pool, requests, until)]
+            )
+            raise_to_mean(pool, floors)
+            pool.run.report("bound")
 
 
 def _solved(pool: ScenarioPool, requests: dict[int, Request], until: float) -> list[Answer]:

@@ -57,22 +57,23 @@ class Sample:
 
     def grow(self, served: Candidate | None) -> Candidate | None:
         """Add the scenario that a candidate serves worst, and consider the larger sample's first stage."""
-        pool, program = self._incumbents.pool, self._incumbents.program
-        if served is None or len(self.members) == program.scenarios:
-            return None
-        regret = weights(program) * (served.costs - self._alone)
-        regret[self.members] = -math.inf
-        self.members.append(int(np.argmax(regret)))
-        members = np.array(self.members)
-        distances = np.array([((self._features - self._features[m]) ** 2).sum(axis=1) for m in members])
-        shares = np.bincount(distances.argmin(axis=0), program.probabilities, len(members))
-        [(_, answer)] = pool.each(_solve_sample, {0: (members, shares, pool.request(pool.full_depth))})
-        if answer.status is Status.INFEASIBLE:
-            raise InfeasibleError
-        pool.run.report(f"first stage from {len(members)} scenarios")
-        if answer.shared is None:
-            return None
-        return self._incumbents.consider(np.tile(answer.shared, (program.scenarios, 1)))
+        with self._incumbents.pool.run.source("sampling"):
+            pool, program = self._incumbents.pool, self._incumbents.program
+            if served is None or len(self.members) == program.scenarios:
+                return None
+            regret = weights(program) * (served.costs - self._alone)
+            regret[self.members] = -math.inf
+            self.members.append(int(np.argmax(regret)))
+            members = np.array(self.members)
+            distances = np.array([((self._features - self._features[m]) ** 2).sum(axis=1) for m in members])
+            shares = np.bincount(distances.argmin(axis=0), program.probabilities, len(members))
+            [(_, answer)] = pool.each(_solve_sample, {0: (members, shares, pool.request(pool.full_depth))})
+            if answer.status is Status.INFEASIBLE:
+                raise InfeasibleError
+            pool.run.report(f"first stage from {len(members)} scenarios")
+            if answer.shared is None:
+                return None
+            return self._incumbents.consider(np.tile(answer.shared, (program.scenarios, 1)))
 
 
 def _features(program: Program) -> Floats:

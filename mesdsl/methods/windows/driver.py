@@ -45,7 +45,9 @@ def solve(program: Program, run: Run) -> None:
         for merge in (True, False):  # units stay apart if a merged schedule cannot be split among them
             with closing(open_pool(no_state, run, run.options.processes, light)) as pool:
                 reduction = Reduction(program, merge)
-                _Decomposition(reduction, run, Dispatcher(pool), settings.length(reduction.program)).solve()
+                length = settings.length(reduction.program)
+                with run.source("linear relaxation"):
+                    _Decomposition(reduction, run, Dispatcher(pool), length).solve()
             if run.schedule is not None or not reduction.has_twins:
                 break
         small = program.scenarios * program.integer.sum() <= _WHOLE_INTEGERS
@@ -79,38 +81,43 @@ class _Decomposition:
         self._lift(bound, 2 * self._length)
         if (start := self._first_schedule(guide)) is not None:
             seams = Seams(horizon, relaxation, self._dispatcher, start)
-            try:
-                self._improve(seams, bound)
-            finally:
-                if not self._reduction.has_twins:  # splitting them would outlast a limit or Ctrl-C
-                    self._offer(seams.solution, "seams")
+            with run.source("windows solved again"):
+                try:
+                    self._improve(seams, bound)
+                finally:
+                    if not self._reduction.has_twins:  # splitting them would outlast a limit or Ctrl-C
+                        self._offer(seams.solution, "seams")
 
     def _with_whole_designs(self, relaxation: Relaxation) -> Relaxation:
         """No window can judge whether to build, so that is searched over the whole relaxed horizon."""
-        block = self._horizon.block
-        designs = replace(block, integer=block.integer & self._horizon.design)
-        if not designs.integer.any():
-            return relaxation
-        run = self._run
-        found = self._dispatcher.call(highs.solve_block, designs, run.options.gap / 4, run.remaining / 3)
-        if found.status is Status.INFEASIBLE:
-            raise InfeasibleError
-        self._prove(found.bound)
-        if found.solution is None:
-            return relaxation
-        guide = self._dispatcher.call(relax, highs.with_integers_fixed(designs, found.solution))
-        return guide if isinstance(guide, Relaxation) else relaxation
+        with self._run.source("integer designs"):
+            block = self._horizon.block
+            designs = replace(block, integer=block.integer & self._horizon.design)
+            if not designs.integer.any():
+                return relaxation
+            run = self._run
+            found = self._dispatcher.call(highs.solve_block, designs, run.options.gap / 4, run.remaining / 3)
+            if found.status is Status.INFEASIBLE:
+                raise InfeasibleError
+            self._prove(found.bound)
+            if found.solution is None:
+                return relaxation
+            guide = self._dispatcher.call(relax, highs.with_integers_fixed(designs, found.solution))
+            return guide if isinstance(guide, Relaxation) else relaxation
 
     def _first_schedule(self, guide: Relaxation) -> Floats | None:
         """A bold pass, and a cautious one if prices may have led it astray."""
-        best = None
-        for cautious in (False, True):
-            rolling = Rolling(self._horizon, guide, self._dispatcher, lambda: self._run.remaining, cautious)
-            for solution in self._rolled(rolling):
-                best = solution if self._offer(solution, "windows") else best
-            if self._within(1) or not (rolling.met_dead_end or self._horizon.reach > self._length):
-                break
-        return best
+        with self._run.source("rolling windows"):
+            best = None
+            for cautious in (False, True):
+                rolling = Rolling(
+                    self._horizon, guide, self._dispatcher, lambda: self._run.remaining, cautious
+                )
+                for solution in self._rolled(rolling):
+                    best = solution if self._offer(solution, "windows") else best
+                if self._within(1) or not (rolling.met_dead_end or self._horizon.reach > self._length):
+                    break
+            return best
 
     def _rolled(self, rolling: Rolling) -> Iterator[Floats]:
         """Candidates. It rolls again while a design that moved on the way leaves the integers infeasible."""
@@ -159,8 +166,9 @@ class _Decomposition:
         )
 
     def _finish(self, bound: Bound) -> None:
-        self._dispatcher.finish()
-        self._prove(bound.value)
+        with self._run.source("bounds of windows"):
+            self._dispatcher.finish()
+            self._prove(bound.value)
 
     def _sweep_while_paying(self, seams: Seams, length: int, quick: bool = False) -> bool:
         """Returns whether to go on."""
@@ -188,7 +196,8 @@ class _Decomposition:
         def take(job: Job) -> None:
             bound.take(job)
             if time.monotonic() > self._next_offer:
-                self._run.raise_bound(bound.value)
+                with self._run.source("bounds of windows"):
+                    self._run.raise_bound(bound.value)
 
         windows = self._horizon.cut(length)
         apart = self._horizon.apart(windows)

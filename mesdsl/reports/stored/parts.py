@@ -144,6 +144,22 @@ class Progress(Part):
     dual_residual: float | None
 
 
+class Source(Part):
+    name: str
+    calls: int
+    seconds: float
+    schedules: int
+    bounds: int
+    cost_gain: float
+    bound_gain: float
+
+
+class Statistics(Part):
+    schedule_from: str | None = None
+    bound_from: str | None = None
+    sources: list[Source] = Field(default_factory=list)
+
+
 class Border(Part):
     bus: str
     imported_kwh: float

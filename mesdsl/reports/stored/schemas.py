@@ -22,6 +22,7 @@ from mesdsl.reports.stored.parts import (
     Risk,
     Row,
     Rows,
+    Statistics,
     check_shapes,
 )
 from mesdsl.series.time.timeline import Timeline, parse_zone
@@ -74,6 +75,7 @@ class Solved(Stored):
     emissions: dict[str, dict[str, float]]
     audit: Audit
     history: list[Progress]
+    statistics: Statistics = Field(default_factory=Statistics)
     borders: dict[str, Border] = Field(default_factory=dict)
     prices: Prices | None = None
     reserve: Reserve | None = None

@@ -5,7 +5,7 @@ import numpy as np
 from mesdsl.reports.html.blocks import Chart, Charts, Section, Table, Trace
 from mesdsl.reports.html.number_formats import amount, error, left_out
 from mesdsl.reports.html.operation import colour_of
-from mesdsl.reports.stored.parts import Audit, Progress, Remark
+from mesdsl.reports.stored.parts import Audit, Progress, Remark, Statistics
 from mesdsl.reports.stored.schemas import Solved, Stored
 
 _MOST_WARNINGS = 50
@@ -60,9 +60,28 @@ def convergence(solved: Solved) -> Section:
     drawn = [chart for chart in charts if chart.traces and len(history) > 1]
     blocks = [*([Charts({"": drawn})] if drawn else []), *([table] if rows else [])]
     lead = "The optimum lies between the best cost and the bound."
+    if solved.statistics.sources:
+        blocks.append(_sources(solved.statistics))
     return Section(
         "Convergence", lead + " Here the cost is minus the capacity." * solved.seeks_capacity, blocks
     )
+
+
+def _sources(statistics: Statistics) -> Table:
+    gave = {"the schedule": statistics.schedule_from, "the bound": statistics.bound_from}
+    rows = [
+        (
+            source.name,
+            str(source.calls),
+            f"{source.seconds:.1f}",
+            amount(source.cost_gain) if source.schedules else "",
+            amount(source.bound_gain) if source.bounds else "",
+            " and ".join(what for what, name in gave.items() if name == source.name),
+        )
+        for source in statistics.sources
+    ]
+    headers = ("part", "calls", "seconds", "cost lowered by", "bound raised by", "gave")
+    return Table("What each part of the method found", headers, rows)
 
 
 def _traces(history: list[Progress], keys: tuple[str, str], above: float = -np.inf) -> list[Trace]:

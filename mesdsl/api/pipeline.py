@@ -17,7 +17,7 @@ from mesdsl.deadline import building_within
 from mesdsl.errors import Diagnostic, NoScheduleError, UsageError
 from mesdsl.files import PathText
 from mesdsl.methods.pools.processes import Standby
-from mesdsl.methods.protocol import Options, Progress
+from mesdsl.methods.protocol import Options, Parameter, Progress
 from mesdsl.plant.graph import Plant
 from mesdsl.program.cvar import TAIL
 from mesdsl.program.formats import read_smps
@@ -46,7 +46,7 @@ def solve(
     seed: int = 0,
     solver: str = "highs",
     scheduler: str | None = None,
-    parameters: Mapping[str, float | str] | None = None,
+    parameters: Mapping[str, Parameter] | None = None,
     vss: bool = False,
     best_effort: bool = False,
     progress: Callable[[Progress], None] | None = None,

@@ -7,18 +7,18 @@ import numpy as np
 
 from mesdsl.methods import windows
 from mesdsl.methods.benders import settings as benders
-from mesdsl.methods.benders.driver import bound_by_relaxation, decompose
+from mesdsl.methods.benders.driver import decompose
 from mesdsl.methods.parameters import NoParameters, read_parameters
-from mesdsl.methods.ph.driver import BRIEF, hedge
+from mesdsl.methods.ph.driver import BRIEF, bound_if_worthwhile, hedge
 from mesdsl.methods.ph.penalties import L1
 from mesdsl.methods.ph.settings import Settings
 from mesdsl.methods.protocol import Run
-from mesdsl.methods.scenarios.recourse_search import use_budget, wants_tight_gap, worthwhile
+from mesdsl.methods.scenarios.recourse_search import use_budget, wants_tight_gap
 from mesdsl.methods.scenarios.scenario_pool import ScenarioPool, with_pool
 from mesdsl.methods.scenarios.scenario_solver import suits_rounding
 from mesdsl.methods.stall import Stall
 from mesdsl.methods.whole import solve_whole
-from mesdsl.program.nodes import is_two_stage
+from mesdsl.program.nodes import decides_ahead
 from mesdsl.program.presolve.ties import reduce
 from mesdsl.program.program import Program
 
@@ -41,7 +41,7 @@ def solve(program: Program, run: Run) -> None:
     large = program.scenarios * len(program.entry_columns) > _LARGE_ENTRIES
     if windows.suits(program):
         windows.solve(program, run)
-    elif _decides_ahead(program) and _suits_cuts(program, integers, large):
+    elif decides_ahead(program) and _suits_cuts(program, integers, large):
         with_pool(run, partial(decompose, settings=benders.Settings(), thrifty=True))
         if not run.closed and (integers <= _WHOLE_INTEGERS or not suits_rounding(program)):
             solve_whole(program, run, Stall(run, brief=suits_rounding(program) and not wants_tight_gap(run)))
@@ -53,13 +53,6 @@ def solve(program: Program, run: Run) -> None:
         _solve_presolved(program, run)
     else:
         solve_whole(program, run, Stall(run, brief=False))
-
-
-def _decides_ahead(program: Program) -> bool:
-    """Whether two stages share more than the first step, so that the scenarios apart say little."""
-    return (
-        program.scenarios > 1 and is_two_stage(program) and bool(program.columns.step[program.shared].any())
-    )
 
 
 def _suits_cuts(program: Program, integers: int, large: bool) -> bool:
@@ -85,7 +78,6 @@ def _hedge_briefly(pool: ScenarioPool) -> None:
     incumbents, run = hedge(pool, L1(settings.smoothing), settings, BRIEF), pool.run
     if run.closed or run.program.scenarios * int(run.program.integer.sum()) <= _WHOLE_INTEGERS:
         return
-    if is_two_stage(pool.program) and incumbents.estimate - run.bound > worthwhile(pool):
-        bound_by_relaxation(pool)
+    bound_if_worthwhile(incumbents)
     if run.program.scenarios > 1:  # else the extensive form, which follows, is the same search
         use_budget(incumbents)

@@ -56,7 +56,10 @@ def _attempt(method: Method, program: Program, run: Run, proves: bool) -> float:
 
     def report(progress: Progress) -> None:
         pass_on()
-        run.report(progress.phase, progress.primal_residual, progress.dual_residual)
+        agreed = (
+            None if progress.consensus is None else scaling.columns[program.first_stage] * progress.consensus
+        )
+        run.report(progress.phase, progress.primal_residual, progress.dual_residual, progress.rho, agreed)
 
     inner.listener = report
     try:

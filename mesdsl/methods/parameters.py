@@ -19,6 +19,11 @@ def text_parameter(default: str, choices: tuple[str, ...] = ()) -> Any:
     return field(default=default, metadata={"choices": choices})
 
 
+def function_parameter() -> Any:
+    """A function, which only a Python caller can give."""
+    return field(default=None, metadata={"is_function": True})
+
+
 @dataclass(frozen=True)
 class NoParameters:
     pass
@@ -30,7 +35,14 @@ def read_parameters(kind: type[P], run: Run) -> P:
         if name not in rules:
             hint = suggest(name, rules) or f"it takes {', '.join(rules) or 'none'}"
             raise UsageError(Diagnostic(f"this method has no parameter '{name}'", hint=hint))
-        if "choices" in rules[name]:
+        if "is_function" in rules[name]:
+            if not callable(value):
+                raise UsageError(
+                    Diagnostic(f"{name} is a function", hint="pass it from Python, in parameters")
+                )
+        elif callable(value):
+            raise UsageError(Diagnostic(f"{name} cannot be a function"))
+        elif "choices" in rules[name]:
             _check_text(name, value, rules[name]["choices"])
         else:
             _check_number(name, value, *rules[name]["range"])

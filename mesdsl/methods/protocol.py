@@ -19,6 +19,7 @@ from mesdsl.program.program import Program
 if TYPE_CHECKING:
     from mesdsl.program.robust.policy import Policy
 
+Parameter = float | str | Callable[..., float]
 CLOSED = 1e-6  # a difference between cost and bound that counts as none
 
 
@@ -40,7 +41,7 @@ class Options:
     seed: int = 0
     solver: str = "highs"
     scheduler: str | None = None
-    parameters: Mapping[str, float | str] = field(default_factory=dict)  # the method's own
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)  # the method's own
 
     def __post_init__(self) -> None:
         rules = (
@@ -68,6 +69,8 @@ class Progress:
     bound: float | None
     primal_residual: float | None = None
     dual_residual: float | None = None
+    rho: float | None = None  # the penalty weight for the next iteration of hedging
+    consensus: tuple[float, ...] | None = field(default=None, repr=False)  # for each of `program.first_stage`
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -150,11 +153,19 @@ class Run:
             self.bound = float(bound)
 
     def report(
-        self, phase: str, primal_residual: float | None = None, dual_residual: float | None = None
+        self,
+        phase: str,
+        primal_residual: float | None = None,
+        dual_residual: float | None = None,
+        rho: float | None = None,
+        consensus: Floats | None = None,
     ) -> None:
         cost, bound = (value if math.isfinite(value) else None for value in (self.cost, self.bound))
+        agreed = None if consensus is None else tuple(consensus.tolist())
         self.history.append(
-            Progress(self.seconds, phase, self.iterations, cost, bound, primal_residual, dual_residual)
+            Progress(
+                self.seconds, phase, self.iterations, cost, bound, primal_residual, dual_residual, rho, agreed
+            )
         )
         if self.listener:
             self.listener(self.history[-1])

@@ -33,3 +33,10 @@ def stages(program: Program) -> list[Ints]:
 
 def is_two_stage(program: Program) -> bool:
     return not program.leaders.any()
+
+
+def decides_ahead(program: Program) -> bool:
+    """Whether two stages share more than the first step, so that the scenarios apart say little."""
+    return (
+        program.scenarios > 1 and is_two_stage(program) and bool(program.columns.step[program.shared].any())
+    )

@@ -152,11 +152,18 @@ class Result:
     @property
     def first_stage(self) -> dict[str, list[float]]:
         """What to apply now: each first-stage variable's values, from step 0 on."""
-        return {
-            e.name: e.of(self.schedule[:1])[0, : e.first_steps].tolist()
-            for e in self.entries
-            if e.first_steps
-        }
+        return self._first_stage_of(self.schedule[:1])
+
+    def consensus(self, progress: Progress) -> dict[str, list[float]] | None:
+        """The scenarios' mean decision in an iteration of hedging, named like `first_stage`."""
+        if progress.consensus is None:
+            return None
+        row = self.schedule[:1].copy()
+        row[0, self.program.first_stage] = progress.consensus
+        return self._first_stage_of(row)
+
+    def _first_stage_of(self, row: Floats) -> dict[str, list[float]]:
+        return {e.name: e.of(row)[0, : e.first_steps].tolist() for e in self.entries if e.first_steps}
 
     @property
     def time(self) -> list[str]:
@@ -233,7 +240,7 @@ class Result:
             "concessions": [each.to_json(self.timeline) for each in self.concessions if self.timeline],
             "warnings": [warning.to_json() for warning in self.warnings],
             "statistics": self.statistics.to_json(),
-            "history": [asdict(progress) for progress in self.history],
+            "history": [{**asdict(each), "consensus": self.consensus(each)} for each in self.history],
             **(self.stochastic_value.to_json() if self.stochastic_value else {}),
         }
 

@@ -18,8 +18,8 @@ def column(*values):
 
 def begun(proposals, probabilities=(0.5, 0.5), upper=10, integer=(), penalty=None, **settings):
     program = dense(probabilities, [1], upper=upper, integer=integer).program()
-    hedging = Hedging(program, penalty or Quadratic(), Settings(rho=2, **settings), proposals, 0)
-    hedging.begin(1.0)
+    hedging = Hedging(program, penalty or Quadratic(), Settings(**settings), proposals, 0)
+    hedging.begin(2.0)
     return hedging
 
 

@@ -37,11 +37,19 @@ def decompose(pool: ScenarioPool, settings: Settings, thrifty: bool = False) -> 
     exact = not pool.rounds and np.delete(program.integer, program.shared).any()
     answers = bounds.wait_and_see(pool, whole=True, depth=Depth.EXACT if exact else Depth.RELAXED)
     if all(answer.solution is not None and math.isfinite(answer.bound) for answer in answers):
-        _Driver(pool, settings, answers, thrifty).solve()
+        _Driver(Incumbents(pool), settings, answers, thrifty).solve()
     else:
         run.check()
         run.warn(f"{bounds.why_unsolved(answers)}, so the extensive form is solved instead")
         solve_whole(run.program, run)
+
+
+def improve_by_cuts(incumbents: Incumbents) -> bool:
+    """Goes on from another method's best schedule. Returns False if the scenarios give no floors for cuts."""
+    answers = bounds.wait_and_see(incumbents.pool, whole=True, depth=Depth.RELAXED)
+    if usable := all(answer.solution is not None and math.isfinite(answer.bound) for answer in answers):
+        _Driver(incumbents, Settings(), answers, thrifty=True).solve()
+    return usable
 
 
 def bound_by_relaxation(pool: ScenarioPool) -> None:
@@ -58,10 +66,13 @@ def _begun(incumbents: Incumbents, answers: list[Answer], settings: Settings) ->
 
 
 class _Driver:
-    def __init__(self, pool: ScenarioPool, settings: Settings, answers: list[Answer], thrifty: bool) -> None:
+    def __init__(
+        self, incumbents: Incumbents, settings: Settings, answers: list[Answer], thrifty: bool
+    ) -> None:
+        pool = incumbents.pool
         self._pool, self._run, self._settings, self._thrifty = pool, pool.run, settings, thrifty
         self._answers, self._floors = answers, np.array([answer.bound for answer in answers])
-        self._incumbents = Incumbents(pool)
+        self._incumbents = incumbents
         self._alternation = Alternation(self._incumbents)
         self._iteration = _begun(self._incumbents, answers, settings)
         self._parts, self._master = self._iteration.parts, self._iteration.master
@@ -71,6 +82,8 @@ class _Driver:
         self._seen: set[bytes] = set()
 
     def solve(self) -> None:
+        if self._incumbents.schedule is not None:
+            self._take_over(self._incumbents.schedule)
         if not self._pool.program.integer.any():
             self._iteration.relax(min(self._run.options.gap, _EXACT), lambda: False)
             self._ensure_schedule()
@@ -78,6 +91,12 @@ class _Driver:
             self._solve_by_rounding()
         else:
             self._solve_exactly()
+
+    def _take_over(self, schedule: Floats) -> None:
+        """Only a first stage that promises more than this schedule's is scheduled afresh."""
+        with self._run.source("Benders cuts"):
+            self._try(self._parts.mean(schedule))
+        self._scheduled = self._best.cost if self._best else math.inf
 
     def _solve_by_rounding(self) -> None:
         run, iteration = self._run, self._iteration

@@ -3,19 +3,24 @@
 Equation numbers are those of the paper cited in docs/methods.md.
 """
 
+import math
 from collections import Counter
+from numbers import Real
 
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic, UsageError
 from mesdsl.methods.ph.penalties import Penalty
 from mesdsl.methods.ph.settings import Settings
+from mesdsl.methods.scenarios.scenario_solver import Answer
 from mesdsl.program.nodes import node_means
 from mesdsl.program.program import Program
 
 _RHO_RANGE = 1e8  # how far the penalty weight may move from its first value, either way
 _RECURRENCES = 3
 _LOOSENING = 8
+_DECAY = 0.87  # of a norm's weight, in each iteration on the relaxation
 
 
 class Hedging:
@@ -24,16 +29,16 @@ class Hedging:
     def __init__(
         self, program: Program, penalty: Penalty, settings: Settings, proposals: Floats, seed: int
     ) -> None:
-        self._program, self._penalty, self._settings = program, penalty, settings
+        self._program, self.penalty, self._settings = program, penalty, settings
         self._integer = program.integer[program.shared]
         self._random = np.random.default_rng(seed)
         self._states: Counter[bytes] = Counter()
-        self.cycles = 0
+        self.cycles, self._iteration = 0, 1
         self.scale = _ranges(program, proposals)
         self.proposals, self.centre = proposals, self._consensus(proposals)
         self.multipliers = np.zeros_like(proposals)
         self.rho = self._first_rho = self._least_rho = 1.0
-        self.primal, self.dual = self._norm(self.distances), 0.0
+        self.primal, self.dual = self._norm(proposals - self.centre), 0.0
 
     @property
     def distances(self) -> Floats:
@@ -47,35 +52,72 @@ class Hedging:
     def converged(self) -> bool:
         return self.primal < self._settings.eps_primal and self.dual < self._settings.eps_dual  # eq. 53
 
-    def begin(self, regret: float) -> None:
-        """`regret` is what agreeing costs. The first penalty charges half of that for the distance to go."""
-        slope = self._program.probabilities @ (self._penalty.gradient(self.distances) * self.distances).sum(
-            axis=1
-        )
-        self.rho = self._first_rho = self._settings.rho or regret / (2 * max(float(slope), 1e-9))
-        self._least_rho = self.rho / _RHO_RANGE
-        self.multipliers = self.rho * self._penalty.gradient(self.distances)
+    def rho_for(self, regret: float) -> float:
+        """The weight that charges half of `regret`, the cost of agreeing, for the distance to go."""
+        charges = (self.penalty.gradient(self.distances) * self.distances).sum(axis=1)
+        return regret / (2 * max(float(self._program.probabilities @ charges), 1e-9))
+
+    def begin(self, rho: float) -> None:
+        self.rho = self._first_rho = rho
+        self._least_rho = rho / _RHO_RANGE
+        self._move_multipliers()
+
+    def proposals_of(self, answers: list[Answer]) -> Floats:
+        """A scenario whose subproblem ended without a solution repeats its last proposal."""
+        pairs = zip(answers, self.proposals, strict=True)
+        return np.array([old if answer.shared is None else answer.shared for answer, old in pairs])
 
     def update(self, proposals: Floats) -> None:
-        earlier, self.proposals = self.centre, proposals
-        cycling = self._has_recurred()
-        self.centre = self._consensus(proposals)
-        self.multipliers = self.multipliers + self.rho * self._penalty.gradient(self.distances)  # eq. 41
-        # Eq. 52, with the weight relative to its first value, so that the currency does not matter.
-        self.primal = self._norm(self.distances)
-        self.dual = self.rho / self._first_rho * self._norm((self.centre - earlier) / self.scale)
-        self._adapt_rho(cycling)
+        cycling = not self._settings.textbook and self._has_recurred(proposals)
+        self._move(proposals, self._consensus(proposals))
+        self.rho = self._own_rho() or self._adapted_rho(cycling)
+
+    def update_relaxed(self, proposals: Floats) -> None:
+        """For proposals with fractional integers.
+
+        A norm's slope does not vanish near 0, so its weight is also the length of the multipliers' step.
+        That must shrink for them to converge, as in a subgradient method.
+        """
+        self._move(proposals, node_means(self._program, proposals))
+        self.rho = self._own_rho() or self.rho * (_DECAY if self.penalty.is_norm else 1.0)
+
+    def end_relaxed(self) -> None:
+        """Integers need a firm weight again to come to agree."""
+        self.centre = self._consensus(self.proposals)
+        if not self._settings.rho_rule:
+            self.rho = self._first_rho / 2
 
     def loosen(self) -> None:
         """Weaken the penalty, so that a consensus which only the penalty holds together can move."""
-        self.multipliers = self.multipliers - node_means(self._program, self.multipliers)
         self.rho /= _LOOSENING
         self._least_rho = min(self._least_rho, self.rho)
         self._states.clear()
 
+    def _move(self, proposals: Floats, centre: Floats) -> None:
+        earlier, self.proposals, self.centre = self.centre, proposals, centre
+        self._move_multipliers()
+        self._iteration += 1
+        weight = self.rho if self._settings.textbook else self.rho / self._first_rho
+        self.primal, self.dual = (
+            self._norm(proposals - centre),
+            weight * self._norm(centre - earlier),
+        )  # eq. 52
+
+    def _move_multipliers(self) -> None:
+        """Eq. 41. A norm's steps and a rounded consensus leave a mean, which is taken off.
+
+        That mean would act as a price on the first stage, and lead the iteration to another optimum.
+        """
+        self.multipliers = self.multipliers + self.rho * self.penalty.gradient(self.distances)
+        if not self._settings.textbook:
+            self.multipliers -= node_means(self._program, self.multipliers)
+
     def _norm(self, residuals: Floats) -> float:
-        """The 2-norm if scenarios are equally likely. An unlikely one must not drive the penalty up."""
-        program = self._program
+        """The 2-norm if scenarios are equally likely. An unlikely one must not drive the penalty up.
+
+        The paper takes residuals as they are. As shares of each column's range, they do not depend on units.
+        """
+        program, residuals = self._program, residuals if self._settings.textbook else residuals / self.scale
         return float(np.sqrt(program.scenarios * program.probabilities @ (residuals**2).sum(axis=1)))
 
     def _consensus(self, proposals: Floats) -> Floats:
@@ -86,9 +128,9 @@ class Hedging:
         near = (np.abs(mean - nearest) < self._settings.kappa) | (self.cycles > 0)
         return np.where(self._integer & near, nearest, mean)
 
-    def _has_recurred(self) -> bool:
+    def _has_recurred(self, proposals: Floats) -> bool:
         """Whether the scenarios have disagreed on their integers in just this way several times."""
-        whole = self.proposals[:, self._integer].round() + 0.0
+        whole = proposals[:, self._integer].round() + 0.0
         if (whole == np.take_along_axis(whole, self._program.leaders[:, self._integer], axis=0)).all():
             return False
         self._states[whole.tobytes()] += 1
@@ -96,15 +138,24 @@ class Hedging:
         self.cycles += recurred
         return recurred
 
-    def _adapt_rho(self, cycling: bool) -> None:
-        settings = self._settings
+    def _adapted_rho(self, cycling: bool) -> float:
+        settings, rho = self._settings, self.rho
         if cycling:
-            self.rho = self._least_rho = 2 * self.rho  # and it never falls back into the cycle
+            rho = self._least_rho = 2 * rho  # and it never falls back into the cycle
         elif self.primal > settings.mu * self.dual:  # eq. 51
-            self.rho *= settings.tau_incr
+            rho *= settings.tau_incr
         elif self.dual > settings.mu * self.primal:
-            self.rho /= settings.tau_decr
-        self.rho = min(max(self.rho, self._least_rho), self._first_rho * _RHO_RANGE)
+            rho /= settings.tau_decr
+        return min(max(rho, self._least_rho), self._first_rho * _RHO_RANGE)
+
+    def _own_rho(self) -> float | None:
+        """The next weight by the user's rule, if there is one."""
+        if self._settings.rho_rule is None:
+            return None
+        rho = self._settings.rho_rule(self._iteration, self.rho, self.primal, self.dual)
+        if not (isinstance(rho, Real) and 0 < float(rho) < math.inf):
+            raise UsageError(Diagnostic(f"rho_rule must return a number above 0, but it returned {rho!r}"))
+        return float(rho)
 
 
 def _ranges(program: Program, proposals: Floats) -> Floats:

@@ -1,16 +1,18 @@
 """Penalties on h, a scenario's normalised distance from the consensus. Each is a small plug-in."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.errors import Diagnostic, UsageError
 
 
 class Penalty(Hashable, Protocol):
     on_largest: ClassVar[bool]  # charges the largest |h| alone, and not each
+    is_norm: ClassVar[bool]  # has the same slope at every distance
     quadratic: ClassVar[bool]  # is h^2 / 2, which `pieces` only approach from below
 
     def pieces(self) -> tuple[Floats, Floats]:
@@ -24,6 +26,7 @@ class Penalty(Hashable, Protocol):
 class L1:
     smoothing: float
     on_largest: ClassVar[bool] = False
+    is_norm: ClassVar[bool] = True
     quadratic: ClassVar[bool] = False
 
     def pieces(self) -> tuple[Floats, Floats]:
@@ -37,6 +40,7 @@ class L1:
 class LInfinity:
     sharpness: float
     on_largest: ClassVar[bool] = True
+    is_norm: ClassVar[bool] = True
     quadratic: ClassVar[bool] = False
 
     def pieces(self) -> tuple[Floats, Floats]:
@@ -57,10 +61,11 @@ class PiecewiseAffine:
 
     segments: int
     on_largest: ClassVar[bool] = False
+    is_norm: ClassVar[bool] = False
     quadratic: ClassVar[bool] = False
 
     def pieces(self) -> tuple[Floats, Floats]:
-        knots = np.concatenate([[0], 0.5 ** np.arange(self.segments)[::-1]])
+        knots = _knots(self.segments)
         return np.append(np.diff(knots)[:-1], np.inf), (knots[:-1] + knots[1:]) / 2
 
     def gradient(self, h: Floats) -> Floats:
@@ -68,8 +73,40 @@ class PiecewiseAffine:
 
 
 @dataclass(frozen=True)
+class Secants:
+    """A user's convex function of |h|, as straight pieces. It holds only numbers, so workers can take it."""
+
+    slopes: tuple[float, ...]
+    on_largest: ClassVar[bool] = False
+    is_norm: ClassVar[bool] = False
+    quadratic: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, function: Callable[[float], float], segments: int) -> "Secants":
+        knots = _knots(segments)
+        slopes = np.diff([function(knot) for knot in knots.tolist()]) / np.diff(knots)
+        if not (np.isfinite(slopes).all() and slopes[-1] > 0 and (np.diff(slopes, prepend=0) >= -1e-9).all()):
+            message = "the penalty must be convex and must rise with the distance, from 0 to 1"
+            raise UsageError(Diagnostic(message, hint="such as lambda distance: distance ** 1.5"))
+        return cls(tuple(slopes.tolist()))
+
+    def pieces(self) -> tuple[Floats, Floats]:
+        return np.append(np.diff(_knots(len(self.slopes)))[:-1], np.inf), np.array(self.slopes)
+
+    def gradient(self, h: Floats) -> Floats:
+        """Each piece's slope holds at its middle. That is exact for a parabola, and smooths a kink at 0."""
+        knots = _knots(len(self.slopes))
+        return np.sign(h) * np.interp(np.abs(h), [0, *(knots[:-1] + knots[1:]) / 2], [0, *self.slopes])
+
+
+def _knots(segments: int) -> Floats:
+    return np.concatenate([[0], 0.5 ** np.arange(segments)[::-1]])
+
+
+@dataclass(frozen=True)
 class Quadratic:
     on_largest: ClassVar[bool] = False
+    is_norm: ClassVar[bool] = False
     quadratic: ClassVar[bool] = True
 
     def pieces(self) -> tuple[Floats, Floats]:

@@ -1,8 +1,9 @@
 """The parameters of progressive hedging. docs/methods.md explains each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from mesdsl.methods.parameters import parameter
+from mesdsl.methods.parameters import function_parameter, parameter
 
 
 @dataclass(frozen=True)
@@ -20,3 +21,7 @@ class Settings:
     subproblem_seconds: float = parameter(60.0, 1e-3)
     merge_twins: float = parameter(1, 0, 1)
     polish: float = parameter(1, 0, 1)
+    relaxed_iterations: float = parameter(20)
+    textbook: float = parameter(0, 0, 1)
+    rho_rule: Callable[[int, float, float, float], float] | None = function_parameter()  # noqa: RUF009
+    penalty: Callable[[float], float] | None = function_parameter()  # noqa: RUF009

@@ -10,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import Floats
+from mesdsl.methods.ph.iteration import Hedging
 from mesdsl.methods.ph.penalties import SPARE_TANGENTS, Penalty, tangent_pieces
-from mesdsl.methods.scenarios.scenario_solver import Answer, Request, ScenarioSolver, WorkerState
+from mesdsl.methods.scenarios.scenario_pool import ScenarioPool
+from mesdsl.methods.scenarios.scenario_solver import Answer, Depth, Request, ScenarioSolver, WorkerState
 from mesdsl.program.highs import Outcome, Status
 from mesdsl.program.program import Program
 from mesdsl.program.quadratic import solve_quadratic
@@ -25,6 +27,24 @@ class Pull:
     scale: Floats  # of each shared column
     centre: Floats
     rho: float
+
+
+def new_answers(pool: ScenarioPool, hedging: Hedging, depth: Depth, **details: object) -> list[Answer]:
+    """Every scenario's answer to the present consensus and multipliers."""
+    prices = hedging.prices
+    jobs = {
+        s: (
+            pool.request(depth, prices=prices[s], **details),
+            Pull(hedging.penalty, hedging.scale, centre, hedging.rho),
+        )
+        for s, centre in enumerate(hedging.centre)
+    }
+    by_scenario = dict(pool.each(solve_penalised, jobs))
+    return [by_scenario[scenario] for scenario in jobs]
+
+
+def report(pool: ScenarioPool, hedging: Hedging, phase: str = "hedging") -> None:
+    pool.run.report(phase, hedging.primal, hedging.dual, hedging.rho, pool.first_stage_of(hedging.centre[0]))
 
 
 def solve_penalised(worker: WorkerState, scenario: int, request: Request, pull: Pull) -> Answer:

@@ -29,6 +29,7 @@ from mesdsl.program.symmetry import Merged, merge_twins
 _LIGHT_ENTRIES, _LIGHT_INTEGERS = 20_000, 20
 _PASSES = 3
 _LEAST_SECONDS = 0.2
+_EXACT_GAP = 1e-6
 
 
 class _Unsplittable(Exception):
@@ -36,17 +37,21 @@ class _Unsplittable(Exception):
 
 
 def with_pool(
-    run: Run, work: Callable[["ScenarioPool"], object], merge: bool = True, seconds: float = 60.0
+    run: Run,
+    work: Callable[["ScenarioPool"], object],
+    merge: bool = True,
+    seconds: float = 60.0,
+    exact: bool = False,
 ) -> None:
     """Does the work with twins merged, and over again with them apart if a schedule cannot be split."""
     program = run.program
     apart = Merged(program, np.arange(len(program.columns)), ())
     merged = merge_twins(program) if merge and is_two_stage(program) else apart
     try:
-        with closing(ScenarioPool(run, merged, seconds)) as pool:
+        with closing(ScenarioPool(run, merged, seconds, exact)) as pool:
             work(pool)
     except _Unsplittable:
-        with closing(ScenarioPool(run, apart, seconds)) as pool:
+        with closing(ScenarioPool(run, apart, seconds, exact)) as pool:
             work(pool)
 
 
@@ -62,12 +67,13 @@ def _solve_anywhere(worker: WorkerState, _place: int, scenario: int, request: Re
 
 
 class ScenarioPool:
-    def __init__(self, run: Run, merged: Merged, seconds: float) -> None:
-        """`seconds` is the most that one subproblem may take."""
+    def __init__(self, run: Run, merged: Merged, seconds: float, exact: bool = False) -> None:
+        """`seconds` is the most that one subproblem may take. If `exact`, each is solved to optimality."""
         self.run, self._merged, self._seconds = run, merged, seconds
         self._presolved = presolve(merged.program)
         program = self.program = self._presolved.program
-        self.rounds = suits_rounding(program)
+        self.rounds = suits_rounding(program) and not exact
+        self._gap = _EXACT_GAP if exact else run.options.gap / 4
         self.full_depth = Depth.ROUNDED if self.rounds else Depth.EXACT
         self.quick_depth = Depth.NEAR if self.rounds else Depth.EXACT
         self._published: tuple[Floats, Floats] | None = None  # the last schedule, shrunk and in full
@@ -82,7 +88,7 @@ class ScenarioPool:
         # No scenario may use up the time of the others, or of the passes that must follow.
         share = min(self._pool.size / self.program.scenarios, 1) / _PASSES
         seconds = min(self._seconds, max(share * self.run.remaining, _LEAST_SECONDS))
-        return replace(Request(depth, gap=self.run.options.gap / 4, seconds=seconds), **details)
+        return replace(Request(depth, gap=self._gap, seconds=seconds), **details)
 
     def each(
         self, task: Callable[..., Any], jobs: Mapping[int, tuple[Any, ...]]
@@ -118,6 +124,14 @@ class ScenarioPool:
                 for s in range(self.program.scenarios)
             }
         )
+
+    def first_stage_of(self, shared: Floats) -> Floats:
+        """The run's first stage, from values for the shared columns. Merged units get equal parts."""
+        full = np.zeros(len(self.run.program.columns))
+        full[self._merged.kept[self._presolved.kept[self.program.shared]]] = shared
+        for group in self._merged.groups:
+            full[group.columns] = full[group.columns].mean(axis=0)
+        return full[self.run.program.first_stage]
 
     def publish(self, schedule: Floats) -> bool:
         """Offer a schedule of the shrunk program to the run. Returns whether it is feasible."""

@@ -1,0 +1,44 @@
+"""Which method `auto` chooses, row by row of the table in docs/methods.md."""
+
+import numpy as np
+import pytest
+from methods.dense import dense
+from support import load_text
+
+import mesdsl
+from mesdsl.methods.auto import route_for
+
+PLANT = """
+horizon {{ length = {steps} h, step = 1 h }}
+uncertain load = {loads} kW
+bus power: Electricity
+grid: Source {{ output -> power, price = 1 EUR/kWh }}
+town: Demand {{ input <- power, load = load }}
+store: Battery {{ power <-> power, capacity = 5 kWh, max_power = 1 kW }}
+{more}
+"""
+ENGINES = "engine[4]: Generator { power -> power, power_max = 9 kW, min_load = 50 % }\n"
+
+
+@pytest.mark.parametrize(
+    ("steps", "scenarios", "more", "route"),
+    [
+        (24, 3, "", "extensive form"),
+        (4, 3, ENGINES, "extensive form"),
+        (240, 100, "", "presolved extensive form"),
+        (24, 10, ENGINES, "by scenario"),
+        (24, 10, ENGINES + "decide engine.on ahead 24 h", "benders"),
+        (24, 2, ENGINES + "decide engine.on ahead 24 h", "by scenario"),
+        (240, 200, "decide grid.output ahead 24 h", "benders"),
+        (400, 1, ENGINES, "windows"),
+    ],
+)
+def test_a_plant(steps, scenarios, more, route):
+    text = PLANT.format(steps=steps, loads=[[load] for load in range(scenarios)], more=more)
+    assert route_for(mesdsl.compile(load_text(text)).program).name == route
+
+
+@pytest.mark.parametrize(("upper", "route"), [(1, "benders"), (2, "extensive form")])
+def test_a_few_binary_decisions_before_an_integer_recourse_go_to_benders(upper, route):
+    case = dense(np.full(50, 0.02), np.ones(60), upper=upper, integer=range(60))
+    assert route_for(case.program()).name == route

@@ -15,7 +15,7 @@ from mesdsl.api.solver import Listener, Solver
 from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
 from mesdsl.control.gates import open_today, steps_to_fix
-from mesdsl.control.missed_steps import levels_after
+from mesdsl.control.missed_steps import followed_through
 from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
 from mesdsl.control.state.overrides import read_overrides
@@ -183,7 +183,7 @@ class Opening:
             covered = windows.longest(memory, windows.horizon.steps, "scenarios", checked)
         plant, on_state = covered.plant, list[Diagnostic]()
         if is_measured:
-            gap = Gap(missed, partial(levels_after, windows))
+            gap = Gap(missed, partial(followed_through, windows))
             memory, on_state = read_state(
                 given or {"format": FORMAT}, measured or {}, plant, memory, span, gap
             )

@@ -28,17 +28,35 @@ from mesdsl.program.slack import Give, Leeway, pinned
 _EXACT = Solver("ef", Options(gap=1e-6, workers=1), applied=1, interruptible=False)
 
 
-def settle(window: Window, action: Series, steps: int = 1, warm: WarmStart | None = None) -> Plan:
-    """The first `steps` of its schedule are what happened."""
+def settle(
+    window: Window, action: Series, steps: int = 1, warm: WarmStart | None = None, unattended: bool = False
+) -> Plan:
+    """The first `steps` of its schedule are what happened.
+
+    In an `unattended` plant a limit may cut the action back, but no target makes a unit do more.
+    """
     held, values = window.placed({**action, **window.memory.committed})
     program = replace(window.program, integer=window.program.integer & (window.program.columns.step < steps))
     solver, leeway = replace(_EXACT, warm=warm), partial(window.leeway, held)
 
     def solve(program: Program, leeway: Callable[[], Leeway]) -> Solution:
-        return solver.solve(program, window.plant, lambda: _later_first(leeway(), program, steps))
+        def allowed() -> Leeway:
+            own = _raising_last(leeway(), program) if unattended else leeway()
+            return _later_first(own, program, steps)
+
+        return solver.solve(program, window.plant, allowed)
 
     solution = keeping_targets(window, pinned(program, held, values), leeway, solve)
     return Plan(window, solution.held_to(held, values), held, applied=1)
+
+
+def _raising_last(leeway: Leeway, program: Program) -> Leeway:
+    """What is held may move toward 0 at its usual rank, and further only after the operating rules."""
+    gives, held = list(leeway.gives), leeway.gives[Rank.COMMITMENT]
+    values = program.lower.base[held.columns]
+    gives[Rank.COMMITMENT] = replace(held, below=values.clip(0), above=(-values).clip(0))
+    gives.insert(Rank.OVERRIDE, held)
+    return replace(leeway, gives=gives)
 
 
 def _later_first(leeway: Leeway, program: Program, steps: int) -> Leeway:

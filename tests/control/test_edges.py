@@ -48,6 +48,44 @@ class TestMissedSteps:
         action = live.act("2025-02-01 00:00", live.act().next_state)
         assert action.next_state["values"]["tank.level"] == pytest.approx(20 - 4 * 2)
 
+    def test_no_heat_is_invented_to_keep_a_room_warm(self, tmp_path):
+        # The heater was off, so the room is still at 17 degC, and the 3 K that it lacks cost 3 kWh.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = if hour == 21 then 2 EUR/kWh else 1 EUR/kWh }}
+        component Room {{
+          port power: in Electricity
+          control heating: kW in [0, 5] kW
+          state air: degC = 17 degC
+          power.energy == -heating
+          exchanges power.energy
+          next(air) == air + dt * heating * 1 K/kWh
+          comfort: next(air) >= (if hour == 21 then 10 degC else 20 degC)
+        }}
+        room: Room {{ power <- power }}"""
+        live = controller(tmp_path, text)
+        action = live.act("2025-02-01 00:00", live.act().next_state)
+        assert action.result.objective == pytest.approx(4 * 2 + 3)
+
+    def test_a_load_that_was_off_has_not_run(self, tmp_path):
+        # It was to run in the last two hours of its window. The first of them is missed.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = if hour == 21 then 2 EUR/kWh else 1 EUR/kWh }}
+        wash: Deferrable {{ input <- power, rating = 1 kW, duration = 2 h, window = hour >= 21 or hour < 1 }}"""
+        live = controller(tmp_path, text)
+        action = live.act("2025-02-01 00:00", live.act().next_state)
+        assert action.next_state["values"]["wash.done"] == pytest.approx(1)
+
+    def test_totals_and_emissions_go_on(self, tmp_path):
+        # The engine gives 2 kW in the first step, in the two that are missed, and in this one.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        design size: kW in [0, 2] kW
+        engine: Generator {{ power -> power, power_max = size, co2 = 0.5 kg/kWh }}
+        fuel: total(engine.power.energy * dt) <= 100 kWh"""
+        live = controller(tmp_path, text)
+        state = live.act("2025-02-01 00:00", live.act().next_state).next_state
+        assert (state["totals"]["fuel"], state["emitted"]["co2"]) == pytest.approx((8, 4))
+
     def test_a_level_stays_as_it_was_if_the_data_of_the_gap_are_gone(self, tmp_path):
         text = self.CHARGING.replace(
             "if hour == 21 then 0.1 EUR/kWh else 0.3 EUR/kWh", 'read("p.csv", unit = "EUR/kWh")'

@@ -33,7 +33,7 @@ class Gap:
     """The steps without a plan between the time of a state and the first step of the plant."""
 
     steps: int
-    levels_after: Callable[[Memory, int], Series]  # where the levels stand after so many of them
+    followed: Callable[[Memory, int], Memory]  # with the levels and totals after so many of them
 
 
 def read_state(
@@ -110,16 +110,17 @@ class _Reader:
         self.faults.warn(message, code=Code.MISSED_STEPS)
         levels = {k: s for k, s in self._slots.items() if s.variable and s.variable.role == "state"}
         unmeasured = {label: slot for label, slot in levels.items() if label not in news}
-        followed = gap.levels_after(memory, gap.steps) if unmeasured else {}
+        is_needed = unmeasured or memory.tallies or memory.emitted
+        followed = gap.followed(memory, gap.steps) if is_needed else memory
         memory = caught_up(self._plant, memory, gap.steps, self._depth)
         past = {name: rows.copy() for name, rows in memory.past.items()}
         for label, slot in unmeasured.items():
             if slot.name in past:
-                level = followed.get(slot.name, past[slot.name])[-1, *slot.place]
+                level = followed.past[slot.name][-1, *slot.place]
                 past[slot.name][-1, *slot.place] = level
                 deed = f"carried forward from the last plan, to {show(level, slot.unit)}"
                 self.faults.warn(f"{label} is not measured, so it is {deed}", code=Code.CARRIED_FORWARD)
-        return replace(memory, past=past)
+        return replace(memory, past=past, tallies=followed.tallies, emitted=followed.emitted)
 
     def _section(
         self, entries: State, title: str, slots: Mapping[str, Slot], read: Callable[[Any, Slot], list[float]]

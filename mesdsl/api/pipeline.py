@@ -67,7 +67,7 @@ def solve(
             model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
         check_vss(program, vss)
-        leeway = partial(leeway_of, _conceding(plant), program, NO_INTS, {}) if best_effort else None
+        leeway = partial(leeway_of, _conceding(plant), program, NO_INTS) if best_effort else None
         try:
             solution = pipeline.solve(program, plant, leeway, listener=progress, started=started, notes=notes)
         except KeyboardInterrupt:

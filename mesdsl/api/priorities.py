@@ -9,12 +9,15 @@ from enum import IntEnum
 import numpy as np
 
 from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
+from mesdsl.parametric.evaluator import Evaluator
+from mesdsl.parametric.memory import Memory
 from mesdsl.plant.analysis.linearisation import definitions, references
-from mesdsl.plant.expressions.expr import Op, Variable, is_sized, walk
+from mesdsl.plant.expressions.expr import Op, Variable, is_sized, unnamed, walk
 from mesdsl.plant.graph import Constraint, Instance, Plant
 from mesdsl.program.program import Program
 from mesdsl.program.slack import Give, Leeway, unbounded
 from mesdsl.results.columns import columns_of
+from mesdsl.series.time.timeline import Timeline
 from mesdsl.units.unit import MASS_FLOW, POWER, RATIO, TEMPERATURE
 
 
@@ -33,13 +36,13 @@ class Rank(IntEnum):
 
 
 def leeway_of(
-    plant: Plant, program: Program, held: Ints, past: Mapping[str, Floats], overridden: Ints = NO_INTS
+    plant: Plant, program: Program, held: Ints, memory: Memory | None = None, overridden: Ints = NO_INTS
 ) -> Leeway:
-    """What may give way at each rank. `past` has the levels that were measured.
+    """What may give way at each rank. `memory` has the levels that were measured.
 
     `held` columns will be pinned to earlier decisions, and `overridden` ones bounded by an operator.
     """
-    held = np.setdiff1d(held, overridden)
+    held, memory = np.setdiff1d(held, overridden), memory or Memory.blank(plant.timeline.start)
     ranks = np.where(program.rows.with_role("balance"), Rank.BALANCE, Rank.EQUATION)
     ranks[program.rows.with_role("limit")] = Rank.GOAL
     floors, ages, ranges = np.zeros(len(ranks), dtype=bool), np.ones(len(ranks)), []
@@ -51,9 +54,9 @@ def leeway_of(
             nodes = list(references(instance, constraint))
             floors[rows] = all(node.variable in levels for node in nodes)
             ages[rows] = max([1, *(node.count for node in nodes)])
-        ranges += [
-            _range_give(program, instance, variable, past) for variable in levels if not variable.origin
-        ]
+        for variable in (variable for variable in levels if not variable.origin):
+            ranges.append(_range_give(program, instance, variable, memory.past))
+            ranges.append(_overfull_give(program, instance, variable, memory, plant.timeline))
     on_levels = floors & (ranks == Rank.CAPACITY)
     soft = Give.join([_toward_zero(program, on_levels), _toward_full(program, on_levels), *ranges])
     gives = [Give(np.flatnonzero(ranks == rank)) for rank in Rank]
@@ -92,14 +95,16 @@ def _rank(instance: Instance, constraint: Constraint, levels: list[Variable], de
             return Rank.OPERATION
         return Rank.GOAL if any(node.clock for node in nodes) else Rank.EQUATION
     if constraint.relation != "==" and any(node.variable in levels for node in nodes):
-        return Rank.COMFORT if dimension == TEMPERATURE or _is_sized_floor(constraint) else Rank.CAPACITY
+        return Rank.COMFORT if dimension == TEMPERATURE or _is_sized_margin(constraint) else Rank.CAPACITY
     looks_back = constraint.relation != "==" and any(node.op in (Op.EARLIER, Op.WINDOW) for node in nodes)
     return Rank.OPERATION if looks_back or instance.is_plant else Rank.EQUATION
 
 
-def _is_sized_floor(constraint: Constraint) -> bool:
-    """A reserve level that is a share of a size."""
-    return constraint.relation == ">=" and is_sized(constraint.right)
+def _is_sized_margin(constraint: Constraint) -> bool:
+    """A share of a size that is a reserve level, or a ceiling on a level whose own range says what fits."""
+    level = unnamed(constraint.left).variable
+    has_range = level is not None and level.ceiling is not None and level.span != constraint.span
+    return (constraint.relation == ">=" or has_range) and is_sized(constraint.right)
 
 
 def _shedding(program: Program, balances: Ints) -> Give:
@@ -145,6 +150,26 @@ def _range_give(program: Program, instance: Instance, variable: Variable, past: 
     below = program.lower.rows().max(axis=0)[columns] - np.minimum(start, 0)
     above = start - program.upper.rows().min(axis=0)[columns]
     return Give(columns=columns.ravel(), below=below.clip(0).ravel(), above=above.clip(0).ravel())
+
+
+def _overfull_give(
+    program: Program, instance: Instance, variable: Variable, memory: Memory, timeline: Timeline
+) -> Give:
+    """Likewise over a range that ends at a committed size, and which is therefore a rule."""
+    ceiling, past = variable.ceiling, memory.past.get(instance.name_of(variable))
+    evaluate = Evaluator.of_sizes(instance, timeline, memory)
+    if (
+        ceiling is None
+        or past is None
+        or any(n.variable not in evaluate.values for n in walk(ceiling) if n.variable)
+    ):
+        return Give()
+    excess = (past[-1] - evaluate(ceiling).min(axis=(0, 1))).clip(0)
+    rules = (
+        c for c in instance.constraints if c.span == variable.span and c.relation == "<=" and c.left.clock
+    )
+    rows = np.flatnonzero(program.rows.named(*map(instance.name_of, rules)))
+    return Give(rows, above=excess[program.rows.item[rows].clip(0), program.rows.member[rows].clip(0)])
 
 
 def _widths(program: Program, columns: Ints) -> Floats:

@@ -36,9 +36,9 @@ class Window:
     def leeway(self, held: Ints = NO_INTS) -> Leeway:
         """What may give way if its rules cannot all hold. `held` columns will be pinned."""
         if self.overridden is None:
-            return leeway_of(self.plant, self.program, held, self.memory.past)
+            return leeway_of(self.plant, self.program, held, self.memory)
         free = self.overridden.lifted(self.program)
-        return leeway_of(self.plant, free, held, self.memory.past, self.overridden.columns)
+        return leeway_of(self.plant, free, held, self.memory, self.overridden.columns)
 
     def placed(self, series: Series) -> tuple[Ints, Floats]:
         """The columns for which there are values, and those values."""

@@ -70,7 +70,7 @@ class TestMissedSteps:
         # It was to run in the last two hours of its window. The first of them is missed.
         text = f"""{HOUSE}
         grid: Source {{ output -> power, price = if hour == 21 then 2 EUR/kWh else 1 EUR/kWh }}
-        wash: Deferrable {{ input <- power, rating = 1 kW, duration = 2 h, window = hour >= 21 or hour < 1 }}"""
+        wash: Deferrable {{ input <- power, rating = 1 kW, duration = 2 h, window = hour != 1 }}"""
         live = controller(tmp_path, text)
         action = live.act("2025-02-01 00:00", live.act().next_state)
         assert action.next_state["values"]["wash.done"] == pytest.approx(1)
@@ -202,6 +202,17 @@ class TestSizedStores:
         with pytest.raises(mesdsl.InputError, match="far outside"):
             self.act(tmp_path, "9 kWh", **{"cell[1].size": 4, "cell[2].size": 12})
 
+    def test_a_level_just_over_the_committed_size_comes_down_as_the_load_allows(self, tmp_path):
+        # The first store is 2.5 kWh over its 30, the second is full, and the load takes 2 kW.
+        text = f"""{HOUSE}
+        design size: kWh in [0, 50] kWh
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        store[2]: Battery {{ power <-> power, capacity = size, max_power = 20 kW }}"""
+        values = {"store[1].level": 32.5, "store[2].level": "100 %"}
+        state = {"format": 1, "time": "2025-01-31 21:00", "values": values, "committed": {"size": 30}}
+        after = controller(tmp_path, text).act(state=state).next_state["values"]
+        assert after == pytest.approx({"store[1].level": 30.5, "store[2].level": 30})
+
     def test_a_share_of_an_open_size_is_refused(self, tmp_path):
         with pytest.raises(mesdsl.InputError, match="size that is still to be chosen"):
             self.act(tmp_path, 1)
@@ -218,6 +229,17 @@ class TestBurning:
         result = controller(tmp_path, text).act(measured={"store.level": "100 %"}).result
         assert (row(result, "store.charge"), result.status) == ([0] * 4, "relaxed")
         assert result.concessions[0].amount == pytest.approx(3 - 2 / 0.9)
+
+    def test_a_sized_store_stays_over_its_ceiling_and_floods_no_bus(self, tmp_path):
+        # Only the load of 2 kW can take from the 3 kWh that are over the ceiling.
+        text = f"""{HOUSE}
+        design size: kWh in [0, 30] kWh
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        store: Battery {{ power <-> power, capacity = size, max_power = 20 kW, max_level = 70 % }}"""
+        state = {"format": 1, "time": "2025-01-31 21:00", "committed": {"size": 10}}
+        action = controller(tmp_path, text).act(state=state, measured={"store.level": "100 %"})
+        assert action.next_state["values"]["store.level"] == pytest.approx(8)
+        assert [each.name for each in action.result.concessions] == ["store.max_level"]
 
     def test_a_surplus_is_conceded_and_not_burnt_in_any_scenario(self, tmp_path):
         text = f"""{HOUSE}

@@ -7,19 +7,25 @@ real one does that. Where a price rewards the burning, the plan keeps it and the
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from mesdsl.api.solution import Solution, Solve
-from mesdsl.arrays import Bools
+from mesdsl.arrays import Bools, Floats
 from mesdsl.errors import InfeasibleError, NoScheduleError
+from mesdsl.plant.analysis.affine import Term
 from mesdsl.plant.graph import Plant
 from mesdsl.program.extensive import extensive_form
+from mesdsl.program.feasibility import violations
 from mesdsl.program.highs import solve_block
-from mesdsl.program.program import NONE, Block
+from mesdsl.program.program import NONE, Block, Program
 from mesdsl.program.slack import Leeway, at_zero
-from mesdsl.results.dissipation import lesser_flows
+from mesdsl.results.columns import columns_of
+from mesdsl.results.dissipation import flows_against, lesser_flows
+from mesdsl.results.excess_loss import is_two_way
 
+_NOISE = 1e-9
 _ROUNDS = 6
 _CAREFUL_ROUNDS = 3  # these shut a flow only in the steps in which it burns, and later ones in all steps
 
@@ -46,6 +52,26 @@ def without_needless_burning(
             break
         shut |= more
     return solution if solution.is_relaxed or first.is_relaxed else first
+
+
+def with_net_controls(plant: Plant, program: Program, schedule: Floats) -> Floats:
+    """A store without losses may run both ways for no reason. Only the net of its controls is kept."""
+    for instance in filter(is_two_way, plant.instances):
+        controls = [v for v in instance.variables if v.role == "control" and not v.integer]
+        columns = {
+            Term(v, item): columns_of(program, instance, v)[..., item]
+            for v in controls
+            for item in range(v.items)
+        }
+        for (one, ones), (other, others) in combinations(columns.items(), 2):
+            both = np.minimum(schedule[:, ones], schedule[:, others]).clip(0)
+            if both.max() > _NOISE and other in flows_against(instance, plant.timeline, one):
+                net = schedule.copy()
+                net[:, ones] -= both
+                net[:, others] -= both
+                is_as_cheap = program.expected_cost(net) <= program.expected_cost(schedule) + _NOISE
+                schedule = net if is_as_cheap and violations(program, net).acceptable else schedule
+    return schedule
 
 
 def _can_run_one_way(solution: Solution, shut: Bools) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
-from mesdsl.api.one_way import without_needless_burning
+from mesdsl.api.one_way import with_net_controls, without_needless_burning
 from mesdsl.api.peaks import with_true_peaks
 from mesdsl.api.solution import Solution
 from mesdsl.arrays import Floats
@@ -72,6 +72,7 @@ class Solver:
                 raise explained(error, plant, program, started + limit - spare - time.monotonic()) from None
             if plant and leeway:
                 solution = without_needless_burning(solution, plant, leeway, found)
+                solution.run.schedule = with_net_controls(plant, solution.run.program, solution.schedule)
         if plant and any(decision.terms.prices is not None for decision in plant.decisions):
             tidy = with_tidy_curves(plant, program, solution.schedule)
             if violations(solution.run.program, tidy).acceptable:

@@ -230,6 +230,14 @@ class TestBurning:
         assert (row(result, "store.charge"), result.status) == ([0] * 4, "relaxed")
         assert result.concessions[0].amount == pytest.approx(3 - 2 / 0.9)
 
+    @pytest.mark.parametrize("margin", ["", ", max_level = 50 %"])
+    def test_a_store_without_losses_is_told_to_run_one_way(self, tmp_path, margin):
+        text = f"""{HOUSE.replace("2 kW", "0.3 kW")}
+        grid: Grid {{ power <-> power, import_price = 0.3 EUR/kWh, max_export = 0 }}
+        store: Battery {{ power <-> power, capacity = 10 kWh, max_power = 5 kW{margin} }}"""
+        result = controller(tmp_path, text).act(measured={"store.level": "105 %"}).result
+        assert (row(result, "store.charge"), row(result, "store.discharge")) == ([0] * 4, [0.3] * 4)
+
     def test_a_sized_store_stays_over_its_ceiling_and_floods_no_bus(self, tmp_path):
         # Only the load of 2 kW can take from the 3 kWh that are over the ceiling.
         text = f"""{HOUSE}

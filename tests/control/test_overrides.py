@@ -115,6 +115,7 @@ def test_a_state_carries_its_overrides_until_they_end(tmp_path):
         (until(1, "engine.start", value=0), "no such control or port"),
         (until(1, "engine.on", value=0.5), "not a whole number"),
         (until(1, "engine.dispatch", value=80), "outside its range"),
+        (until(1, "engine.dispatch", value=0), 'give its name with "out"'),
         (until(1, "engine.power", max="2 kg"), "mass"),
         (until(1, "engine.power", min=3, max=2), "above"),
         (until(1, "engine.on", value=0, out=True), "or else"),

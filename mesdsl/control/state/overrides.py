@@ -98,7 +98,8 @@ def _bounds(
         is_fixed_range = slot.variable and not (slot.variable.lower.clock or slot.variable.upper.clock)
         if is_fixed_range and (lower > high + 1e-9 or upper < low - 1e-9):
             ends = f"[{show(low, slot.unit)}, {show(high, slot.unit)}]"
-            raise Mistake(f"{show(lower if lower > high else upper, slot.unit)} is outside its range, {ends}")
+            message = f"{show(lower if lower > high else upper, slot.unit)} is outside its range, {ends}"
+            raise Mistake(message, 'to stop the unit, give its name with "out": true' * (upper == 0))
         bounds.append(Bound(slot.name, slot.place, lower, upper))
         if lower > 0 or upper < 0:
             bounds += _without_opposed_flows(slot, plant)

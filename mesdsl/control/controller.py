@@ -14,7 +14,7 @@ from mesdsl.api.plant_file import PlantFile
 from mesdsl.api.solver import Listener, Solver
 from mesdsl.arrays import NO_INTS
 from mesdsl.control.first_step import FirstStep
-from mesdsl.control.gates import open_today, steps_to_fix
+from mesdsl.control.gates import past_their_gates, steps_to_fix
 from mesdsl.control.missed_steps import followed_through
 from mesdsl.control.plan import Plan, plan
 from mesdsl.control.state.file import FORMAT, State, load_state, save_state, state_of
@@ -104,7 +104,7 @@ class Controller:
         """
         started = time.monotonic() if started is None else started
         windows = self._windows
-        windows.file.provide(tables)
+        windows.provide(tables)
         opening = Opening.of(windows, at, state, measured, checked=not self._is_checked)
         stated = opening.memory.overrides
         memory = replace(opening.memory, overrides=stated + read_overrides(overrides, opening.plant))
@@ -125,7 +125,7 @@ class Controller:
     ) -> None:
         """Raises InputError if `act` would refuse these overrides. It makes no plan."""
         windows = self._windows
-        windows.file.provide(tables)
+        windows.provide(tables)
         now = windows.horizon.start if at is None else windows.file.instant(at)
         read_overrides(overrides, windows.longest(Memory.blank(now), windows.horizon.steps, "mean").plant)
 
@@ -187,7 +187,7 @@ class Opening:
             memory, on_state = read_state(
                 given or {"format": FORMAT}, measured or {}, plant, memory, span, gap
             )
-            on_state += open_today(plant, memory)
+            on_state += past_their_gates(plant, memory)
         memory = with_declared_past(plant, memory)
         if not (steps or covered.notes) and (due := steps_to_fix(plant, memory, 1)) > plant.timeline.steps:
             covered = windows.longest(memory, due, "scenarios", checked)

@@ -27,20 +27,20 @@ def steps_to_fix(plant: Plant, memory: Memory, applied: int) -> int:
     return max((steps for steps, done in due if steps > done), default=0)
 
 
-def open_today(plant: Plant, memory: Memory) -> list[Diagnostic]:
-    """Warns of each variable whose gate for today has closed, though the state does not say on what."""
-    return [
-        Diagnostic(
-            f"{decision.instance.name_of(decision.variable)} was fixed for today, but is not given, "
-            "so it is chosen anew",
-            decision.span,
-            'give it under "committed", or keep the state that each solve writes',
-            "warning",
-            Code.STATE,
-        )
-        for decision in _gated(plant)
-        if not _steps_committed(decision, memory) and plant.timeline.steps_earlier_today
-    ]
+def past_their_gates(plant: Plant, memory: Memory) -> list[Diagnostic]:
+    """Warns of each variable whose gate has closed, though the state does not say on what."""
+    timeline, warnings = plant.timeline, []
+    for decision in _gated(plant):
+        name, done = decision.instance.name_of(decision.variable), _steps_committed(decision, memory)
+        if not done and timeline.steps_earlier_today:
+            message = f"{name} was fixed for today, but is not given, so it is chosen anew"
+        elif done == timeline.steps_to_midnight(0) < steps_fixed(decision, timeline, 0):
+            message = f"the gate for tomorrow's {name} has closed, but none is given, so it is chosen now"
+        else:
+            continue
+        hint = 'give it under "committed", or keep the state that each solve writes'
+        warnings.append(Diagnostic(message, decision.span, hint, "warning", Code.STATE))
+    return warnings
 
 
 def _gated(plant: Plant) -> list[Decision]:

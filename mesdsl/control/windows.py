@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from mesdsl.plant.situation import Situation, View
 from mesdsl.program.program import Account, Program
 from mesdsl.program.slack import Leeway
 from mesdsl.wording import count
+
+if TYPE_CHECKING:
+    from mesdsl.api.plant_file import Tables
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,13 @@ class Covered:
 class Windows:
     def __init__(self, file: PlantFile) -> None:
         self.file, self.horizon = file, file.horizon
-        self._model = ParametricModel()
+        self._model, self._has_tables = ParametricModel(), False
+
+    def provide(self, tables: "Tables | None") -> None:
+        """A horizon without a start begins with its data, so it moves with the tables."""
+        self.file.provide(tables)
+        if tables or self._has_tables:
+            self.horizon, self._has_tables = self.file.horizon, bool(tables)
 
     def plant(self, memory: Memory, steps: int, view: View, known: int = 0, checked: bool = False) -> Plant:
         return self.file.plant(_situation(memory, steps, view, known), checked)

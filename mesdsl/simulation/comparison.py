@@ -77,7 +77,7 @@ def simulate(
     workers = Standby()
     solver = Solver(method, Options(**options), interruptible=False, workers=workers)
     windows = Windows(PlantFile(path, data))
-    windows.file.provide(tables)
+    windows.provide(tables)
     if windows.file.bids_reserve:
         hint = "solve the plant, and pass the result to mesdsl.replay"
         raise UsageError(

@@ -75,6 +75,15 @@ class TestMissedSteps:
         action = live.act("2025-02-01 00:00", live.act().next_state)
         assert action.next_state["values"]["wash.done"] == pytest.approx(1)
 
+    @pytest.mark.parametrize(("at", "is_late"), [("23:00", False), ("23:30", True)])
+    def test_a_gate_that_was_missed_is_told(self, tmp_path, at, is_late):
+        text = f"""{HOUSE.replace("step = 1 h", "step = 30 min")}
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        decide grid.output {{ gate = 23 h }}"""
+        live = controller(tmp_path, text)
+        action = live.act(f"2025-01-31 {at}", live.act().next_state)
+        assert any("gate for tomorrow" in each.message for each in action.result.warnings) == is_late
+
     def test_totals_and_emissions_go_on(self, tmp_path):
         # The engine gives 2 kW in the first step, in the two that are missed, and in this one.
         text = f"""{HOUSE}
@@ -288,3 +297,13 @@ def test_a_cap_on_monthly_peaks_does_not_grow_with_the_run(tmp_path):
     monthly_peaks(grid.output.energy) <= 1.5 kW"""
     trace = mesdsl.simulate(write_plant(tmp_path, text), length="12h", window="2h").traces["perfect"]
     assert (trace.cost, trace.events) == (pytest.approx(12 * 2.5), [])
+
+
+def test_a_horizon_without_a_start_begins_with_its_tables(tmp_path):
+    text = f"""{HOUSE.replace(', start = "2025-01-31 21:00"', "")}
+    grid: Source {{ output -> power, price = read("p.csv", unit = "EUR/kWh") }}"""
+    live, tables = controller(tmp_path, text), {"p.csv": prices(1, 2, 3, 4, 5)}
+    assert live.act(tables=tables).result.objective == pytest.approx(2 * 10)
+    assert live.act(tables={"p.csv": tables["p.csv"][1:]}).result.objective == pytest.approx(2 * 14)
+    run = mesdsl.simulate(write_plant(tmp_path, text), tables=tables, workers=1)
+    assert run.traces["perfect"].cost == pytest.approx(2 * 10)

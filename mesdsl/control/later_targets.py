@@ -61,7 +61,13 @@ class _LaterSteps:
     @cached_property
     def _rows(self) -> Ints:
         program, plant = self._longer.program, self._longer.plant
-        step, ends = program.rows.step, np.full(len(program.rows), plant.timeline.steps)
+        step, ends = program.rows.step.copy(), np.full(len(program.rows), plant.timeline.steps)
+        # A row over a whole day stands at the last step that it touches.
+        is_whole = step[program.entry_rows] == NONE
+        np.maximum.at(
+            step, program.entry_rows[is_whole], program.columns.step[program.entry_columns[is_whole]]
+        )
+        ends[program.rows.with_role("limit")] = 0
         for instance in plant.instances:
             for rule in instance.constraints:
                 end = 0 if rule.spanning else min(side.steps_with_data for side in rule.expressions)

@@ -150,6 +150,15 @@ class TestLaterTargets:
         room: Room {{ power <- power }}"""
         assert row(self.act(tmp_path, text).result, "room.heating") == [0, 1]
 
+    def test_a_daily_cap_on_the_later_steps_counts(self, tmp_path):
+        # The car needs 10 kWh by 02:00. The new day allows 6, so 4 come before it, in the cheapest hour.
+        text = f"""{HOUSE.replace("21:00", "22:00")}
+        grid: Grid {{ power <-> power, {self.SPOT} }}
+        car: Battery {{ power <-> power, capacity = 10 kWh, max_power = 7 kW, min_level = hour == 1 }}
+        sum_day(car.charge) * dt <= 6 kWh"""
+        action = self.act(tmp_path, text, **{"p.csv": prices(0.3, 0.1, start="2025-01-31 22:00")})
+        assert row(action.result, "car.charge") == [0, 4]
+
     def test_a_target_out_of_reach_is_approached_with_a_warning(self, tmp_path):
         action = self.act(
             tmp_path,

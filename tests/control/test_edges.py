@@ -48,6 +48,53 @@ class TestMissedSteps:
         action = live.act("2025-02-01 00:00", live.act().next_state)
         assert action.next_state["values"]["tank.level"] == pytest.approx(20 - 4 * 2)
 
+    def test_no_heat_is_invented_to_keep_a_room_warm(self, tmp_path):
+        # The heater was off, so the room is still at 17 degC, and the 3 K that it lacks cost 3 kWh.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = if hour == 21 then 2 EUR/kWh else 1 EUR/kWh }}
+        component Room {{
+          port power: in Electricity
+          control heating: kW in [0, 5] kW
+          state air: degC = 17 degC
+          power.energy == -heating
+          exchanges power.energy
+          next(air) == air + dt * heating * 1 K/kWh
+          comfort: next(air) >= (if hour == 21 then 10 degC else 20 degC)
+        }}
+        room: Room {{ power <- power }}"""
+        live = controller(tmp_path, text)
+        action = live.act("2025-02-01 00:00", live.act().next_state)
+        assert action.result.objective == pytest.approx(4 * 2 + 3)
+
+    def test_a_load_that_was_off_has_not_run(self, tmp_path):
+        # It was to run in the last two hours of its window. The first of them is missed.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = if hour == 21 then 2 EUR/kWh else 1 EUR/kWh }}
+        wash: Deferrable {{ input <- power, rating = 1 kW, duration = 2 h, window = hour != 1 }}"""
+        live = controller(tmp_path, text)
+        action = live.act("2025-02-01 00:00", live.act().next_state)
+        assert action.next_state["values"]["wash.done"] == pytest.approx(1)
+
+    @pytest.mark.parametrize(("at", "is_late"), [("23:00", False), ("23:30", True)])
+    def test_a_gate_that_was_missed_is_told(self, tmp_path, at, is_late):
+        text = f"""{HOUSE.replace("step = 1 h", "step = 30 min")}
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        decide grid.output {{ gate = 23 h }}"""
+        live = controller(tmp_path, text)
+        action = live.act(f"2025-01-31 {at}", live.act().next_state)
+        assert any("gate for tomorrow" in each.message for each in action.result.warnings) == is_late
+
+    def test_totals_and_emissions_go_on(self, tmp_path):
+        # The engine gives 2 kW in the first step, in the two that are missed, and in this one.
+        text = f"""{HOUSE}
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        design size: kW in [0, 2] kW
+        engine: Generator {{ power -> power, power_max = size, co2 = 0.5 kg/kWh }}
+        fuel: total(engine.power.energy * dt) <= 100 kWh"""
+        live = controller(tmp_path, text)
+        state = live.act("2025-02-01 00:00", live.act().next_state).next_state
+        assert (state["totals"]["fuel"], state["emitted"]["co2"]) == pytest.approx((8, 4))
+
     def test_a_level_stays_as_it_was_if_the_data_of_the_gap_are_gone(self, tmp_path):
         text = self.CHARGING.replace(
             "if hour == 21 then 0.1 EUR/kWh else 0.3 EUR/kWh", 'read("p.csv", unit = "EUR/kWh")'
@@ -102,6 +149,15 @@ class TestLaterTargets:
         }}
         room: Room {{ power <- power }}"""
         assert row(self.act(tmp_path, text).result, "room.heating") == [0, 1]
+
+    def test_a_daily_cap_on_the_later_steps_counts(self, tmp_path):
+        # The car needs 10 kWh by 02:00. The new day allows 6, so 4 come before it, in the cheapest hour.
+        text = f"""{HOUSE.replace("21:00", "22:00")}
+        grid: Grid {{ power <-> power, {self.SPOT} }}
+        car: Battery {{ power <-> power, capacity = 10 kWh, max_power = 7 kW, min_level = hour == 1 }}
+        sum_day(car.charge) * dt <= 6 kWh"""
+        action = self.act(tmp_path, text, **{"p.csv": prices(0.3, 0.1, start="2025-01-31 22:00")})
+        assert row(action.result, "car.charge") == [0, 4]
 
     def test_a_target_out_of_reach_is_approached_with_a_warning(self, tmp_path):
         action = self.act(
@@ -164,6 +220,17 @@ class TestSizedStores:
         with pytest.raises(mesdsl.InputError, match="far outside"):
             self.act(tmp_path, "9 kWh", **{"cell[1].size": 4, "cell[2].size": 12})
 
+    def test_a_level_just_over_the_committed_size_comes_down_as_the_load_allows(self, tmp_path):
+        # The first store is 2.5 kWh over its 30, the second is full, and the load takes 2 kW.
+        text = f"""{HOUSE}
+        design size: kWh in [0, 50] kWh
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        store[2]: Battery {{ power <-> power, capacity = size, max_power = 20 kW }}"""
+        values = {"store[1].level": 32.5, "store[2].level": "100 %"}
+        state = {"format": 1, "time": "2025-01-31 21:00", "values": values, "committed": {"size": 30}}
+        after = controller(tmp_path, text).act(state=state).next_state["values"]
+        assert after == pytest.approx({"store[1].level": 30.5, "store[2].level": 30})
+
     def test_a_share_of_an_open_size_is_refused(self, tmp_path):
         with pytest.raises(mesdsl.InputError, match="size that is still to be chosen"):
             self.act(tmp_path, 1)
@@ -180,6 +247,25 @@ class TestBurning:
         result = controller(tmp_path, text).act(measured={"store.level": "100 %"}).result
         assert (row(result, "store.charge"), result.status) == ([0] * 4, "relaxed")
         assert result.concessions[0].amount == pytest.approx(3 - 2 / 0.9)
+
+    @pytest.mark.parametrize("margin", ["", ", max_level = 50 %"])
+    def test_a_store_without_losses_is_told_to_run_one_way(self, tmp_path, margin):
+        text = f"""{HOUSE.replace("2 kW", "0.3 kW")}
+        grid: Grid {{ power <-> power, import_price = 0.3 EUR/kWh, max_export = 0 }}
+        store: Battery {{ power <-> power, capacity = 10 kWh, max_power = 5 kW{margin} }}"""
+        result = controller(tmp_path, text).act(measured={"store.level": "105 %"}).result
+        assert (row(result, "store.charge"), row(result, "store.discharge")) == ([0] * 4, [0.3] * 4)
+
+    def test_a_sized_store_stays_over_its_ceiling_and_floods_no_bus(self, tmp_path):
+        # Only the load of 2 kW can take from the 3 kWh that are over the ceiling.
+        text = f"""{HOUSE}
+        design size: kWh in [0, 30] kWh
+        grid: Source {{ output -> power, price = 1 EUR/kWh }}
+        store: Battery {{ power <-> power, capacity = size, max_power = 20 kW, max_level = 70 % }}"""
+        state = {"format": 1, "time": "2025-01-31 21:00", "committed": {"size": 10}}
+        action = controller(tmp_path, text).act(state=state, measured={"store.level": "100 %"})
+        assert action.next_state["values"]["store.level"] == pytest.approx(8)
+        assert [each.name for each in action.result.concessions] == ["store.max_level"]
 
     def test_a_surplus_is_conceded_and_not_burnt_in_any_scenario(self, tmp_path):
         text = f"""{HOUSE}
@@ -220,3 +306,13 @@ def test_a_cap_on_monthly_peaks_does_not_grow_with_the_run(tmp_path):
     monthly_peaks(grid.output.energy) <= 1.5 kW"""
     trace = mesdsl.simulate(write_plant(tmp_path, text), length="12h", window="2h").traces["perfect"]
     assert (trace.cost, trace.events) == (pytest.approx(12 * 2.5), [])
+
+
+def test_a_horizon_without_a_start_begins_with_its_tables(tmp_path):
+    text = f"""{HOUSE.replace(', start = "2025-01-31 21:00"', "")}
+    grid: Source {{ output -> power, price = read("p.csv", unit = "EUR/kWh") }}"""
+    live, tables = controller(tmp_path, text), {"p.csv": prices(1, 2, 3, 4, 5)}
+    assert live.act(tables=tables).result.objective == pytest.approx(2 * 10)
+    assert live.act(tables={"p.csv": tables["p.csv"][1:]}).result.objective == pytest.approx(2 * 14)
+    run = mesdsl.simulate(write_plant(tmp_path, text), tables=tables, workers=1)
+    assert run.traces["perfect"].cost == pytest.approx(2 * 10)

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from mesdsl.methods.protocol import Progress
     from mesdsl.plant.graph import Plant
     from mesdsl.plant.situation import Situation
+    from mesdsl.program.linopy_reader import from_linopy
     from mesdsl.reports.report import report
     from mesdsl.results.bid import Bid
     from mesdsl.results.result import Result
@@ -70,6 +71,7 @@ __all__ = [
     "export",
     "format_file",
     "format_text",
+    "from_linopy",
     "init",
     "load",
     "replay",
@@ -89,6 +91,7 @@ _HOMES = {
     "methods.protocol": "Progress",
     "plant.graph": "Plant",
     "plant.situation": "Situation",
+    "program.linopy_reader": "from_linopy",
     "reports.report": "report",
     "results.bid": "Bid",
     "results.result": "Result",

@@ -46,28 +46,35 @@ def slice_model(model: linopy.Model, facts: ModelFacts) -> tuple[Program, dict[s
     if count > 1:
         leaders = np.hstack([_by_scenario(facts.leaders(x), x.labels) for x in variables])
     shared = np.flatnonzero((leaders != np.arange(count)[:, None]).any(axis=0))
-    rows = [_Rows.of(model.constraints[name], column_of, width, facts) for name in model.constraints]
-    rows = rows or [_Rows.none(count)]
+    rows = [Rows.of(model.constraints[name], column_of, width, facts) for name in model.constraints]
     whole = [bool(x.attrs["binary"] or x.attrs["integer"]) for x in variables]
     program = Program(
         name=facts.name,
         probabilities=facts.probabilities,
         columns=Labels.join([_labels(x.sizes, facts.columns[x.name], facts.fleets) for x in variables]),
-        rows=Labels.join([part.labels for part in rows]),
         integer=np.repeat(whole, [x.size // count for x in variables]),
         cost=Varying.from_rows(cost),
         offset=sum((accounts[name].constant for name in facts.costs), np.zeros(count)),
         lower=Varying.join([Varying.from_rows(_by_scenario(x.lower, x.labels)) for x in variables]),
         upper=Varying.join([Varying.from_rows(_by_scenario(x.upper, x.labels)) for x in variables]),
-        row_starts=np.cumsum(np.concatenate([[0], *(part.sizes for part in rows)])),
-        entry_columns=np.concatenate([part.columns for part in rows]),
-        entries=Varying.join([part.entries for part in rows]),
-        row_lower=Varying.join([part.lower for part in rows]),
-        row_upper=Varying.join([part.upper for part in rows]),
+        **row_fields(rows, count),
         shared=shared,
         leaders=leaders[:, shared],
     )
     return program, accounts
+
+
+def row_fields(rows: list[Rows], scenarios: int) -> dict[str, Any]:
+    """The fields of a Program that hold these rows."""
+    rows = rows or [Rows.none(scenarios)]
+    return {
+        "rows": Labels.join([part.labels for part in rows]),
+        "row_starts": np.cumsum(np.concatenate([[0], *(part.sizes for part in rows)])),
+        "entry_columns": np.concatenate([part.columns for part in rows]),
+        "entries": Varying.join([part.entries for part in rows]),
+        "row_lower": Varying.join([part.lower for part in rows]),
+        "row_upper": Varying.join([part.upper for part in rows]),
+    }
 
 
 def _by_scenario(array: xr.DataArray, like: xr.DataArray | None = None) -> np.ndarray:
@@ -96,7 +103,7 @@ def _labels(shape: Mapping[Any, int], family: Family, fleets: Collection[str]) -
 
 
 @dataclass(frozen=True)
-class _Rows:
+class Rows:
     """One constraint's rows."""
 
     labels: Labels
@@ -107,12 +114,12 @@ class _Rows:
     upper: Varying
 
     @classmethod
-    def none(cls, scenarios: int) -> _Rows:
+    def none(cls, scenarios: int) -> Rows:
         empty, values = np.zeros(0, dtype=np.int64), Varying.from_rows(np.zeros((scenarios, 0)))
         return cls(Labels((Family(""),), empty, empty, empty, empty), empty, empty, values, values, values)
 
     @classmethod
-    def of(cls, constraint: Any, column_of: np.ndarray, width: int, facts: ModelFacts) -> _Rows:
+    def of(cls, constraint: Any, column_of: np.ndarray, width: int, facts: ModelFacts) -> Rows:
         matrix, labels, right, sign = constraint.to_matrix_with_rhs(constraint.model.variables.label_index)
         sizes = constraint.labels.sizes
         place = np.moveaxis(
@@ -124,13 +131,27 @@ class _Rows:
         row_of[labels - constraint.range[0]] = np.arange(len(labels))
         rows = row_of[place.reshape(count, -1)]
         kept = np.flatnonzero((rows != NONE).any(axis=0))
-        rows = rows[:, kept]
+        named = _labels(sizes, facts.rows[constraint.name], facts.fleets).take(kept)
+        return cls.picked(named, rows[:, kept], matrix, right, sign, column_of, width)
+
+    @classmethod
+    def picked(
+        cls,
+        labels: Labels,
+        rows: Ints,
+        matrix: sparse.csr_array,
+        right: Floats,
+        sign: np.ndarray,
+        column_of: np.ndarray,
+        width: int,
+    ) -> Rows:
+        """`rows` is scenario x row: the row of linopy's matrix, or NONE for one that binds nothing."""
         lower = np.append(np.where(sign == "<", -np.inf, right), -np.inf)[rows]
         upper = np.append(np.where(sign == ">", np.inf, right), np.inf)[rows]
         padded = sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))], format="csr")
         return cls(
-            _labels(sizes, facts.rows[constraint.name], facts.fleets).take(kept),
-            *_common_pattern(padded[rows.ravel()], column_of, count, width),
+            labels,
+            *_common_pattern(padded[rows.ravel()], column_of, len(rows), width),
             Varying.from_rows(lower),
             Varying.from_rows(upper),
         )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mesdsl.arrays import NO_INTS, Bools, Floats, Ints
+from mesdsl.program.axes import Axis, places_of, subscript
 from mesdsl.program.regulation import Regulation
 
 NONE = -1  # the step, member or item of a column or row that has none
@@ -90,6 +91,7 @@ class Family:
     role: str = ""  # columns: control, state, var, design, port, helper; rows: equation, balance, limit
     owner: str = ""  # the instance, or the bus of a balance
     site: str = ""
+    axes: tuple[Axis, ...] | None = None  # in a user's own model: its dimensions, but for the scenarios
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,9 @@ class Labels:
     def name(self, index: int) -> str:
         """A name that no other column (or row) has, such as `engine.on[2]@17`."""
         family = self.families[self.family[index]]
+        if family.axes is not None:
+            own = places_of(family.axes, int(self.step[index]), int(self.item[index]))
+            return family.name + subscript(family.axes, own)
         places = "".join(f"[{n + 1}]" for n in (self.member[index], self.item[index]) if n != NONE)
         stepped = self._sizes[self.family[index]] > 1 and self.step[index] != NONE
         return family.name + places + (f"@{self.step[index]}" if stepped else "")
@@ -250,6 +255,7 @@ class Program:
     leaders: Ints  # scenario x shared: the first scenario of the node; all 0 in the first stage
     regulation: Regulation | None = None  # for a reserve bid
     fitted: bool = False  # whether it has been conditioned
+    scenario_axis: Axis | None = None  # of a user's own model
 
     @property
     def scenarios(self) -> int:
@@ -358,11 +364,12 @@ class Program:
         def taken(vector: Varying) -> Varying:
             return Varying(vector.of(scenarios[0]), vector.index, vector.values[scenarios])
 
-        nodes = self.leaders[scenarios]
+        nodes, axis = self.leaders[scenarios], self.scenario_axis
         return replace(
             self,
             probabilities=probabilities,
             offset=self.offset[scenarios],
+            scenario_axis=axis and replace(axis, labels=axis.labels[scenarios]),
             leaders=np.array([(nodes == node).argmax(axis=0) for node in nodes]),
             cost=taken(self.cost),
             lower=taken(self.lower),

@@ -12,7 +12,8 @@ from mesdsl.methods.protocol import Run, relative_gap
 from mesdsl.plant.graph import Plant
 from mesdsl.program.program import Account, Program
 from mesdsl.results.concessions import concessions
-from mesdsl.results.entries import plant_entries, program_entries
+from mesdsl.results.entries import Entry, plant_entries, program_entries
+from mesdsl.results.own_model import OwnModelResult, variable_entries
 from mesdsl.results.result import Result
 
 
@@ -22,13 +23,13 @@ def result_of(run: Run, method: str, plant: Plant | None, accounts: Mapping[str,
     if run.bound > run.cost + 1e-5 * max(abs(run.cost), 1):
         run.warn(f"the solver's bound of {run.bound:g} is above a feasible cost, so it is left out")
         run.bound = -math.inf
-    entries, bid = tuple(plant_entries(plant, program) if plant else program_entries(program)), None
+    entries, bid = tuple(entries_of(plant, program)), None
     if plant and plant.reserve and run.policy:
         from mesdsl.results.bid import Bid
 
         bid = Bid.of(plant, plant.reserve, run.policy, tuple(entry for entry in entries if not entry.per))
         run.notes += bid.warnings(plant)
-    return Result(
+    return (OwnModelResult if program.scenario_axis else Result)(
         name=program.name,
         status="optimal" if run.closed else "feasible",
         method=method,
@@ -52,6 +53,12 @@ def result_of(run: Run, method: str, plant: Plant | None, accounts: Mapping[str,
         notes=tuple(run.notes),
         reserve=bid,
     )
+
+
+def entries_of(plant: Plant | None, program: Program) -> list[Entry]:
+    if plant:
+        return plant_entries(plant, program)
+    return variable_entries(program) if program.scenario_axis else program_entries(program)
 
 
 def as_relaxed(result: Result, asked: Program, held: Ints, overridden: Ints) -> Result:

@@ -38,6 +38,10 @@ class Entry:
             values = np.divide(values, size, out=np.zeros_like(values), where=size > _NO_SIZE)
         return (values - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
 
+    def name_at(self, place: int) -> str:
+        """One of its values, in a message."""
+        return f"{self.name} in step {place + 1}" if self.first_steps > 1 else self.name
+
 
 def program_entries(program: Program) -> list[Entry]:
     """One for each column, for a program that came without a plant."""

@@ -236,6 +236,9 @@ class Result:
 
     def write(self, folder: PathText) -> list[Path]:
         """Save the result as JSON, CSV and NetCDF."""
+        return write_results(Path(folder), self.to_json(values=False), self._tables(), self.values)
+
+    def _tables(self) -> dict[str, Rows]:
         costs = ([as_text(name), cost] for name, cost in self.costs.items())
         tables: dict[str, Rows] = {
             "schedule.csv": _schedule_rows(self),
@@ -246,7 +249,7 @@ class Result:
             tables[PRICES] = _price_rows(self, self.prices)
         if self.bids and self.timeline:
             tables[BIDS] = bid_rows(self.bids, self.timeline, self.currency)
-        return write_results(Path(folder), self.to_json(values=False), tables, self.values)
+        return tables
 
     def _sizing(self) -> dict[str, Any]:
         keys = ("sizes", "investment", "operation", "investments")

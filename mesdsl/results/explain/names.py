@@ -50,6 +50,8 @@ class Names:
         step = None if step == NONE else step
         if self.plant:
             return when(self.plant.timeline, step, scenario)
+        if axis := self.program.scenario_axis:  # a row's or a column's name holds its time
+            return "" if scenario is None else f" in {axis.name} {axis.texts[scenario]}"
         stage = "" if step is None else f" in stage {step + 1}"
         return stage + ("" if scenario is None else f" {'of' if stage else 'in'} scenario {scenario + 1}")
 

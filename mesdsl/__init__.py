@@ -12,6 +12,7 @@ IMPORTED_AT = time.monotonic()  # where the time limit of a command starts
 
 if TYPE_CHECKING:
     from mesdsl.api.data_summary import DataSummary, describe_data
+    from mesdsl.api.evaluation import evaluate
     from mesdsl.api.export import export
     from mesdsl.api.model import Model
     from mesdsl.api.pipeline import compile, solve
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from mesdsl.program.linopy_reader import from_linopy
     from mesdsl.reports.report import report
     from mesdsl.results.bid import Bid
+    from mesdsl.results.gap_interval import GapInterval
     from mesdsl.results.result import Result
     from mesdsl.simulation.bid_replay import Replay, replay
     from mesdsl.simulation.comparison import simulate
@@ -50,6 +52,7 @@ __all__ = [
     "DataSummary",
     "Diagnostic",
     "Difference",
+    "GapInterval",
     "InfeasibleError",
     "InputError",
     "MesError",
@@ -68,6 +71,7 @@ __all__ = [
     "check",
     "compile",
     "describe_data",
+    "evaluate",
     "export",
     "format_file",
     "format_text",
@@ -82,6 +86,7 @@ __all__ = [
 
 _HOMES = {
     "api.data_summary": "DataSummary describe_data",
+    "api.evaluation": "evaluate",
     "api.export": "export",
     "api.model": "Model",
     "api.pipeline": "compile solve",
@@ -94,6 +99,7 @@ _HOMES = {
     "program.linopy_reader": "from_linopy",
     "reports.report": "report",
     "results.bid": "Bid",
+    "results.gap_interval": "GapInterval",
     "results.result": "Result",
     "simulation.bid_replay": "Replay replay",
     "simulation.comparison": "simulate",

@@ -85,12 +85,13 @@ class Model:
 
     @cached_property
     def _matrices(self) -> tuple[Program, dict[str, Account]]:
-        if self._is_edited():
+        if self.is_edited:
             return self._from_module(self.data)
         matrices = ParametricModel().matrices(self.plant, self._start)
         return matrices.program, matrices.accounts
 
-    def _is_edited(self) -> bool:
+    @property
+    def is_edited(self) -> bool:
         """Whether the caller has changed `source` or `data`. The module is then run, and linopy builds it."""
         read = vars(self)
         return ("source" in read and self.source != self._generated.source) or (

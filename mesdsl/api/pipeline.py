@@ -10,6 +10,7 @@ from pathlib import Path
 from mesdsl.api.model import Model
 from mesdsl.api.plant_file import load
 from mesdsl.api.priorities import leeway_of
+from mesdsl.api.replications import Study
 from mesdsl.api.solution import Solution
 from mesdsl.api.solver import Solver
 from mesdsl.arrays import NO_INTS, Ints
@@ -49,6 +50,9 @@ def solve(
     parameters: Mapping[str, float | str] | None = None,
     vss: bool = False,
     best_effort: bool = False,
+    confidence: float | None = None,
+    replications: int | None = None,
+    samples: int | None = None,
     progress: Callable[[Progress], None] | None = None,
     started: float | None = None,
 ) -> Result:
@@ -58,21 +62,27 @@ def solve(
     After Ctrl-C, or at the limit, the result holds the best schedule so far. Raises
     InfeasibleError, UnboundedError or NoScheduleError when there is none. With `best_effort`, a plant
     whose rules cannot all hold gets the schedule that concedes least, with the status "relaxed".
+    With `confidence`, the result has a `gap_interval` from `replications` sets of fresh `samples`.
     """
     started = time.monotonic() if started is None else started
     options = Options(gap, time_limit, workers, iterations, seed, solver, scheduler, dict(parameters or {}))
-    pipeline, notes = Solver(method, options, urgent=vss), list[Diagnostic]()
+    if study := Study.asked(confidence, replications, samples, options):
+        options = study.main_options
+    pipeline, notes = Solver(method, options, urgent=vss or bool(study)), list[Diagnostic]()
     with closing(Standby(_workers_likely(problem, method, options))) as standby, standby.serving():
         with building_within(time_limit, started):
             model, program = prepare(problem, notes.append)
         plant = model.plant if model else None
         check_vss(program, vss)
+        if study:
+            study.check(model)
         leeway = partial(leeway_of, _conceding(plant), program, NO_INTS, {}) if best_effort else None
         try:
             solution = pipeline.solve(program, plant, leeway, listener=progress, started=started, notes=notes)
         except KeyboardInterrupt:
             raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
-    return reported(solution, plant, model.accounts if model else {}, vss)
+    result = reported(solution, plant, model.accounts if model else {}, vss)
+    return study.added_to(result, model, started, progress) if study and model else result
 
 
 def reported(

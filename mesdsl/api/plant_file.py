@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from posixpath import basename
@@ -23,7 +23,7 @@ from mesdsl.plant.evaluation import horizon
 from mesdsl.plant.evaluation.data_files import TableCache
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.graph import Plant
-from mesdsl.plant.situation import VIEWS, Situation, View
+from mesdsl.plant.situation import VIEWS, Draw, Situation, View
 from mesdsl.series.forecast.backtest import Backtest, Trial, score, steps_in_a_day, trial_starts
 from mesdsl.series.scenarios.trajectories import Trajectories
 from mesdsl.series.time.timeline import Timeline
@@ -102,7 +102,9 @@ class PlantFile:
             plant, scope = self._assembled(scope, self._templates, checked)
             self._last = scope, versions
         else:
-            plant = self._assembled(self._scope(situation), None, checked)[0]
+            plant, scope = self._assembled(self._scope(situation), None, checked)
+            if scope.forecasts.calls:
+                plant = replace(plant, redraw=_Redraw(self, scope))
         self._refuse_unread_tables()
         return plant
 
@@ -200,6 +202,26 @@ class PlantFile:
             if last
             else PlantScope(definitions, self._cache, situation)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _Redraw:
+    """Gives a plant on fresh scenarios, from the data and the fitted forecasts that it was loaded with."""
+
+    file: PlantFile
+    scope: PlantScope
+
+    def __call__(self, draw: Draw) -> Plant:
+        situation = replace(self.scope.situation, view="scenarios", draw=draw)
+        scope = self.file._scope(situation, self.scope, has_same_data=True)
+        return replace(self.file._assembled(scope, None, checked=False)[0], redraw=self)
+
+    def __deepcopy__(self, memo: object) -> "_Redraw":
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A pickled plant leaves its file and its data behind."""
+        return type(None), ()
 
 
 def _plant(scope: PlantScope, templates: Templates | None, checked: bool) -> Plant:

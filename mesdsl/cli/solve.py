@@ -43,6 +43,18 @@ def solve(
         bool,
         typer.Option("--best-effort", help="Where the rules cannot all hold, concede as little as can be."),
     ] = False,
+    confidence: Annotated[
+        float | None,
+        typer.Option(
+            metavar="LEVEL", help="For forecasts: bound the optimality gap on fresh scenarios, as at 0.95."
+        ),
+    ] = None,
+    replications: Annotated[
+        int | None, typer.Option(metavar="N", help="With --confidence: the sets of scenarios. Default: 20.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="With --confidence: the scenarios in a set. Default: 50.")
+    ] = None,
     iterations: common.Iterations = None,
     seed: common.Seed = 0,
     parameter: common.Parameters = None,
@@ -60,7 +72,7 @@ def solve(
         if out:
             check_folder(out)
         if at is not None or state or news or next_state:
-            _check_live(path, next_state)
+            _check_live(path, next_state, (confidence, replications, samples) != (None, None, None))
             controller = mesdsl.Controller(path, data, method, **options)
             with live_progress() as listener:
                 action = controller.act(
@@ -76,6 +88,9 @@ def solve(
                     method,
                     vss=vss,
                     best_effort=best_effort,
+                    confidence=confidence,
+                    replications=replications,
+                    samples=samples,
                     progress=listener,
                     started=mesdsl.IMPORTED_AT,
                     **options,
@@ -85,12 +100,16 @@ def solve(
     _show(result, action, out, next_state, as_json)
 
 
-def _check_live(path: Path, next_state: Path | None) -> None:
+def _check_live(path: Path, next_state: Path | None, wants_interval: bool) -> None:
     from mesdsl.api.pipeline import SMPS_SUFFIXES
     from mesdsl.control.state.file import check_replaceable
 
     if path.suffix.lower() in SMPS_SUFFIXES:
         raise UsageError(Diagnostic("an SMPS program has no time and no state", hint="give a plant file"))
+    if wants_interval:
+        message = "a confidence interval does not apply to a live plan, whose rules may give way"
+        hint = "leave out --at, --state, --measured and --next-state, and set the horizon's start"
+        raise UsageError(Diagnostic(message, hint=hint))
     if next_state:
         check_replaceable(next_state)
 

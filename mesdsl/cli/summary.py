@@ -57,6 +57,8 @@ def describe_result(result: Result) -> str:
         lines += _describe_trade(result, result.prices)
     if result.stochastic_value:
         lines += ["", *result.stochastic_value.describe(money)]
+    if result.gap_interval:
+        lines += ["", *result.gap_interval.describe(money)]
     return "\n".join(lines)
 
 

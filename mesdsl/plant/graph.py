@@ -1,6 +1,6 @@
 """The prosumer graph: buses, and the instances wired to them, with their checked equations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from mesdsl.errors import Diagnostic, Span
 from mesdsl.plant.clauses import Clause
 from mesdsl.plant.expressions.expr import LOOKBACKS, Expr, Op, Variable, walk
 from mesdsl.plant.risk import Risk
+from mesdsl.plant.situation import Draw
 from mesdsl.series.scenarios.scenario_set import ScenarioSet
 from mesdsl.series.time.timeline import Timeline
 
@@ -235,6 +236,8 @@ class Plant:
     is_running: bool = False  # whether this is a window of a plant in operation
     cleared: Mapping[str, Floats] = field(default_factory=dict)  # published prices, from step 0 on
     commits_controls: bool = True  # whether the first step of each control is first stage
+    # With forecasts: gives the same plant on fresh scenarios.
+    redraw: "Callable[[Draw], Plant] | None" = field(default=None, repr=False, compare=False)
 
     @property
     def payers(self) -> list[Instance]:

@@ -11,6 +11,15 @@ VIEWS = get_args(View)
 
 
 @dataclass(frozen=True)
+class Draw:
+    """Independent, equally likely paths of the forecasts, in place of the plant's own scenarios."""
+
+    samples: int
+    seed: int = 0
+    stream: int = 0  # the streams of one seed are independent of each other
+
+
+@dataclass(frozen=True)
 class Situation:
     """Instants are seconds since 1970-01-01T00:00Z. What is left out is as the horizon says.
 
@@ -26,6 +35,7 @@ class Situation:
     running: bool = False  # the plant is in operation, so its data are readings
     cleared: Mapping[str, Floats] = field(default_factory=dict, hash=False)  # prices that a state holds
     pads_data: bool = False  # a series whose data end inside the window goes on at its last value
+    draw: Draw | None = None
 
     def has_series_of(self, other: "Situation") -> bool:
         """Whether the two differ at most in how they see the uncertain series."""

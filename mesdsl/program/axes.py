@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mesdsl.arrays import Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +19,13 @@ class Axis:
     name: str
     labels: np.ndarray  # numbers, times or texts, so that a worker needs no pandas
     steps: Ints | None = None  # on the time axis, each label's step in the whole model
+
+    @classmethod
+    def of(cls, name: str, index: "pd.Index", steps: Ints | None = None) -> "Axis":
+        labels = index.to_numpy()
+        if labels.dtype.kind not in "biufmM":
+            labels = np.array([*map(text_of, index)], dtype=str)
+        return cls(name, labels, steps)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -27,6 +38,15 @@ class Axis:
     @cached_property
     def place_of_step(self) -> dict[int, int]:
         return {} if self.steps is None else {step: n for n, step in enumerate(self.steps.tolist())}
+
+
+def text_of(label: object) -> str:
+    return ",".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def has_labels(index: "pd.Index") -> bool:
+    """Whether it is more than the numbering that pandas gives a plain list."""
+    return index.name is not None or index.tolist() != list(range(len(index)))
 
 
 def subscript(axes: Sequence[Axis], places: Sequence[int]) -> str:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.errors import Diagnostic, UsageError, fault, suggest
-from mesdsl.program.axes import Axis
+from mesdsl.program.axes import Axis, has_labels, text_of
 from mesdsl.program.program import NONE, Family, Labels
 from mesdsl.wording import count, listing, quoted
 
@@ -61,12 +61,9 @@ class Layout:
         return Labels((Family(str(name), role, axes=axes),), np.zeros_like(none), step, none, item)
 
     def axis(self, index: pd.Index, name: Hashable) -> Axis:
-        labels = index.to_numpy()
-        if labels.dtype.kind not in "biufmM":
-            labels = np.array([_text(label) for label in index], dtype=str)
         if self.times is None or name != self.times.name:
-            return Axis(str(name), labels)
-        return Axis(str(name), labels, self.times.get_indexer(index))
+            return Axis.of(str(name), index)
+        return Axis.of(str(name), index, self.times.get_indexer(index))
 
     def _scenario_numbers(self, like: xr.DataArray) -> Ints:
         return self.scenarios.get_indexer(like.get_index(self.scenarios.name))
@@ -96,10 +93,6 @@ def read_layout(
     return Layout(scenarios, times, weights)
 
 
-def _text(label: object) -> str:
-    return ",".join(map(str, label)) if isinstance(label, tuple) else str(label)
-
-
 def _check_dimension(keyword: str, name: object, dimensions: list[str]) -> None:
     if name not in dimensions:
         choice = f"name it with {keyword}=, from {quoted(dimensions)}" if dimensions else "it has no other"
@@ -123,6 +116,8 @@ def _as_series(probabilities: Any) -> pd.Series:
             raise ValueError
         if isinstance(probabilities, xr.DataArray):
             dimension = probabilities.dims[0]
+            if dimension == "dim_0" and dimension not in probabilities.coords:
+                return pd.Series(probabilities.to_numpy(), dtype=float)
             index = probabilities.get_index(dimension).to_flat_index().rename(dimension)
             return pd.Series(probabilities.to_numpy(), index, dtype=float)
         return pd.Series(probabilities, dtype=float)
@@ -146,9 +141,9 @@ def _in_order(given: pd.Series, scenarios: pd.Index) -> Floats:
         stated = f"{len(given)} {'probability' if len(given) == 1 else 'probabilities'}"
         raise UsageError(Diagnostic(f"got {stated} for {count(len(scenarios), 'scenario')}"))
     index = given.index.to_flat_index()
-    if isinstance(index, pd.RangeIndex) and index.name is None and index.equals(pd.RangeIndex(len(index))):
+    if not has_labels(index):
         return given.to_numpy()
     if len(missing := scenarios[~scenarios.isin(index)]):
-        message = f"there is no probability for {scenarios.name} {listing([*map(_text, missing)])}"
-        raise UsageError(Diagnostic(message, hint=f"they are labelled {listing([*map(_text, index)])}"))
+        message = f"there is no probability for {scenarios.name} {listing([*map(text_of, missing)])}"
+        raise UsageError(Diagnostic(message, hint=f"they are labelled {listing([*map(text_of, index)])}"))
     return given.to_numpy()[index.get_indexer(scenarios)]

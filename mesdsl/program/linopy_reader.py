@@ -38,7 +38,7 @@ def from_linopy(
     already holds the probabilities, which are equal by default. `scenario` and `time` name dimensions.
     """
     _check_kind(model)
-    members = (*model.variables.data.values(), *model.constraints.data.values())
+    members: list[Any] = [*model.variables.data.values(), *model.constraints.data.values()]
     layout = read_layout([each.labels for each in members], probabilities, scenario, time)
     columns, count = _Columns.of(model, layout), len(layout.scenarios)
     rows = [_rows(each, columns, layout) for each in model.constraints.data.values()]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats, Ints
 from mesdsl.codegen.stages import first_stage
@@ -37,6 +38,10 @@ class Entry:
             size = self.per.of(schedule)[:, None]
             values = np.divide(values, size, out=np.zeros_like(values), where=size > _NO_SIZE)
         return (values - self.offset) / self.scale + 0.0  # adding 0 turns -0 into 0
+
+    def in_order(self, values: ArrayLike) -> ArrayLike:
+        """Values that a user gives for it, in the order of its columns."""
+        return values
 
     def name_at(self, place: int) -> str:
         """One of its values, in a message."""

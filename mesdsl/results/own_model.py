@@ -8,13 +8,16 @@ from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mesdsl.arrays import Floats
-from mesdsl.program.axes import Axis, places_of, subscript
+from mesdsl.errors import Diagnostic, UsageError
+from mesdsl.program.axes import Axis, has_labels, places_of, subscript
 from mesdsl.program.program import NONE, Program
 from mesdsl.results.entries import Entry, program_entries
 from mesdsl.results.files import Rows
 from mesdsl.results.result import Result
+from mesdsl.wording import listing, quoted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +35,33 @@ class VariableEntry(Entry):
 
     def of(self, schedule: Floats) -> Floats:
         return np.where(self.columns == NONE, 0.0, super().of(schedule))
+
+    def in_order(self, values: ArrayLike) -> ArrayLike:
+        """A DataArray or a Series goes by its labels, and an array by its shape."""
+        import pandas as pd
+        import xarray as xr
+
+        if isinstance(values, pd.Series) and len(self.axes) == 1 and has_labels(values.index):
+            values = xr.DataArray(values.to_numpy(), [(self.axes[0].name, values.index.to_flat_index())])
+        if isinstance(values, xr.DataArray) and self.axes:
+            return self._by_label(values)
+        if np.ndim(values) > 1 and list(np.shape(values)) != self.shape:
+            raise UsageError(
+                Diagnostic(f"'{self.name}' has the shape {(*self.shape,)}, not {np.shape(values)}")
+            )
+        return values
+
+    def _by_label(self, values: xr.DataArray) -> ArrayLike:
+        names = [axis.name for axis in self.axes]
+        if set(values.dims) != set(names):
+            raise UsageError(Diagnostic(f"'{self.name}' takes values over {quoted(names)}"))
+        for axis in self.axes:
+            given = Axis.of(axis.name, values.get_index(axis.name)).texts
+            places = {text: place for place, text in enumerate(given)}
+            if missing := [text for text in axis.texts if text not in places]:
+                raise UsageError(Diagnostic(f"'{self.name}' has no value for {axis.name} {listing(missing)}"))
+            values = values.isel({axis.name: [places[text] for text in axis.texts]})
+        return values.transpose(*names).to_numpy()
 
     def name_at(self, place: int) -> str:
         return self.name + subscript(self.axes, [*map(int, np.unravel_index(place, self.shape))])
@@ -72,6 +102,12 @@ class OwnModelResult(Result):
             )
         summary: dict[str, Any] = {key: value for key, value in self._headline().items() if value is not None}
         return merged.assign_attrs(summary)
+
+    def to_json(self, values: bool = True) -> dict[str, Any]:
+        """With each variable's `dimensions`, and always its values, which a report then needs no file for."""
+        families = self.program.columns.families
+        dimensions = {f.name: {axis.name: axis.texts for axis in f.axes or ()} for f in families}
+        return super().to_json() | {"dimensions": dimensions}
 
     def _tables(self) -> dict[str, Rows]:
         """They name each value apart, as `sold[wheat]`."""

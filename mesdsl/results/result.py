@@ -25,6 +25,7 @@ from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import BIDS, PRICES, Rows, as_text, header, write_results
+from mesdsl.results.gap_interval import GapInterval
 from mesdsl.results.graph import graph_json
 from mesdsl.results.investment import investments_of
 from mesdsl.results.market_bids import MarketBid, bid_rows, market_bids
@@ -69,6 +70,7 @@ class Result:
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
     reserve: Bid | None = field(default=None, repr=False)  # then the schedule is that at signal 0
     concessions: tuple[Concession, ...] = ()  # what a relaxed plan misses
+    gap_interval: GapInterval | None = None
 
     @cached_property
     def audit(self) -> Audit:
@@ -225,6 +227,7 @@ class Result:
                 else {}
             ),
             **self._sizing(),
+            **({"gap_interval": self.gap_interval.to_json()} if self.gap_interval else {}),
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),

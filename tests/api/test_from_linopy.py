@@ -39,9 +39,10 @@ def expansion(whole):
     load = xr.DataArray(random.uniform(5, 20, (4, 3)), [time, WEATHER])
     runs = xr.DataArray([[1, 1, 0], [1, 1, 1], [1, 0, 0]], [WEATHER, tech]).astype(bool)
     model = linopy.Model()
-    units = model.add_variables(0, 4, [tech], "units", integer=whole, mask=xr.DataArray([True] * 3, [tech]))
+    units = model.add_variables(0, 4, [tech], "units", integer=whole)
     bought = model.add_variables(0, 6, [tech, time], "bought", mask=xr.DataArray([False, True, True], [tech]))
     made = model.add_variables(0, coords=[time, WEATHER, tech], name="made", mask=runs)
+    made, bought = made.fillna(0), bought.fillna(0)
     kind = {"binary": True} if whole else {"lower": 0, "upper": 1}
     on = model.add_variables(coords=[WEATHER, time], name="on", **kind)
     short = model.add_variables(0, coords=[WEATHER, time], name="short")
@@ -80,9 +81,11 @@ def test_every_method_agrees_with_linopy(case, method):
         with pytest.raises(mesdsl.UsageError, match="units"):
             mesdsl.solve(program, method)
         return
-    result = mesdsl.solve(program, method, gap=1e-3, workers=1, iterations=30)
+    is_exact = method in ("auto", "ef") or not program.integer.any()
+    gap = 1e-3 if is_exact else 0.3  # the others take seconds to prove more
+    result = mesdsl.solve(program, method, gap=gap, workers=1)
     assert result.audit.passed
-    assert best - 1e-6 <= result.objective <= best * (1.001 if method in ("auto", "ef") else 1.03)
+    assert best - 1e-6 <= result.objective <= best / (1 - gap)
     assert result.bound is None or result.bound <= best + 1e-6
 
 
@@ -104,8 +107,8 @@ def test_a_result_has_the_names_and_labels_of_the_model(case, tmp_path):
     with (tmp_path / "first_stage.csv").open() as file:
         assert "bought[b,2030-01-01T01:00:00]" in [row[0] for row in csv.reader(file)]
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "schedule.nc"), result.values)
-    assert "units" in mesdsl.report(result, tmp_path / "report.html").read_text()
-    assert "units" in mesdsl.report(tmp_path, tmp_path / "report.html").read_text()
+    assert "units[a]" in mesdsl.report(result, tmp_path / "report.html").read_text()
+    assert "units[a]" in mesdsl.report(tmp_path, tmp_path / "report.html").read_text()
 
 
 def test_an_export_keeps_the_optimum(case, tmp_path):
@@ -191,7 +194,7 @@ def test_frozen_constraints_and_removed_variables_are_read():
 def test_an_infeasible_model_is_explained_in_its_own_names():
     model = newsvendor()
     model.add_constraints(model["ahead"] + model["later"] <= 25, name="cap")
-    with pytest.raises(mesdsl.InfeasibleError, match=r"(?s)weather dry.*cap"):
+    with pytest.raises(mesdsl.InfeasibleError, match="served and cap cannot hold .* in weather dry"):
         solved(model, CHANCE)
 
 

@@ -14,7 +14,7 @@ from mesdsl.plant.evaluation.forecast_call import USAGE, ForecastCall, ForecastS
 from mesdsl.plant.evaluation.references import calls_to, rests_on
 from mesdsl.plant.evaluation.scenario_block import read_recipe
 from mesdsl.plant.expressions.expr import Expr, data
-from mesdsl.series.forecast.generation import Generated, generate, sample
+from mesdsl.series.forecast.generation import Generated, generate, sample, sample_afresh
 from mesdsl.series.forecast.model import Forecast
 from mesdsl.syntax import tree
 
@@ -90,6 +90,9 @@ class Forecasts:
         draw = sample if scope.situation.view == "samples" else generate
         # The matrices are small, so more threads would only wait for each other, at the cost of CPU time.
         with _thread_pools().limit(limits=1, user_api="blas"):
+            if fresh := scope.situation.draw:
+                seeds = (recipe.seed, fresh.seed, fresh.stream)
+                return sample_afresh(forecasts, scope.timeline, fresh.samples, seeds)
             return draw(forecasts, scope.timeline, recipe)
 
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from mesdsl.errors import Diagnostic, Span, UsageError, fault
 from mesdsl.files import PathText
+from mesdsl.reports.stored.dimensions import value_by_value
 from mesdsl.reports.stored.schemas import Replayed, Simulated, Solved
 from mesdsl.reports.stored.value_files import with_schedule, with_traces
 from mesdsl.results.result import FORMAT, Result
@@ -83,7 +84,7 @@ def _checked(content: Any, place: Span | None) -> Solved | Simulated | Replayed:
     if kind is None or version != FORMAT:
         raise fault("this is not the result of a solve or a simulation", place, _HOW)
     try:
-        return kind.model_validate(content)
+        return kind.model_validate(value_by_value(content))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.series.forecast.model import Forecast
 from mesdsl.series.forecast.reduction import Reduction, decorrelated, reduce_paths
-from mesdsl.series.forecast.sampling import draw_shocks
+from mesdsl.series.forecast.sampling import draw_independent_shocks, draw_shocks
 from mesdsl.series.time.timeline import Timeline
 
 
@@ -49,9 +49,21 @@ def generate(forecasts: Sequence[Forecast], timeline: Timeline, recipe: Recipe) 
 def sample(forecasts: Sequence[Forecast], timeline: Timeline, recipe: Recipe) -> Generated:
     """The equally likely paths that `generate` reduces."""
     random = np.random.default_rng([recipe.seed, timeline.start % 2**63])
-    pairs = zip(forecasts, draw_shocks(forecasts, timeline, recipe.samples, random), strict=True)
+    return _paths(forecasts, draw_shocks(forecasts, timeline, recipe.samples, random))
+
+
+def sample_afresh(
+    forecasts: Sequence[Forecast], timeline: Timeline, samples: int, seeds: Sequence[int]
+) -> Generated:
+    """Paths that are independent of each other, and of those that `generate` reduces with any seed."""
+    random = np.random.default_rng(np.random.SeedSequence(timeline.start % 2**63, spawn_key=seeds))
+    return _paths(forecasts, draw_independent_shocks(forecasts, timeline, samples, random))
+
+
+def _paths(forecasts: Sequence[Forecast], shocks: Sequence[Floats]) -> Generated:
+    pairs, samples = zip(forecasts, shocks, strict=True), len(shocks[0])
     values = [forecast.values(forecast.drift + forecast.response(drawn)) for forecast, drawn in pairs]
-    return Generated(values, np.full(recipe.samples, 1 / recipe.samples))
+    return Generated(values, np.full(samples, 1 / samples))
 
 
 def _comparable(forecast: Forecast, responses: Floats, stage: slice) -> Floats:

@@ -8,7 +8,7 @@ bound on that sample's optimum, is on average at least the true gap.
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -114,12 +114,13 @@ def _why_skipped(result: Result) -> str:
     return "the solve was interrupted" if any(stop.startswith("interrupted") for stop in stops) else ""
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Sampler:
     study: Study
     model: Model
     decision: dict[str, list[float]]
     deadline: float  # a reading of time.monotonic()
+    least_seconds: float = 1.0  # for a solve; it grows where that has proved too little
 
     def run(self, tell: Callable[[int], None]) -> Iterator[Replication]:
         total, threshold = self.study.replications, self._threshold()
@@ -129,8 +130,6 @@ class _Sampler:
             held = held_at(held, np.where(held.columns.named(THRESHOLD), threshold, np.nan))
             priced = self._solve(fresh, held, 2 * (total - number))
             best = self._solve(fresh, fresh.program, 2 * (total - number) - 1)
-            if not math.isfinite(best.bound):
-                raise NoScheduleError(Diagnostic("a replication ended without a bound"))
             bound = min(best.bound, best.cost, priced.cost)
             proven = max(priced.bound - best.cost, 0.0)
             yield Replication(priced.cost, bound, max(priced.cost - bound - proven, 0.0))
@@ -157,12 +156,21 @@ class _Sampler:
             raise InfeasibleError(*error.diagnostics) from None
 
     def _solve(self, fresh: Model, program: Program, solves_left: int) -> Run:
-        """By `auto`, within twice an even share of the time, as most solves need less than theirs."""
-        left = self.deadline - time.monotonic()
-        if left <= 0:
-            raise NoScheduleError(Diagnostic("the time limit was reached"))
-        share = None if left == math.inf else min(max(2 * left / solves_left, 1.0), left)
-        options = replace(
-            self.study.options, time_limit=share, iterations=None, solver=DEFAULT, parameters={}
-        )
-        return Solver("auto", options, interruptible=False, urgent=True).solve(program, fresh.plant).run
+        """By `auto`, in twice an even share of the time, as most solves need less than theirs.
+
+        One that ends without a schedule or a bound gets more time. Passing it over would bias the sample.
+        """
+        options = replace(self.study.options, iterations=None, solver=DEFAULT, parameters={})
+        while (left := self.deadline - time.monotonic()) > 0:
+            share = min(max(2 * left / solves_left, self.least_seconds), left)
+            limited = replace(options, time_limit=share if share < math.inf else None)
+            with suppress(NoScheduleError):
+                run = (
+                    Solver("auto", limited, interruptible=False, urgent=True).solve(program, fresh.plant).run
+                )
+                if math.isfinite(run.bound):
+                    return run
+            if share == math.inf:
+                raise NoScheduleError(Diagnostic("a solve ended without a schedule or without a bound"))
+            self.least_seconds = 3 * share
+        raise NoScheduleError(Diagnostic("the time limit was reached"))

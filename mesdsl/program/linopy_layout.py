@@ -89,6 +89,12 @@ def read_layout(
     else:
         _check_dimension("time", time, [name for name in dimensions if name != scenario])
     times = _whole_index(arrays, time) if time else None
+    if (
+        given is not None
+        and isinstance(probabilities, list | tuple | np.ndarray)
+        and len(given) == len(scenarios)
+    ):
+        given = given.set_axis(scenarios)
     weights = np.full(len(scenarios), 1 / len(scenarios)) if given is None else _weights(given, scenarios)
     return Layout(scenarios, times, weights)
 
@@ -141,9 +147,9 @@ def _in_order(given: pd.Series, scenarios: pd.Index) -> Floats:
         stated = f"{len(given)} {'probability' if len(given) == 1 else 'probabilities'}"
         raise UsageError(Diagnostic(f"got {stated} for {count(len(scenarios), 'scenario')}"))
     index = given.index.to_flat_index()
-    if not has_labels(index):
-        return given.to_numpy()
     if len(missing := scenarios[~scenarios.isin(index)]):
+        if not has_labels(index):
+            return given.to_numpy()
         message = f"there is no probability for {scenarios.name} {listing([*map(text_of, missing)])}"
         raise UsageError(Diagnostic(message, hint=f"they are labelled {listing([*map(text_of, index)])}"))
     return given.to_numpy()[index.get_indexer(scenarios)]

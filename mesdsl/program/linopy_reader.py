@@ -40,6 +40,7 @@ def from_linopy(
     _check_kind(model)
     members: list[Any] = [*model.variables.data.values(), *model.constraints.data.values()]
     layout = read_layout([each.labels for each in members], probabilities, scenario, time)
+    _check_names(model)
     columns, count = _Columns.of(model, layout), len(layout.scenarios)
     rows = [_rows(each, columns, layout) for each in model.constraints.data.values()]
     shared = np.flatnonzero(columns.is_first)
@@ -83,6 +84,12 @@ def _check_kind(model: linopy.Model) -> None:
             found.append(Diagnostic(f"the methods take no {part}, as in {quoted(listed)}", hint=hint))
     if found:
         raise InputError(*found)
+
+
+def _check_names(model: linopy.Model) -> None:
+    dimensions = {dimension for variable in model.variables.data.values() for dimension in variable.dims}
+    if both := [str(name) for name in model.variables if name in dimensions]:
+        raise fault(f"a result cannot hold a variable and a dimension of one name: {quoted(both)}")
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,8 @@ def write_results(
         drafts["summary.json"].write_text(json.dumps(summary, indent=1, ensure_ascii=False), "utf-8")
         for name, rows in tables.items():
             write_csv(drafts[name], rows)
-        legal = {name: netcdf_name(str(name)) for name in values.data_vars}
+        legal = {name: netcdf_name(str(name)) for name in values.variables}
+        legal = {name: new for name, new in legal.items() if new != name}
         write_netcdf(values.rename(legal), drafts["schedule.nc"])
     for name in ours - tables.keys():
         (folder / name).unlink(missing_ok=True)

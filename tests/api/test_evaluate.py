@@ -69,7 +69,7 @@ def test_a_size_goes_with_a_share_or_with_its_sized_value():
         assert price(plant, first | more).objective == pytest.approx(10 + 0.1 * 80 + 0.3 * (20 + 60))
     best = mesdsl.solve(plant, gap=0).first_stage
     assert price(plant, best).objective == pytest.approx(32)
-    with pytest.raises(mesdsl.UsageError, match=r"leave out 'boiler\.setpoint'"):
+    with pytest.raises(mesdsl.UsageError, match=r"leave out 'boiler\.dispatch'"):
         price(plant, best | {"size": 100})
     with pytest.raises(mesdsl.UsageError, match="share of a size that is not given"):
         price(plant, {"boiler.setpoint": 0.8}, partial=True)

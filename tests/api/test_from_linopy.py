@@ -142,6 +142,13 @@ def test_probabilities_go_by_label_or_else_by_position(given):
     assert result.values["later"].sel(weather="dry") == 10
 
 
+def test_numbered_scenarios_need_not_be_in_order():
+    model = linopy.Model()
+    model.add_variables(coords=[pd.Index([1, 0], name="scenario")])
+    assert mesdsl.from_linopy(model, [0.25, 0.75]).probabilities.tolist() == [0.25, 0.75]
+    assert mesdsl.from_linopy(model, {0: 0.25, 1: 0.75}).probabilities.tolist() == [0.75, 0.25]
+
+
 def test_scenarios_are_equally_likely_by_default():
     result = solved(newsvendor(chance=1 / 3), scenario="weather")
     assert result.probabilities == pytest.approx([1 / 3] * 3)
@@ -220,6 +227,7 @@ def test_an_infeasible_model_is_explained_in_its_own_names():
             lambda m: m.add_indicator_constraints(m.add_variables(binary=True), 1, m["ahead"] <= 1),
             "indicator",
         ),
+        (lambda m: m.add_variables(name="weather"), "a variable and a dimension of one name"),
         (lambda m: m.add_variables(np.nan, name="x"), "a bound of 'x' is NaN"),
     ],
 )

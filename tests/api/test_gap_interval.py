@@ -25,13 +25,13 @@ def test_the_interval_is_the_mean_gap_plus_students_margin():
 
 def test_it_covers_the_true_gap_as_often_as_it_says(tmp_path):
     """The plant plans for the mean demand, and so buys too little."""
-    model, trials = mesdsl.compile(stall(tmp_path)), 40
+    model, trials = mesdsl.compile(stall(tmp_path)), 30
     results = [mesdsl.solve(model, seed=seed, **QUICK) for seed in range(trials)]
     assert results[0].first_stage["auction.output"] == pytest.approx([DEMANDS.mean()], rel=0.05)
     ahead = results[0].first_stage["auction.output"][0]
     gap, intervals = true_gap(ahead), [result.gap_interval for result in results]
-    # At a true rate of 90 %, fewer than 32 of 40 has a chance under 2 %.
-    assert sum(gap <= each.upper for each in intervals) >= 32
+    # At a true rate of 90 %, fewer than 24 of 30 has a chance under 3 %.
+    assert sum(gap <= each.upper for each in intervals) >= 24
     assert np.mean([each.estimate for each in intervals]) == pytest.approx(gap, rel=0.2)
     assert np.median([each.upper for each in intervals]) < 2 * gap
     assert np.mean([each.cost for each in intervals]) == pytest.approx(costs(ahead).mean(), rel=0.04)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 
 from mesdsl.api.model import Model
@@ -143,6 +144,9 @@ def _workers_likely(problem: Problem, method: str, options: Options) -> int:
 def prepare(problem: Problem, warn: Callable[[Diagnostic], None]) -> tuple[Model | None, Program]:
     if isinstance(problem, Program):
         return None, problem
+    if not isinstance(problem, Model | Plant | str | PathLike):
+        message = "a problem is a plant, its compiled model, a program or a path"
+        raise UsageError(Diagnostic(message, hint="for a linopy model, pass mesdsl.from_linopy(model)"))
     if not isinstance(problem, Model | Plant) and Path(problem).suffix.lower() in SMPS_SUFFIXES:
         return None, read_smps(Path(problem), warn)
     model = problem if isinstance(problem, Model) else compile(problem)

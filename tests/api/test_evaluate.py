@@ -80,7 +80,8 @@ def test_values_are_in_their_declared_units():
         "horizon { length = 1 h, step = 1 h }\n"
         "design size: MW in [0, 2] MW\ndesign warmth: degC in [20, 90] degC\n"
         "cost 1 EUR/kW * size + 2 EUR/K * (warmth - 20 degC)\n"
-        "bus power: Electricity\ngrid: Source { output -> power }\ntown: Demand { input <- power, load = 1 kW }"
+        "bus power: Electricity\ngrid: Source { output -> power }\n"
+        "town: Demand { input <- power, load = 1 kW }"
     )
     assert price(plant, {"size": 0.5, "warmth": 30}).objective == pytest.approx(500 + 20)
     with pytest.raises(mesdsl.UsageError, match="warmth is 10 degC, outside its range of 20 to 90"):

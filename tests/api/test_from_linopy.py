@@ -19,7 +19,7 @@ METHODS = ("auto", "ef", "ph-l1", "ph-linf", "ph-pwa", "ph-l2", "benders", "wind
 
 
 def newsvendor(chance=CHANCE, served=True, **options):
-    """Buy ahead at 1 or later at 3. Buying 20 is best: the scenarios cost 20, 20 and 50, so 26 is expected."""
+    """Buy ahead at 1 or later at 3. 20 ahead is best: the scenarios cost 20, 20 and 50, for a mean of 26."""
     model = linopy.Model(**options)
     ahead = model.add_variables(0, 100, name="ahead")
     later = model.add_variables(0, 100, coords=[WEATHER], name="later")
@@ -142,6 +142,11 @@ def test_probabilities_go_by_label_or_else_by_position(given):
     assert result.values["later"].sel(weather="dry") == 10
 
 
+def test_solve_points_a_linopy_model_to_from_linopy():
+    with pytest.raises(mesdsl.UsageError, match="from_linopy"):
+        mesdsl.solve(linopy.Model())
+
+
 def test_numbered_scenarios_need_not_be_in_order():
     model = linopy.Model()
     model.add_variables(coords=[pd.Index([1, 0], name="scenario")])
@@ -201,7 +206,7 @@ def test_frozen_constraints_and_removed_variables_are_read():
 def test_an_infeasible_model_is_explained_in_its_own_names():
     model = newsvendor()
     model.add_constraints(model["ahead"] + model["later"] <= 25, name="cap")
-    with pytest.raises(mesdsl.InfeasibleError, match="served and cap cannot hold .* in weather dry"):
+    with pytest.raises(mesdsl.InfeasibleError, match=r"served and cap cannot hold .* in weather dry"):
         solved(model, CHANCE)
 
 

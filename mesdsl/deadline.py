@@ -12,8 +12,9 @@ _DEADLINE = ContextVar("deadline", default=math.inf)
 
 
 @contextmanager
-def building_within(time_limit: float | None, started: float) -> Iterator[None]:
-    """`started` is the reading of time.monotonic() from which the limit counts."""
+def building_within(time_limit: float | None, started: float | None) -> Iterator[None]:
+    """`started` is the reading of time.monotonic() from which the limit counts; by default, now."""
+    started = time.monotonic() if started is None else started
     token = _DEADLINE.set(started + time_limit if time_limit and time_limit > 0 else math.inf)
     try:
         yield

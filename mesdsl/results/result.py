@@ -26,6 +26,7 @@ from mesdsl.results.borders import Border, find_borders
 from mesdsl.results.concessions import Concession
 from mesdsl.results.entries import Entry
 from mesdsl.results.files import BIDS, PRICES, Rows, as_text, header, write_results
+from mesdsl.results.gap_interval import GapInterval
 from mesdsl.results.graph import graph_json
 from mesdsl.results.investment import investments_of
 from mesdsl.results.market_bids import MarketBid, bid_rows, market_bids
@@ -71,6 +72,7 @@ class Result:
     pricing_seconds: float = field(default=math.inf, repr=False)  # the most that `prices` may take
     reserve: Bid | None = field(default=None, repr=False)  # then the schedule is that at signal 0
     concessions: tuple[Concession, ...] = ()  # what a relaxed plan misses
+    gap_interval: GapInterval | None = None
 
     @cached_property
     def audit(self) -> Audit:
@@ -234,6 +236,7 @@ class Result:
                 else {}
             ),
             **self._sizing(),
+            **({"gap_interval": self.gap_interval.to_json()} if self.gap_interval else {}),
             **({"reserve": self.reserve.to_json()} if self.reserve else {}),
             **({"graph": graph_json(self.plant)} if self.plant else {}),
             "audit": self.audit.to_json(),
@@ -246,6 +249,9 @@ class Result:
 
     def write(self, folder: PathText) -> list[Path]:
         """Save the result as JSON, CSV and NetCDF."""
+        return write_results(Path(folder), self.to_json(values=False), self._tables(), self.values)
+
+    def _tables(self) -> dict[str, Rows]:
         costs = ([as_text(name), cost] for name, cost in self.costs.items())
         tables: dict[str, Rows] = {
             "schedule.csv": _schedule_rows(self),
@@ -256,7 +262,7 @@ class Result:
             tables[PRICES] = _price_rows(self, self.prices)
         if self.bids and self.timeline:
             tables[BIDS] = bid_rows(self.bids, self.timeline, self.currency)
-        return write_results(Path(folder), self.to_json(values=False), tables, self.values)
+        return tables
 
     def _sizing(self) -> dict[str, Any]:
         keys = ("sizes", "investment", "operation", "investments")

@@ -38,6 +38,8 @@ class Code(StrEnum):
     DATA = "data"  # a data file or a table cannot be read, or has no values for some step
     STATE = "state"  # a state file or a reading
     OVERRIDE = "override"
+    CONFIG = "config"  # the configuration of a service
+    STORE = "store"  # a service's store cannot be opened or written
     # Why there is no schedule, or why it is not the one that was asked for.
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"

@@ -20,7 +20,7 @@ from mesdsl.plant.assembly.uncertain_series import read_trajectories
 from mesdsl.plant.components.templates import Templates
 from mesdsl.plant.definitions import Definitions
 from mesdsl.plant.evaluation import horizon
-from mesdsl.plant.evaluation.data_files import TableCache
+from mesdsl.plant.evaluation.data_files import SeriesRead, TableCache
 from mesdsl.plant.evaluation.forecast_call import Fits
 from mesdsl.plant.evaluation.plant_scope import PlantScope
 from mesdsl.plant.graph import Plant
@@ -34,7 +34,9 @@ from mesdsl.wording import listing
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
-    Tables = Mapping[str, DataFrame | Series]
+    from mesdsl.series.measurements.stored import StoredTable
+
+    Tables = Mapping[str, DataFrame | Series | StoredTable]
 
 _AS_WRITTEN = Situation()
 
@@ -68,6 +70,16 @@ class PlantFile:
     @property
     def has_forecasts(self) -> bool:
         return bool(self._scope(_AS_WRITTEN).forecasts.calls)
+
+    @property
+    def sources(self) -> list[Path]:
+        """The real paths of the plant file and of those that it uses."""
+        return self._definitions.files
+
+    @property
+    def series_reads(self) -> list[SeriesRead]:
+        """What the plant asks of its data files. A `read` with faulty options is left out."""
+        return self._scope(_AS_WRITTEN).series_reads()
 
     @property
     def horizon(self) -> Timeline:

@@ -15,6 +15,7 @@ from mesdsl.cli.init import init
 from mesdsl.cli.lsp import lsp
 from mesdsl.cli.report import report
 from mesdsl.cli.scenarios import scenarios
+from mesdsl.cli.serve import serve
 from mesdsl.cli.simulate import simulate
 from mesdsl.cli.solve import solve
 
@@ -79,6 +80,7 @@ def compile(
 
 app.command()(solve)
 app.command()(simulate)
+app.command()(serve)
 app.command()(scenarios)
 app.command("data")(describe_data)
 app.command()(report)

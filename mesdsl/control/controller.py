@@ -128,6 +128,13 @@ class Controller:
         now = windows.horizon.start if at is None else windows.file.instant(at)
         read_overrides(overrides, windows.longest(Memory.blank(now), windows.horizon.steps, "mean").plant)
 
+    def check_state(
+        self, at: Time, state: State | None, measured: Mapping[str, Any], tables: "Tables | None" = None
+    ) -> None:
+        """Raises InputError if `act` would refuse this state or these readings. It makes no plan."""
+        self._windows.file.provide(tables)
+        Opening.of(self._windows, at, state, measured, checked=False)
+
     def _planned(
         self,
         window: Window,

@@ -75,6 +75,10 @@ class Definitions:
         return fresh
 
     @property
+    def files(self) -> list[Path]:
+        return sorted(self._loaded)
+
+    @property
     def top(self) -> Span:
         """The place for what is wrong with the plant as a whole."""
         titles = self.of_type(tree.Title)

@@ -35,6 +35,11 @@ def is_bare(written: object) -> bool:
     return _split(written)[1] is None
 
 
+def unit_in(written: object) -> Unit | None:
+    """The unit that a value names, if any."""
+    return _split(written)[1]
+
+
 def as_share(written: object) -> float | None:
     """0.4 for "40 %", and None for anything that is no percentage."""
     match = _QUANTITY.fullmatch(written) if isinstance(written, str) else None

@@ -153,7 +153,7 @@ class _Reader:
         return any(argument.source == slot.variable.name for call in sums for argument in call.arguments)
 
     def _history(self, written: Any, slot: Slot) -> list[float]:
-        return [_checked(entry, slot) for entry in _listed(written)]
+        return [checked_value(entry, slot) for entry in _listed(written)]
 
     def _whole_fleets(self, news: Entries, stated: Entries) -> Entries:
         """Without the readings of only some units or items, which can but correct what else is known."""
@@ -299,7 +299,7 @@ def _ends(slot: Slot, ends: Callable[[Variable], tuple[Floats, Floats]]) -> tupl
     return float(low[slot.place[0], 0]), float(high[slot.place[0], 0])
 
 
-def _checked(written: Any, slot: Slot) -> float:
+def checked_value(written: Any, slot: Slot) -> float:
     """A level is taken as it is. Anything else is brought into its range, unless that moves with a series."""
     variable, value = slot.variable, _value(written, slot)
     assert variable
@@ -318,7 +318,7 @@ def _checked(written: Any, slot: Slot) -> float:
 def _promise(written: Any, slot: Slot) -> list[float]:
     """It stands even if the plant's range has shrunk since; a plan then says that it departs from it."""
     is_whole = slot.variable and slot.variable.integer
-    return [(_checked if is_whole else _value)(entry, slot) for entry in _listed(written)]
+    return [(checked_value if is_whole else _value)(entry, slot) for entry in _listed(written)]
 
 
 def _listed(written: Any) -> Sequence[Any]:

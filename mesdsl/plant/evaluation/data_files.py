@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from datetime import tzinfo
 from functools import lru_cache
 from pathlib import Path, PurePath
@@ -26,6 +26,7 @@ from mesdsl.series.measurements.day_profile import read_day
 from mesdsl.series.measurements.file_units import unit_of
 from mesdsl.series.measurements.reader import Measured, ReadOptions, read_table
 from mesdsl.series.measurements.regulation_signal import Recording, read_recording
+from mesdsl.series.measurements.stored import StoredTable
 from mesdsl.series.tables.matrix import read_matrix
 from mesdsl.series.tables.stated_unit import known_unit
 from mesdsl.syntax import tree
@@ -45,15 +46,33 @@ _EXAMPLES = {
 }
 
 
+@dataclass(frozen=True)
+class SeriesRead:
+    """One `read` of a series in a plant file."""
+
+    file: str  # as the plant writes it
+    options: ReadOptions
+    scenarios: bool  # whether each column is a scenario
+    paths: tuple[Path, ...]  # where the file may be, in the order of preference
+    history: int  # how many seconds before a plan's start a forecast looks at it
+    is_learnt: bool  # whether it is the measured series of a forecast
+
+    @property
+    def path(self) -> Path | None:
+        """The file, if there is one now."""
+        return next(filter(_exists, self.paths), None)
+
+
 class TableCache:
     """The tables that a plant has read, kept from window to window until they change.
 
-    A table is a data file, or a pandas frame that has been provided in its place.
+    A table is a data file, or else a pandas frame or a store's table that has been provided in its place.
     """
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder  # where paths start; by default at the file that names them
         self._provided: dict[str, MemoryTable] = {}
+        self._stored: dict[str, StoredTable] = {}
         self._names_read: dict[str, None] = {}
         self._readings: dict[Source, tuple[Hashable, dict[tuple[Any, ...], Any]]] = {}
 
@@ -62,7 +81,7 @@ class TableCache:
         """The files that the plant has asked for so far, named as it writes them."""
         return list(self._names_read)
 
-    def provide(self, tables: "Mapping[str, DataFrame | Series] | None") -> None:
+    def provide(self, tables: "Mapping[str, DataFrame | Series | StoredTable] | None") -> None:
         """Replaces all tables in memory by copies of these. One that has not changed is not read again.
 
         Each stands in for the file whose name, or the last part of whose path, is its key.
@@ -75,6 +94,12 @@ class TableCache:
                 self._readings.pop(old, None)
                 old.memo.clear()  # its results refer back to it, which would keep it until a full collection
         self._provided = copies
+        self._stored = {name: each for name, each in (tables or {}).items() if isinstance(each, StoredTable)}
+
+    def stored(self, name: str, options: ReadOptions, scenarios: bool) -> Measured | None:
+        """What a store holds for one `read` of a file, if anything."""
+        table = self._stored.get(normpath(name))
+        return table.measured(options, scenarios) if table else None
 
     def unused(self) -> list[str]:
         """The names of the provided tables that the plant has not asked for so far."""
@@ -117,6 +142,8 @@ def _copies(tables: object) -> dict[str, MemoryTable]:
     for key, frame in tables.items():
         if not isinstance(key, str | PurePath):
             raise UsageError(Diagnostic(f"a table's name is that of a file, not {key!r}", hint=hint))
+        if isinstance(frame, StoredTable):
+            continue
         if (name := normpath(str(key).replace("\\", "/"))) in copies:
             raise UsageError(Diagnostic(f"tables has two entries for the file '{name}'"))
         copies[name] = copy_frame(str(key), frame)
@@ -139,12 +166,21 @@ class DataFiles:
         self._scenario_names: tuple[str, ...] = ()
 
     def open(self, call: tree.Call, zone: tzinfo, scenarios: bool, daily: bool) -> Measured:
-        source, options = self._locate(call, _OPTIONS, _POSITIONAL)
-        reader = read_day if daily else read_table
+        name, options = self._request(call, _OPTIONS, _POSITIONAL)
         with _naming(call):
-            table = self._cache.read(reader, source, options, zone=zone, scenarios=scenarios)
+            table = None if daily else self._cache.stored(name, options, scenarios)
+        if table is None:
+            source, reader = self._source(call, name), read_day if daily else read_table
+            with _naming(call):
+                table = self._cache.read(reader, source, options, zone=zone, scenarios=scenarios)
         self._report.add(*(_read_at(call, warning) for warning in table.warnings))
         return table
+
+    def described(self, call: tree.Call, scenarios: bool, history: int, is_learnt: bool) -> SeriesRead:
+        """What a `read` asks for. Its file is not opened, and need not exist."""
+        name, options = self._request(call, _OPTIONS, _POSITIONAL)
+        paths = _candidate_paths(name, self._folder, call.span.file, self._plant_folder)
+        return SeriesRead(normpath(name), options, scenarios, tuple(paths), history, is_learnt)
 
     def matrix(self, call: tree.Call) -> Expr:
         source, options = self._locate(call, MATRIX_OPTIONS, MATRIX_OPTIONS[:2])
@@ -161,13 +197,21 @@ class DataFiles:
     def _locate(
         self, call: tree.Call, names: Sequence[str], positional: Sequence[str]
     ) -> tuple[Source, ReadOptions]:
+        name, options = self._request(call, names, positional)
+        return self._source(call, name), options
+
+    def _request(
+        self, call: tree.Call, names: Sequence[str], positional: Sequence[str]
+    ) -> tuple[str, ReadOptions]:
         given, function = self._given(call, names, positional), call.function.text
         texts = {name: self._text(name, node) for name, node in given.items()}
         if "file" not in texts:
             raise fault(f"{function} needs a file", call.span, f"write {function}({_EXAMPLES[function]})")
         name = texts.pop("file").replace("\\", "/")
-        table, options = self._cache.in_memory(name), _checked_options(texts, given)
-        return table or self._path(call, name), options
+        return name, _checked_options(texts, given)
+
+    def _source(self, call: tree.Call, name: str) -> Source:
+        return self._cache.in_memory(name) or self._path(call, name)
 
     def _path(self, call: tree.Call, name: str) -> Path:
         paths = _candidate_paths(name, self._folder, call.span.file, self._plant_folder)
@@ -178,7 +222,7 @@ class DataFiles:
         if spelt := suggest(basename(name), self._cache.unused()):
             hint = f"nor is there a table of that name in memory: {spelt}"
         what = "data file that fits" if is_pattern(paths[0]) else "data file"
-        raise fault(f"there is no {what} '{paths[0]}'", call.span, hint)
+        raise fault(f"there is no {what} '{paths[0]}'", call.span, hint, Code.DATA)
 
     def values(self, call: tree.Call, table: Measured, window: Window, is_plain: bool, daily: bool) -> Expr:
         """A series, or the list for `daily`. It is uncertain if the file has a column for each scenario."""

@@ -264,6 +264,7 @@ class ForecastCall:
                 f"but its data has {max(window.start - first, 0) * 100 // DAY / 100:g} d",
                 place,
                 f"set a shorter history, or start at {earliest} or later",
+                Code.DATA,
             )
         return whole
 

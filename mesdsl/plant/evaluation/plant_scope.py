@@ -15,7 +15,7 @@ from mesdsl.errors import Span, fault
 from mesdsl.mistakes import Mistake, Once, located
 from mesdsl.plant.definitions import Definitions, by_name, duplicate, qualified
 from mesdsl.plant.evaluation import horizon
-from mesdsl.plant.evaluation.data_files import DataFiles, TableCache
+from mesdsl.plant.evaluation.data_files import DataFiles, SeriesRead, TableCache
 from mesdsl.plant.evaluation.declared_values import Currency
 from mesdsl.plant.evaluation.evaluator import CALENDAR, Function
 from mesdsl.plant.evaluation.forecast_call import Fits, ForecastScope
@@ -230,6 +230,26 @@ class PlantScope(ForecastScope):
     def table(self, call: tree.Call, zone: tzinfo) -> Measured:
         scenarios, daily = call.span in self._scenario_reads, call.span in self._daily_reads
         return self._tables.get(call.span, call.span, lambda: self._files.open(call, zone, scenarios, daily))
+
+    def series_reads(self) -> list[SeriesRead]:
+        """Every `read` that gives a series over the horizon, and not one day for `daily`."""
+        history: dict[Span, int] = {}
+        learnt: set[Span] = set()
+        for forecast in self.forecasts.calls.values():
+            with self.report.catching(forecast.call.span):
+                for read in calls_to("read", rests_on(forecast.sources, self.lets)):
+                    history[read.span] = max(history.get(read.span, 0), forecast.history)
+                if "published" not in forecast.options:
+                    learnt |= {r.span for r in calls_to("read", rests_on(forecast.call.arguments, self.lets))}
+        found = []
+        for call in calls_to("read", (n for each in self.definitions.statements for n in each.walk())):
+            with self.report.catching(call.span):
+                if (place := call.span) not in self._daily_reads:
+                    scenarios = place in self._scenario_reads
+                    found.append(
+                        self._files.described(call, scenarios, history.get(place, 0), place in learnt)
+                    )
+        return found
 
     def _read_horizon(self) -> Window:
         if "horizon" not in self.blocks:

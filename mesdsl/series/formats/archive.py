@@ -9,7 +9,7 @@ import zipfile
 import zlib
 
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats.grid import MAX_BYTES, check_unpacked_size, listing
+from mesdsl.series.formats.grid import check_unpacked_size, listing, most_unpacked_bytes
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2, rb"\xfd7zXZ\0": lzma}
@@ -24,7 +24,7 @@ def unpack(file: str, content: bytes, sheet: str | None) -> tuple[bytes, str | N
             return _member(file, content, sheet)
         for signature, module in _COMPRESSIONS.items():
             if re.match(signature, content):
-                content = module.open(io.BytesIO(content)).read(MAX_BYTES + 1)
+                content = module.open(io.BytesIO(content)).read(most_unpacked_bytes() + 1)
                 check_unpacked_size(len(content), file)
                 break
     except _DAMAGE as error:

@@ -3,7 +3,7 @@
 import os
 import stat
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mesdsl.errors import Span, fault
@@ -15,6 +15,7 @@ from mesdsl.series.formats.frames import MemoryTable
 from mesdsl.series.formats.green_button import is_green_button, read_green_button
 from mesdsl.series.formats.grid import MAX_BYTES, SHORTEN_HINT, Grid
 from mesdsl.series.formats.json_tables import is_json, read_json
+from mesdsl.series.formats.memo import Memo
 from mesdsl.series.formats.nem12 import is_nem12, read_nem12
 from mesdsl.series.formats.options import ReadOptions, delimiter_character
 from mesdsl.series.formats.parquet import read_parquet
@@ -22,7 +23,20 @@ from mesdsl.series.formats.patterns import is_pattern, matching_files
 from mesdsl.series.formats.workbook import read_workbook
 from mesdsl.series.formats.xml_tree import is_xml, parse_xml
 
-Source = Path | MemoryTable
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """The bytes of a data file that came by another way than the disk, such as in a request."""
+
+    name: str
+    content: bytes = field(repr=False)
+    memo: Memo = field(default_factory=Memo, repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | MemoryTable | Received
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": (
@@ -38,7 +52,7 @@ _FOREIGN = {
 
 def version_of(source: Source) -> Hashable:
     """A value that changes whenever the data does."""
-    if isinstance(source, MemoryTable):
+    if not isinstance(source, Path):
         return source
     if is_pattern(source):
         return tuple((path, version_of(path)) for path in files_of(source))
@@ -77,17 +91,23 @@ def _inspect(path: Path) -> os.stat_result:
 
 def read_grid(source: Source, options: ReadOptions) -> Grid:
     """A table in memory ignores the options that say how a file is packed and written."""
-    return source.grid() if isinstance(source, MemoryTable) else _read_file(source, options)
+    if isinstance(source, MemoryTable):
+        return source.grid()
+    return _read_content(
+        str(source), _bytes_of(source) if isinstance(source, Path) else source.content, options
+    )
 
 
-def _read_file(path: Path, options: ReadOptions) -> Grid:
-    file = str(path)
+def _bytes_of(path: Path) -> bytes:
     _inspect(path)
     try:
         with path.open("rb") as stream:
-            content = stream.read(min(os.fstat(stream.fileno()).st_size, MAX_BYTES))
+            return stream.read(min(os.fstat(stream.fileno()).st_size, MAX_BYTES))
     except OSError as error:
-        raise fault(f"cannot read: {error.strerror}", Span(file)) from error
+        raise fault(f"cannot read: {error.strerror}", Span(str(path))) from error
+
+
+def _read_content(file: str, content: bytes, options: ReadOptions) -> Grid:
     content, sheet = unpack(file, content, options.sheet)
     grid = _read_cells(file, content, replace(options, sheet=sheet))
     if options.header is not None or grid.quantities:  # the user or the format has settled the columns

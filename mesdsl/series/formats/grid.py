@@ -1,7 +1,9 @@
 """The cells of a data file as text, whatever its format, and the limits on its size."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from mesdsl.arrays import Floats
@@ -13,6 +15,7 @@ MAX_BYTES = 256_000_000  # of a file, and of what it unpacks to
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 20_000
 MAX_LINES = 6_000_000
+_divisor = ContextVar("divisor", default=1)
 SHORTEN_HINT = "export only the period and the columns that you need"
 
 
@@ -108,19 +111,33 @@ class Rearranged(Grid):
         return self.original.span(source, cells.index(cell) if moved else place)
 
 
+@contextmanager
+def smaller_limits(factor: int) -> Iterator[None]:
+    """Within the block, a table may have only one in so many of the usual bytes, lines and cells."""
+    token = _divisor.set(factor)
+    try:
+        yield
+    finally:
+        _divisor.reset(token)
+
+
+def most_unpacked_bytes() -> int:
+    return MAX_BYTES // _divisor.get()
+
+
 def check_line_count(count: int, file: str) -> None:
-    if count > MAX_LINES:
-        raise fault(f"the file has more than the limit of {MAX_LINES:,} lines", Span(file), SHORTEN_HINT)
+    if count > (limit := MAX_LINES // _divisor.get()):
+        raise fault(f"the file has more than the limit of {limit:,} lines", Span(file), SHORTEN_HINT)
 
 
 def check_cell_count(count: int, file: str) -> None:
-    if count > MAX_CELLS:
-        raise fault(f"the table has more than the limit of {MAX_CELLS:,} cells", Span(file), SHORTEN_HINT)
+    if count > (limit := MAX_CELLS // _divisor.get()):
+        raise fault(f"the table has more than the limit of {limit:,} cells", Span(file), SHORTEN_HINT)
 
 
 def check_unpacked_size(size: int, file: str) -> None:
-    if size > MAX_BYTES:
-        limit = MAX_BYTES // 10**6
+    if size > most_unpacked_bytes():
+        limit = most_unpacked_bytes() // 10**6
         raise fault(f"the file unpacks to more than the limit of {limit} MB", Span(file), SHORTEN_HINT)
 
 

@@ -1,7 +1,7 @@
 """The table that the options of a `read` mean: found in its file, unfolded, and cut down by `where`."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from mesdsl.arrays import Ints
 from mesdsl.errors import Diagnostic, InputError, fault
-from mesdsl.series.formats.data_file import Source, files_of, read_grid, version_of
+from mesdsl.series.formats.data_file import Received, Source, files_of, read_grid, version_of
 from mesdsl.series.formats.frames import MemoryTable
 from mesdsl.series.formats.grid import quoted
 from mesdsl.series.formats.json_tables import SeveralTablesError
@@ -59,12 +59,13 @@ def load_table(source: Source, options: ReadOptions) -> Table:
     layout = ReadOptions(
         sheet=options.sheet, header=options.header, encoding=options.encoding, delimiter=options.delimiter
     )
+    load: Callable[..., Table] = _load if isinstance(source, Path) else _from_received
     try:
-        return _load(source, version_of(source), layout)
+        return load(source, version_of(source), layout)
     except SeveralTablesError:
         if options.column is None:
             raise
-    return _load(source, version_of(source), replace(layout, column=options.column))
+    return load(source, version_of(source), replace(layout, column=options.column))
 
 
 # Each stage is cached on what it depends on, because a plant often reads several columns of one file.
@@ -77,6 +78,11 @@ def _load(path: Path, version: Hashable, layout: ReadOptions) -> Table:
     # A logger's newest file may have no more than its header yet.
     filled = [grid for grid in grids if any(any(map(is_number, row)) for row in grid.rows)] or grids
     return join(str(path), [find_table(grid, header) for grid in filled])
+
+
+@remembered
+def _from_received(source: Received, version: Hashable, layout: ReadOptions) -> Table:
+    return find_table(read_grid(source, layout), header_line(layout.header))
 
 
 @remembered

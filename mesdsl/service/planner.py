@@ -1,0 +1,82 @@
+"""The service's handle on the process that plans. A crash or a hang there costs one plan at most."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from mesdsl.errors import MesError
+from mesdsl.methods.pools.processes import Processes
+from mesdsl.service import planning
+from mesdsl.service.planning import Failed, Job, Planned, Planning
+from mesdsl.service.running_plant import Version
+
+_START_SECONDS = 60.0  # for a new process to load its libraries, which does not count against a plan
+
+
+class _Late(Exception):
+    """The process has not answered in time."""
+
+
+class Planner:
+    """One thread at a time may use it.
+
+    The pool of one worker replaces a process that dies and gives it the job again, for as long as the
+    deadline allows. It also ends the process when the service's own ends.
+    """
+
+    def __init__(self, version: Version, options: Mapping[str, Any], on_restart: Callable[[], None]) -> None:
+        self._factory, self._on_restart = partial(Planning, version, options), on_restart
+        self._until, self._is_closed = 0.0, False
+        self._process: int | None = None
+        self._pool = Processes(self._factory, self._check, 1)
+
+    def plan(self, job: Job, seconds: float) -> Planned | Failed:
+        process = self._call(
+            planning.process_id, (), _START_SECONDS if self._process is None else seconds + 5
+        )
+        if isinstance(process, Failed):
+            return process
+        if self._process not in (None, process):
+            self._on_restart()
+        self._process = process
+        return self._call(planning.plan, (job,), seconds)
+
+    def override_cost(self, seconds: float) -> float | None:
+        """Of the last plan. None if the plan without overrides cannot be made."""
+        cost = self._call(planning.override_cost, (), seconds)
+        return None if isinstance(cost, Failed) else cost
+
+    def interrupt(self) -> None:
+        """Makes the call that is under way, and every later one, fail at once. Any thread may call this."""
+        self._is_closed = True
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._pool.close()
+
+    def _check(self) -> None:
+        if self._is_closed or time.monotonic() > self._until:
+            raise _Late
+
+    def _call(self, task: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
+        if self._is_closed:
+            return Failed("the service is stopping")
+        self._until = time.monotonic() + seconds
+        try:
+            return list(self._pool.run(task, {0: arguments}))[-1][1]
+        except _Late:
+            reason = f"the planner gave no answer within its deadline of {seconds:.3g} s"
+        except MesError as error:
+            reason = f"the planner's process failed: {planning.causes(error)}"
+        except (OSError, RuntimeError) as error:
+            reason = f"the planner's process failed: {str(error).strip().splitlines()[-1]}"
+        self._restart()
+        return Failed(reason)
+
+    def _restart(self) -> None:
+        self._pool.close()
+        self._process = None
+        if not self._is_closed:
+            self._pool = Processes(self._factory, self._check, 1)
+            self._on_restart()

@@ -1,0 +1,165 @@
+"""What runs in the planner's own process: one `Controller`, which stays warm from step to step."""
+
+import json
+import os
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mesdsl.control.controller import Action, Controller
+from mesdsl.control.state.slots import variable_slots
+from mesdsl.errors import Code, Diagnostic, InputError, MesError
+from mesdsl.plant.graph import Plant
+from mesdsl.results.result import Result
+from mesdsl.series.measurements.stored import StoredTable
+from mesdsl.series.time.timeline import stamp
+from mesdsl.service.records import Course, Written
+from mesdsl.service.running_plant import Version
+from mesdsl.syntax.source import unsaved
+
+_NICENESS = 5  # so that the routes answer first when the cores are busy
+
+
+@dataclass(frozen=True)
+class Job:
+    time: int
+    states: Sequence[dict[str, Any] | None]  # the first that fits the plant is used
+    measured: Mapping[str, Written]
+    overrides: Sequence[dict[str, Any]]
+    tables: Mapping[str, StoredTable]
+
+
+@dataclass(frozen=True)
+class Planned:
+    result: bytes  # the JSON object of `solve --json`
+    status: str
+    objective: float
+    course: Course
+    expected: dict[str, float]  # over the scenarios, in the first step
+    next_state: dict[str, Any]
+    warnings: tuple[Diagnostic, ...]
+    state: dict[str, Any] | None  # the one that was used
+    state_fault: str  # why that is not the first
+    refused_readings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Failed:
+    reason: str
+
+
+class Planning:
+    """The state of the process. Its tasks below take the pool's key, for which they have no use."""
+
+    def __init__(self, version: Version, options: Mapping[str, Any]) -> None:
+        if hasattr(os, "nice"):
+            os.nice(_NICENESS)
+        with unsaved(version.texts):
+            self.controller = Controller(version.path, version.data, **options)
+        self.last: Action | None = None
+
+
+def process_id(planning: Planning, _: int) -> int:
+    return os.getpid()
+
+
+def plan(planning: Planning, _: int, job: Job) -> Planned | Failed:
+    def planned() -> Planned:
+        planning.last, used, state_fault, refused = _act(planning.controller, job)
+        result, next_state = planning.last.result, planning.last.next_state
+        first_steps = {each.name: each.of(result.schedule)[:, 0] for each in result.entries if each.timed}
+        return Planned(
+            json.dumps(result.to_json() | {"next_state": next_state}, separators=(",", ":")).encode(),
+            result.status,
+            result.objective,
+            _course(result),
+            {name: float(result.probabilities @ values) for name, values in first_steps.items()},
+            next_state,
+            result.warnings,
+            used.states[0],
+            state_fault,
+            refused,
+        )
+
+    planning.last = None
+    return _caught(planned)
+
+
+def override_cost(planning: Planning, _: int) -> float | Failed:
+    """Of the plan that was made last."""
+    last = planning.last
+    return _caught(lambda: last.override_cost) if last else Failed("there is no plan to compare")
+
+
+def _caught(work: Callable[[], Any]) -> Any:
+    """A task that raised would end the process, and with it the warm solvers."""
+    try:
+        return work()
+    except MesError as error:
+        return Failed(causes(error))
+    except Exception as error:
+        traceback.print_exc()
+        return Failed(f"the planner failed with {error!r}")
+
+
+def causes(error: MesError) -> str:
+    """An error's first causes on one line, each with the name of its file."""
+    errors = [each for each in error.diagnostics if each.severity == "error"] or list(error.diagnostics)
+    return "; ".join(
+        str(replace(each, hint="")).split("\n")[0].replace("error: ", "", 1) for each in errors[:3]
+    )
+
+
+def _act(controller: Controller, job: Job) -> tuple[Action, Job, str, dict[str, str]]:
+    """Plans without whatever part of the state or of the readings the controller refuses, and says which."""
+
+    def act(job: Job) -> Action:
+        return controller.act(
+            stamp(job.time), job.states[0], job.measured, tables=job.tables, overrides=job.overrides
+        )
+
+    def fault(state: dict[str, Any] | None, measured: Mapping[str, Written]) -> str:
+        try:
+            controller.check_state(stamp(job.time), state, measured, job.tables)
+        except InputError as error:
+            return causes(error)
+        return ""
+
+    try:
+        return act(job), job, "", {}
+    except InputError as error:
+        if all(each.code is not Code.STATE for each in error.diagnostics if each.severity == "error"):
+            raise
+    state = next((each for each in job.states if not fault(each, {})), None)
+    state_fault = "" if state is job.states[0] else fault(job.states[0], {})
+    refused = {name: why for name, value in job.measured.items() if (why := fault(state, {name: value}))}
+    sound = replace(job, states=[state], measured={k: v for k, v in job.measured.items() if k not in refused})
+    return act(sound), sound, state_fault, refused
+
+
+def _course(result: Result) -> Course:
+    """The scenario whose controls lie nearest to their expected values. A mean would be half on, half off."""
+    assert result.plant
+    values = {each.name: each.of(result.schedule) for each in result.entries if each.timed}
+    controls = [name for name in _controls(result.plant) if name in values]
+    distances = np.zeros(len(result.probabilities))
+    for rows in (values[name] for name in controls):
+        distances += (((rows - result.probabilities @ rows) / (np.abs(rows).max() or 1)) ** 2).sum(axis=1)
+    nearest = {name: rows[distances.argmin()].tolist() for name, rows in values.items()}
+    return Course(controls=controls, values=nearest, first_stage=result.first_stage, units=result.units)
+
+
+def _controls(plant: Plant) -> list[str]:
+    """Their names in results. The set point of a unit that is being sized is there as a share too."""
+    names = []
+    for label, slot in variable_slots(plant).items():
+        instance, variable = plant.variables[slot.name]
+        if variable.role == "control":
+            names += [
+                label,
+                *([instance.label(variable.share.variable.name, slot.place[1])] if variable.share else []),
+            ]
+    return names

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.parametric.columns import times_in
 from mesdsl.parametric.memory import Memory
+from mesdsl.parametric.terms import steps_reached
 from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
+from mesdsl.plant.expressions.temporal import carried_in
 from mesdsl.plant.graph import Instance
 from mesdsl.series.time.timeline import Timeline
 
@@ -48,7 +51,8 @@ class Evaluator:
     def first_part(self, total: Expr, closes_day: bool) -> Floats:
         """What step 0 adds to a total. A total over days grows when a day closes."""
         source = total.args[0]
-        return np.nan_to_num(self(source)[:, :1]) * (source.clock == "step" or closes_day)
+        first = self(source)[:, :1]
+        return np.where(np.isnan(first), 0.0, first) * (source.clock == "step" or closes_day)
 
     def _compute(self, expr: Expr) -> Floats:
         if expr.known is not None and not self._holds_total(expr):
@@ -68,29 +72,31 @@ class Evaluator:
         now, steps = self.values.get(variable, NOTHING), self.timeline.steps
         if expr.op is Op.VARIABLE:
             return now
-        now = _stretched(now, 1, steps)
         if expr.op is Op.DAY_SUM:
             first_steps = np.unique(self.timeline.days, return_index=True)[1]
             earlier = self.memory.today_of(self.instance, variable, self.timeline)
-            return np.add.reduceat(now, first_steps, axis=1) + earlier * (first_steps == 0)[:, None, None]
-        back = expr.count - (expr.op is Op.WINDOW)
-        whole = _joined(self._past(variable, back), now)
-        if expr.op is Op.EARLIER:
-            return whole[:, :steps]
-        return np.lib.stride_tricks.sliding_window_view(whole, expr.count, axis=1).sum(axis=-1)
+            sums = np.add.reduceat(_stretched(now, 1, steps), first_steps, axis=1)
+            return sums + earlier * (first_steps == 0)[:, None, None]
+        before = carried_in(expr, self._past(variable), self.timeline)
+        if variable not in self.values:
+            return before
+        reached = steps_reached(expr, self.timeline)
+        within = _stretched(now, 1, steps)[:, reached.clip(0)] * (reached >= 0)[:, :, None, None]
+        return before + within.sum(axis=2)
 
-    def _past(self, variable: Variable, steps: int) -> Floats:
-        if variable.opening and self.instance.name_of(variable) not in self.memory.past:
-            return _stretched(self(variable.opening), 1, steps)
-        return self.memory.past_of(self.instance, variable, steps)
+    def _past(self, variable: Variable) -> Floats:
+        name = self.instance.name_of(variable)
+        if variable.opening and name not in self.memory.past:
+            return self(variable.opening)
+        return self.memory.past_of(self.instance, variable, len(self.memory.past.get(name, [0])))
 
     def _reshaped(self, expr: Expr) -> Floats:
         source = expr.args[-1]
         value = self(source)
         if expr.op is Op.TOTAL:
-            count = self.timeline.steps if source.clock == "step" else len(np.unique(self.timeline.days))
             # A term that reaches into an unknown past is left out, as in the model.
-            return np.nansum(_stretched(value, 1, count), axis=1, keepdims=True)
+            total = np.where(np.isnan(value), 0.0, value).sum(axis=1, keepdims=True)
+            return total * (times_in(source.clock, self.timeline) / value.shape[1])
         if expr.op is Op.AT_STEP:
             return value[:, [-1 if expr.count else 0]]
         value = _stretched(value, 2, source.axes[0].size)
@@ -107,10 +113,4 @@ def is_length(expr: Expr) -> bool:
 
 
 def _stretched(value: Floats, axis: int, size: int) -> Floats:
-    return np.broadcast_to(value, (*value.shape[:axis], size, *value.shape[axis + 1 :]))
-
-
-def _joined(past: Floats, now: Floats) -> Floats:
-    scenarios, _, items, units = np.broadcast_shapes(past[:, :1].shape, now[:, :1].shape)
-    parts = [np.broadcast_to(part, (scenarios, part.shape[1], items, units)) for part in (past, now)]
-    return np.concatenate(parts, axis=1)
+    return value if value.shape[axis] == size else value.repeat(size, axis)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import permutations, product
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from mesdsl.arrays import Bools, Floats
 from mesdsl.errors import Code, Diagnostic, InputError, Span
 from mesdsl.plant.analysis.affine import Affine, BeyondOneStep, Term
 from mesdsl.plant.definitions import in_library, library
+from mesdsl.plant.expressions.expr import Variable
 from mesdsl.plant.graph import Instance, Plant
 from mesdsl.plant.labels import item_name, quantity, when
 from mesdsl.program.program import Program
@@ -46,10 +48,13 @@ def dissipation_warnings(
                 yield warning
 
 
-def lesser_flows(plant: Plant, program: Program, schedule: Floats, every_step: bool = False) -> Bools:
+def lesser_flows(
+    plant: Plant, program: Program, schedule: Floats, every_step: bool = False, inside: bool = False
+) -> Bools:
     """Scenario x column: the lesser of each two flows that run against each other and so burn energy.
 
     With `every_step`, a device that does so anywhere gives the flow against its net flow in all steps.
+    Flows are compared at the bus, or else `inside`, by what they do to the store.
     """
     lesser = np.zeros(schedule.shape, dtype=bool)
     for instance in plant.instances:
@@ -57,16 +62,21 @@ def lesser_flows(plant: Plant, program: Program, schedule: Floats, every_step: b
             with suppress(BeyondOneStep):
                 device = Device.of(instance, plant.timeline)
                 _Audited(plant, device, program, schedule, plant.timeline.steps).mark_lesser(
-                    lesser, every_step
+                    lesser, every_step, inside
                 )
     return lesser
 
 
 def _has_two_flows_at_once(instance: Instance, program: Program, schedule: Floats) -> bool:
     """A quick test, which spares most steps the analysis of the equations."""
-    terms = (Term(v, item) for v in instance.variables if v.clock == "step" for item in range(v.items))
-    flows = (values_of(program, schedule, instance, t.variable)[..., t.item] for t in terms if direction(t))
-    return bool(np.max(sum((np.abs(flow) > _NOISE) * 1 for flow in flows)) > 1)
+    flows = [values_of(program, schedule, instance, v) for v in _one_way_variables(instance)]
+    return bool(flows) and bool((np.abs(np.concatenate(flows, axis=3)) > _NOISE).sum(axis=3).max() > 1)
+
+
+@lru_cache(maxsize=256)
+def _one_way_variables(instance: Instance) -> list[Variable]:
+    stepwise = (variable for variable in instance.variables if variable.clock == "step")
+    return [v for v in stepwise if any(direction(Term(v, item)) for item in range(v.items))]
 
 
 @dataclass(frozen=True)
@@ -95,12 +105,12 @@ class _Audited:
                 )
         return None
 
-    def mark_lesser(self, lesser: Bools, every_step: bool) -> None:
+    def mark_lesser(self, lesser: Bools, every_step: bool, inside: bool) -> None:
         """Two flows of which neither may be 0, such as those of an action that is held, are left alone."""
         program, instance = self.program, self.device.instance
         is_forced = (program.lower.rows() > 0) | (program.upper.rows() < 0)
-        for inward, outward, given, _, lossy in _opposed_flows(self.device):
-            inflow, outflow, both = self._opposed(inward, outward, given, lossy)
+        for inward, outward, given, pool, lossy in _opposed_flows(self.device):
+            inflow, outflow, both = self._opposed(inward, outward, pool if inside else given, lossy)
             into, out = (columns_of(program, instance, t.variable)[..., t.item] for t in (inward, outward))
             both &= ~(is_forced[:, into] & is_forced[:, out])
             chosen = both.any() if every_step else both
@@ -108,10 +118,10 @@ class _Audited:
             lesser[:, out] |= chosen & (inflow >= outflow)
 
     def _opposed(
-        self, inward: Term, outward: Term, given: Affine, lossy: Bools
+        self, inward: Term, outward: Term, place: Affine, lossy: Bools
     ) -> tuple[Floats, Floats, Bools]:
-        """The two powers at the bus, and where both run at a loss."""
-        inflow, outflow = self._power(inward, given), self._power(outward, given)
+        """The two powers at a bus or at the store, and where both run at a loss."""
+        inflow, outflow = self._power(inward, place), self._power(outward, place)
         both = (np.minimum(inflow, outflow) > _noise(inflow, outflow)) & lossy[:, : self.steps, None]
         return inflow, outflow, both
 

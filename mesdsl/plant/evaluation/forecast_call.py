@@ -59,7 +59,7 @@ class ForecastCall:
 
     def within(self, scope: ForecastScope, is_same_window: bool) -> "ForecastCall":
         """The same call in a later scope, with what has been worked out and still holds."""
-        kept = ("options", "name", "_history_reads", *(("_fit", "_known_at_fit") if is_same_window else ()))
+        kept = ("options", "name", "history_reads", *(("_fit", "_known_at_fit") if is_same_window else ()))
         other = ForecastCall(self.call, scope)
         vars(other).update({name: value for name, value in vars(self).items() if name in kept})
         return other
@@ -82,7 +82,7 @@ class ForecastCall:
         return given
 
     @cached_property
-    def _history_reads(self) -> list[tree.Call]:
+    def history_reads(self) -> list[tree.Call]:
         """The reads that are needed over the history."""
         over_history = [o.value for o in self.call.options if o.name.text in ("drivers", "point")]
         return calls_to("read", rests_on([*self.call.arguments, *over_history], self._scope.lets))
@@ -203,7 +203,7 @@ class ForecastCall:
 
     def earliest_start(self, first_instants: dict[tree.Call, int]) -> int | None:
         """The first start with the whole history before it, given where the data of each read begins."""
-        firsts = [first_instants[read] for read in self._history_reads if read in first_instants]
+        firsts = [first_instants[read] for read in self.history_reads if read in first_instants]
         return max(firsts) + self.history if firsts else None
 
     def actual(self) -> Expr:
@@ -244,7 +244,7 @@ class ForecastCall:
             raise fault(f"{message}, not {steps:,}", place, "change history, or the horizon's step")
         whole = replace(window, start=window.start - steps * window.step, steps=steps + window.steps)
         first = max(
-            self._scope.first_instants(self._history_reads, window.zone).values(), default=whole.start
+            self._scope.first_instants(self.history_reads, window.zone).values(), default=whole.start
         )
         if first > whole.start:
             earliest = replace(window, start=first + steps * window.step).clock(0)

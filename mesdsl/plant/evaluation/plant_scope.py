@@ -269,7 +269,7 @@ class PlantScope(ForecastScope):
         learnt: set[Span] = set()
         for forecast in self.forecasts.calls.values():
             with self.report.catching(forecast.call.span):
-                for read in calls_to("read", rests_on(forecast.sources, self.lets)):
+                for read in forecast.history_reads:
                     history[read.span] = max(history.get(read.span, 0), forecast.history)
                 if "published" not in forecast.options:
                     learnt |= {r.span for r in calls_to("read", rests_on(forecast.call.arguments, self.lets))}

@@ -38,6 +38,9 @@ Solver = Annotated[str, typer.Option(help="For ef: any installed solver that lin
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run subproblems on this dask cluster.")
 ]
+Store = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Take the tables from this store of mesc serve.")
+]
 StateFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Start from this measured state, a JSON file.")
 ]

@@ -38,6 +38,7 @@ def simulate(
     open_end: Annotated[bool, typer.Option("--open-end", help="Let plans look past the run's end.")] = False,
     state: common.StateFile = None,
     data: common.Data = None,
+    store: common.Store = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write checkpoints and results here.")
     ] = None,
@@ -72,7 +73,11 @@ def simulate(
     try:
         from mesdsl.cli.progress import step_progress
 
-        plant = mesdsl.PlantFile(path, data)
+        plant, tables = mesdsl.PlantFile(path, data), None
+        if store:
+            from mesdsl.service.recall import recall_tables
+
+            plant.provide(tables := recall_tables(plant, store))
         if plant.bids_reserve:
             from mesdsl.cli.replay import SignalChoice, replay_bid
 
@@ -96,6 +101,7 @@ def simulate(
                 resume=resume,
                 progress=listener,
                 method=method,
+                tables=tables,
                 **options,
             )
     except KeyboardInterrupt:

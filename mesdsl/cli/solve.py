@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,6 +21,7 @@ def solve(
     ] = None,
     workers: common.Workers = None,
     data: common.Data = None,
+    store: common.Store = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV, NetCDF and JSON here.")] = None,
     as_json: common.AsJson = False,
     at: Annotated[
@@ -59,13 +60,14 @@ def solve(
 
         if out:
             check_folder(out)
-        if at is not None or state or news or next_state:
+        if at is not None or state or news or next_state or store:
             _check_live(path, next_state)
+            inputs: dict[str, Any] = {"at": at, "state": state, "measured": news}
+            if store:
+                inputs = _recalled(path, data, store, at, state, news)
             controller = mesdsl.Controller(path, data, method, **options)
             with live_progress() as listener:
-                action = controller.act(
-                    at, state, news, vss=vss, progress=listener, started=mesdsl.IMPORTED_AT
-                )
+                action = controller.act(**inputs, vss=vss, progress=listener, started=mesdsl.IMPORTED_AT)
             result = action.result
         else:
             with building_within(time_limit, mesdsl.IMPORTED_AT):
@@ -83,6 +85,25 @@ def solve(
     except KeyboardInterrupt:
         raise NoScheduleError(Diagnostic("interrupted before any schedule was found")) from None
     _show(result, action, out, next_state, as_json)
+
+
+def _recalled(
+    path: Path,
+    data: Path | None,
+    store: Path,
+    at: str | None,
+    state: Path | None,
+    news: dict[str, float | str],
+) -> dict[str, Any]:
+    """The arguments of `Controller.act` for a step of a service, with what the command line changes of them."""
+    from mesdsl.service.recall import recall_step
+
+    step = recall_step(mesdsl.PlantFile(path, data), store, at)
+    common.tell(step.notes)
+    inputs = {"at": step.at, "tables": step.tables, "state": step.state, "overrides": step.overrides}
+    if state:
+        return inputs | {"state": state, "measured": news, "overrides": ()}
+    return inputs | {"measured": step.measured | news}
 
 
 def _check_live(path: Path, next_state: Path | None) -> None:

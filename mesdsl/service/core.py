@@ -155,7 +155,7 @@ class Service:
         try:
             self._save_readings(readings)
         finally:
-            if self._is_trip(readings):
+            if setup.orders and setup.orders.is_news(readings, self.present):
                 self.stale.set()
         return unusable
 
@@ -177,14 +177,6 @@ class Service:
     def _learn(self, after: float, until: int) -> None:
         with self._intake, self.store.transaction():
             self.setup.sensors.learn(self.store.readings(after, until))
-
-    def _is_trip(self, readings: Sequence[Reading]) -> bool:
-        """Whether a reading shows a deviation that calls for a hold, or that a held unit has moved."""
-        orders, present = self.setup.orders, self.present
-        deviations = orders.deviations(r for r in readings if r.time > present) if orders else []
-        held = {each.name for each in self.overrides() if each.automatic} if deviations else set()
-        alarmed = {each.subject for each in self.alarms if each.cause is Cause.NOT_FOLLOWING} - held
-        return any(each.control.name not in alarmed for each in deviations)
 
     def take_rows(self, uploads: Iterable[Upload]) -> list[Merged]:
         """Merges the rows of all these uploads into their tables, or raises and changes nothing."""
@@ -291,11 +283,13 @@ class Service:
     def _record(self, entry: Entry, time: int) -> None:
         retention, version = self.settings.config.retention, self.plant.version
         kept = max(retention.tables, self.plant.tables.lookback + retention.plans)
+        # Only a real plan shows that the tables have moved on. A wrong clock must not empty them.
+        rows_from = time - kept if entry.step.source == "plan" else -FOREVER
         self.journal.add(entry)
         self.journal.save(
             [
                 lambda: self.store.save_plant(version.number, version.path, version.texts),
-                lambda: self.store.prune(time - retention.plans, time - retention.log, time - kept),
+                lambda: self.store.prune(time - retention.plans, time - retention.log, rows_from),
             ]
         )
         self.metrics.count(entry.step)
@@ -317,6 +311,8 @@ class Service:
         if self.plant.outline is None:
             with suppress(InputError):
                 self.plant.examine(self._times_to_examine(self.plant, at))
+        mistakes = self._config_mistakes(self.plant)  # a plant that started without data shows them only now
+        self.journal.set_alarm(Cause.CONFIG, "", causes(InputError(*mistakes)) if mistakes else None)
         self.setup = self._set_up(self.plant, self.setup.planner)
 
     def _reload(self, at: int | None) -> None:
@@ -352,17 +348,18 @@ class Service:
                 return self._checked(replace(fresh, number=version.number), None, has_run=True)
             return self._checked(fresh, None, may_lack_data=True)
         except InputError as error:
-            is_config = any(each.code is Code.CONFIG for each in error.diagnostics)
-            if is_config or not (version and version.path.resolve() == self.settings.plant.resolve()):
-                raise
-            self._refuse_edit(error)
-            return self._checked(version, None, has_run=True)
+            if version and version.path.resolve() == self.settings.plant.resolve():
+                with suppress(InputError):
+                    setup = self._checked(version, None, has_run=True)
+                    self._refuse_edit(error)
+                    return setup
+            raise
 
     def _checked(
         self, version: Version, at: int | None, may_lack_data: bool = False, has_run: bool = False
     ) -> Setup:
         """Raises if the plant has a mistake, or if the configuration or the options do not suit it."""
-        plant, config = RunningPlant(version, self.store), self.settings.config
+        plant = RunningPlant(version, self.store)
         with self._intake, suppress(StoreError):
             plant.tables.follow_files()
         try:
@@ -370,15 +367,18 @@ class Service:
         except InputError as error:
             if not (has_run or (may_lack_data and lacks_only_data(error))):
                 raise
-        if plant.outline and (
-            mistakes := safe_values(config, plant.outline)[1]
-            + Sensors(plant, config.readings).mistakes(config)
-        ):
+        if mistakes := self._config_mistakes(plant):
             raise InputError(*mistakes)
         limit = self.settings.options.get("time_limit") or _SOLVER_SHARE * self._deadline(plant)
         return self._set_up(
             plant, Planner(version, {**self.settings.options, "time_limit": limit}, self.metrics.restarts.inc)
         )
+
+    def _config_mistakes(self, plant: RunningPlant) -> list[Diagnostic]:
+        config = self.settings.config
+        if plant.outline is None:
+            return []
+        return safe_values(config, plant.outline)[1] + Sensors(plant, config.readings).mistakes(config)
 
     def _times_to_examine(self, plant: RunningPlant, at: int | None) -> list[int]:
         """The step that is to be planned, and others for which there is likely to be data."""

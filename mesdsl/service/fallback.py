@@ -6,6 +6,7 @@ from typing import Any
 
 from mesdsl.control.state.file import FORMAT as STATE_FORMAT
 from mesdsl.errors import Diagnostic, InputError
+from mesdsl.mistakes import Mistake
 from mesdsl.results.graph import graph_json
 from mesdsl.results.result import FORMAT as RESULT_FORMAT
 from mesdsl.series.time.timeline import Timeline, stamp
@@ -24,19 +25,26 @@ def safe_values(config: Config, outline: Outline) -> tuple[dict[str, float], lis
     values, mistakes = dict[str, float](), []
     for name, written in sorted(config.safe.items(), key=lambda entry: "[" in entry[0]):
         try:
-            quantity, _ = (bounds := outline.bounds({"name": name, "value": written}))[0]
-        except InputError as error:
-            cause = error.diagnostics[0]
-            mistakes.append(config.mistake(("safe", name), cause.message.partition(": ")[2], cause.hint))
-        except IndexError:  # a control that the plant has only in some windows
-            continue
-        else:
-            if not quantity.is_control:
-                mistakes.append(config.mistake(("safe", name), "this is a flow, and no control"))
-                continue
-            named = [(each, bound) for each, bound in bounds if each.variable.name == quantity.variable.name]
-            values |= {each.name: each.reported(bound.lower) for each, bound in named}
+            values |= _safe_value(name, written, outline)
+        except Mistake as mistake:
+            mistakes.append(config.mistake(("safe", name), mistake.message, mistake.hint))
     return values, mistakes
+
+
+def _safe_value(name: str, written: Written, outline: Outline) -> dict[str, float]:
+    try:
+        bounds = outline.bounds({"name": name, "value": written})
+    except InputError as error:
+        raise Mistake(error.diagnostics[0].message.partition(": ")[2], error.diagnostics[0].hint) from None
+    values = {}
+    for quantity, bound in (each for each in bounds if each[0].variable is bounds[0][0].variable):
+        (low, high), value = quantity.range, quantity.reported(bound.lower)
+        if not quantity.is_control:
+            raise Mistake("this is a flow, and no control")
+        if not low - 1e-9 <= value <= high + 1e-9:
+            raise Mistake(f"{value:g} is outside its range, [{low:g}, {high:g}] {quantity.slot.unit.text}")
+        values[quantity.name] = value
+    return values
 
 
 def stand_in(
@@ -76,7 +84,8 @@ def _overridden(
     """Where an override contradicts the action, the unit's other set points no longer fit, and lapse."""
     setpoints, forced, upset = dict(action.setpoints), {}, set()
     for quantity, bound in outline.bounds(override.entry):
-        low, high = quantity.reported(bound.lower), quantity.reported(bound.upper)
+        least, most = quantity.range
+        low, high = (min(max(quantity.reported(end), least), most) for end in (bound.lower, bound.upper))
         value = setpoints.get(quantity.name, values.get(quantity.name, [None])[0])
         if value is not None and not low - 1e-6 <= value <= high + 1e-6:
             upset.add(quantity.owner)
@@ -129,14 +138,23 @@ def graph_without_prices(outline: Outline) -> dict[str, Any]:
     return graph | {"instances": {name: each | {"prices": {}} for name, each in graph["instances"].items()}}
 
 
-def expected_after(entry: Entry | None, time: int, outline: Outline) -> dict[str, Written]:
-    """What a step without a plan of its own has left behind, of which the stored state knows nothing."""
-    if entry is None or entry.step.source == "plan" or entry.step.until != time:
-        return {}
-    remembered = (name for name, each in outline.quantities.items() if each.variable.has_history)
-    known = {name: entry.step.planned[name] for name in outline.levels if name in entry.step.planned}
-    known |= entry.step.setpoints
-    return {name: known[name] for name in remembered if name in known}
+def with_expected(
+    readings: Mapping[str, Written], before: Entry | None, time: int, outline: Outline
+) -> dict[str, Written]:
+    """Adds what a step without a plan of its own has left behind, since the stored state does not know it.
+
+    A unit of which some control is read may not have followed that step, so its set points are left out.
+    """
+    if before is None or before.step.source == "plan" or before.step.until != time:
+        return dict(readings)
+    remembered = [each for each in outline.quantities.values() if each.variable.has_history]
+    read = {each.owner for each in remembered if each.is_control and each.name in readings}
+    expected = [
+        each.name for each in remembered if each.is_level or (each.is_control and each.owner not in read)
+    ]
+    return {name: before.step.planned[name] for name in expected if name in before.step.planned} | dict(
+        readings
+    )
 
 
 def states(

@@ -14,7 +14,7 @@ from mesdsl.mistakes import Mistake
 from mesdsl.service import config
 from mesdsl.service.journal import Journal
 from mesdsl.service.readings import Sensors
-from mesdsl.service.records import Entry, Override
+from mesdsl.service.records import Cause, Entry, Override
 from mesdsl.service.running_plant import Outline, Quantity
 from mesdsl.service.store import Reading
 
@@ -35,9 +35,12 @@ class Deviation:
 
     @property
     def held_at(self) -> float | None:
-        """A switch is held as it reads, and an idle output at 0. Any other deviation has no hold."""
+        """A unit that does less than it was told is held there, if it is a switch or does nothing at all.
+
+        One that does more is never held, since the hold would then be an order to keep running.
+        """
         if self.control.variable.integer:
-            return self.reading
+            return self.reading if self.reading < self.order else None
         return 0.0 if self.is_idle and self.control.range[0] <= 0 <= self.control.range[1] else None
 
 
@@ -86,6 +89,17 @@ class Orders:
             planned = entry.course.values.get(control.name, []) if entry.course else []
             span = max(map(abs, [entry.step.setpoints[control.name], *planned]))
         return self.settings.tolerance * span if span > 1e-6 else float("inf")
+
+    def is_news(self, readings: Iterable[Reading], time: int) -> bool:
+        """Whether readings within the step at `time` call for a hold, the end of one, or a new alarm."""
+        own = [each for each in readings if each.time > time]
+        if not (deviations := self.deviations(own)):
+            return False
+        holds = {o.name: o for o in self.journal.overrides(time) if o.automatic and o.holds_after(time)}
+        known = {each.subject for each in self.journal.alarms if each.cause is Cause.NOT_FOLLOWING}
+        return any(each.control.name not in known for each in deviations) or any(
+            self._has_moved(holds[each.name], each) for each in own if each.name in holds
+        )
 
     def follow_up(self, readings: Mapping[str, Reading], time: int, now: int) -> dict[str, str]:
         """Sets and lifts holds for the step at `time`. Returns a message for each control at fault."""

@@ -1,17 +1,24 @@
 """The service's handle on the process that plans. A crash or a hang there costs one plan at most."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from mesdsl.errors import MesError
+from mesdsl.errors import Diagnostic, MesError
 from mesdsl.methods.pools.processes import Processes
 from mesdsl.service import planning
 from mesdsl.service.planning import Failed, Job, Planned, Planning
 from mesdsl.service.running_plant import Version
 
 _START_SECONDS = 60.0  # for a new process to load its libraries, which does not count against a plan
+_NICENESS = 5
+
+
+class Interrupted(MesError):
+    """The service is stopping, so the step is left to the next one that starts."""
 
 
 class _Late(Exception):
@@ -39,6 +46,8 @@ class Planner:
             return process
         if self._process not in (None, process):
             self._on_restart()
+        if process not in (self._process, os.getpid()):
+            _lower_priority(process)
         self._process = process
         return self._call(planning.plan, (job,), seconds)
 
@@ -59,9 +68,12 @@ class Planner:
         if self._is_closed or time.monotonic() > self._until:
             raise _Late
 
-    def _call(self, task: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
+    def _stop_if_closed(self) -> None:
         if self._is_closed:
-            return Failed("the service is stopping")
+            raise Interrupted(Diagnostic("the service is stopping"))
+
+    def _call(self, task: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Any:
+        self._stop_if_closed()
         self._until = time.monotonic() + seconds
         try:
             return list(self._pool.run(task, {0: arguments}))[-1][1]
@@ -77,6 +89,12 @@ class Planner:
     def _restart(self) -> None:
         self._pool.close()
         self._process = None
-        if not self._is_closed:
-            self._pool = Processes(self._factory, self._check, 1)
-            self._on_restart()
+        self._stop_if_closed()
+        self._pool = Processes(self._factory, self._check, 1)
+        self._on_restart()
+
+
+def _lower_priority(process: int) -> None:
+    """When the cores are busy, the routes must answer before the solver gets on."""
+    with suppress(AttributeError, OSError):
+        os.setpriority(os.PRIO_PROCESS, process, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)

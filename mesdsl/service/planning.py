@@ -14,13 +14,11 @@ from mesdsl.control.state.slots import variable_slots
 from mesdsl.errors import Code, Diagnostic, InputError, MesError
 from mesdsl.plant.graph import Plant
 from mesdsl.results.result import Result
-from mesdsl.series.measurements.stored import StoredTable
+from mesdsl.series.measurements.stored import STORED_ROWS, StoredTable
 from mesdsl.series.time.timeline import stamp
 from mesdsl.service.records import Course, Written
 from mesdsl.service.running_plant import Version
 from mesdsl.syntax.source import unsaved
-
-_NICENESS = 5  # so that the routes answer first when the cores are busy
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,6 @@ class Planning:
     """The state of the process. Its tasks below take the pool's key, for which they have no use."""
 
     def __init__(self, version: Version, options: Mapping[str, Any]) -> None:
-        if hasattr(os, "nice"):
-            os.nice(_NICENESS)
         with unsaved(version.texts):
             self.controller = Controller(version.path, version.data, **options)
         self.last: Action | None = None
@@ -108,9 +104,15 @@ def _caught(work: Callable[[], Any]) -> Any:
 def causes(error: MesError) -> str:
     """An error's first causes on one line, each with the name of its file."""
     errors = [each for each in error.diagnostics if each.severity == "error"] or list(error.diagnostics)
-    return "; ".join(
-        str(replace(each, hint="")).split("\n")[0].replace("error: ", "", 1) for each in errors[:3]
-    )
+    return "; ".join(map(_placed, errors[:3]))
+
+
+def _placed(diagnostic: Diagnostic) -> str:
+    """The line numbers of a store's rows would mean nothing to a reader."""
+    span = diagnostic.span
+    place = span and (span.file if span.file.startswith(STORED_ROWS) else str(span))
+    text = f"{place}: {diagnostic.message}" if place else diagnostic.message
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def _act(controller: Controller, job: Job) -> tuple[Action, Job, str, dict[str, str]]:

@@ -71,6 +71,7 @@ class Cause(StrEnum):
     STATE = "state"
     PLANT_FILE = "plant-file"
     DATA_FILE = "data-file"
+    CONFIG = "config"
     STORE = "store"
     CONNECTOR = "connector"
 

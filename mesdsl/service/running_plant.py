@@ -142,7 +142,9 @@ class RunningPlant:
                 return
             except InputError as error:
                 failures.append(error)
-        raise next((error for error in failures if not lacks_only_data(error)), failures[0])
+        if mistaken := next((error for error in failures if not lacks_only_data(error)), None):
+            raise InputError(*(each for each in mistaken.diagnostics if each.code is not Code.DATA))
+        raise failures[0]
 
 
 def lacks_only_data(error: InputError) -> bool:

@@ -135,7 +135,7 @@ class Decision:
     ) -> Job:
         time, outline = self._time, self._plant.outline
         plan = self._journal.last(time - 1, planned=True)
-        measured = (fallback.expected_after(self._before, time, outline) if outline else {}) | judged.given
+        measured = fallback.with_expected(judged.given, self._before, time, outline) if outline else {}
         step = self._plant.horizon.step
         is_same_step = not plan or (
             plan.step.until - plan.step.time == step and (time - plan.step.time) % step == 0
@@ -169,7 +169,7 @@ class Decision:
         }
         short = next((each for each in planned.warnings if each.code is Code.SHORT_PLAN), None)
         if short and course.steps < _SHORTEST * self._plant.horizon.steps:
-            poor[Code.SHORT_PLAN.value] = causes(InputError(short)).replace("warning: ", "", 1)
+            poor[Code.SHORT_PLAN.value] = causes(InputError(short))
         self._journal.set_alarms(Cause.POOR_PLAN, poor)
         self._journal.set_alarm(Cause.NO_PLAN, "", None)
         lost = planned.state_fault and f"part of the state no longer fits the plant: {planned.state_fault}"

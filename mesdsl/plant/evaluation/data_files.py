@@ -104,7 +104,7 @@ class TableCache:
     def versions(self) -> list[Hashable]:
         """It changes when a table that has been read does, or when another is provided."""
         try:
-            return [*self._provided.values(), *map(version_of, self._readings)]
+            return [*self._provided.values(), *self._stored.values(), *map(version_of, self._readings)]
         except InputError:
             return [object()]
 

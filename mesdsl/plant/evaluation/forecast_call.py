@@ -243,9 +243,7 @@ class ForecastCall:
             message = f"a history has from {_LEAST_STEPS} to the limit of {limits.STEPS:,} steps"
             raise fault(f"{message}, not {steps:,}", place, "change history, or the horizon's step")
         whole = replace(window, start=window.start - steps * window.step, steps=steps + window.steps)
-        first = max(
-            self._scope.first_instants(self.history_reads, window.zone).values(), default=whole.start
-        )
+        first = max(self._scope.first_instants(self.history_reads, window.zone).values(), default=whole.start)
         if first > whole.start:
             earliest = replace(window, start=first + steps * window.step).clock(0)
             raise fault(

@@ -14,7 +14,7 @@ import numpy as np
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import Span, fault
-from mesdsl.series.formats.frames import copy_frame
+from mesdsl.series.formats.frames import MemoryTable, copy_frame
 from mesdsl.series.measurements.defects import Defect
 from mesdsl.series.measurements.intervals import Intervals
 from mesdsl.series.measurements.reader import Measured, ReadOptions, read_table
@@ -22,6 +22,7 @@ from mesdsl.series.time.timeline import DAY
 
 # A change of one of these options makes the same cells mean another series.
 _MEANING = ("column", "where", "sheet", "values", "unit", "zone", "stamps")
+STORED_ROWS = "the stored rows of "  # how a message names such a table
 
 
 def series_key(options: ReadOptions, scenarios: bool) -> str:
@@ -67,6 +68,11 @@ class StoredTable:
         return self._read.get((options, scenarios))
 
 
+class _StoredFrame(MemoryTable):
+    def __str__(self) -> str:
+        return STORED_ROWS + self.name
+
+
 def _measured(name: str, series: StoredSeries, options: ReadOptions) -> Measured:
     import pandas as pd
 
@@ -75,7 +81,9 @@ def _measured(name: str, series: StoredSeries, options: ReadOptions) -> Measured
         raise fault("the store has no rows of this table", Span(name), "send them, or put its file in place")
     starts, ends = (pd.to_datetime(each, unit="s", utc=True) for each in (rows.starts, rows.ends))
     times = starts if is_meter else pd.IntervalIndex.from_arrays(starts, ends, closed="left")
-    headers = ["value"] if len(series.columns) == 1 else [f"scenario {k}" for k in range(len(series.columns))]
+    headers = (
+        ["values"] if len(series.columns) == 1 else [f"scenario {k}" for k in range(len(series.columns))]
+    )
     frame = pd.DataFrame(rows.values.T, times.rename("time"), headers)
     plain = ReadOptions(
         time="time",
@@ -87,7 +95,9 @@ def _measured(name: str, series: StoredSeries, options: ReadOptions) -> Measured
     if is_meter:
         fill = "linear" if series.bridged_until else options.fill
         plain = replace(plain, values="cumulative", falls=options.falls, interval=options.interval, fill=fill)
-    read = read_table(copy_frame(name, frame), plain, zone=UTC, scenarios=len(headers) > 1)
+    read = read_table(
+        _StoredFrame(**vars(copy_frame(name, frame))), plain, zone=UTC, scenarios=len(headers) > 1
+    )
     return replace(
         read,
         unit=series.unit,

@@ -18,11 +18,12 @@ from mesdsl.service.core import ConflictError, Service
 from mesdsl.service.http import routes
 from mesdsl.service.http.guard import Access, Guard
 from mesdsl.service.http.schemas import Problem
+from mesdsl.service.planner import Interrupted
 from mesdsl.service.planning import causes
 from mesdsl.service.store import StoreError
 from mesdsl.service.tables import UnknownError
 
-_STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, StoreError: 507}
+_STATUSES: dict[type, int] = {UnknownError: 404, ConflictError: 409, Interrupted: 503, StoreError: 507}
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request was refused, and has changed nothing."},
     507: {"model": Problem, "description": "The store cannot be written."},

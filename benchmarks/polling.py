@@ -66,11 +66,10 @@ def main() -> None:
             stop.set()
             process.kill()
             process.wait()
+    print(f"{sum(plans)} of {len(plans)} plans of {size / 1e6:.1f} MB, in {time.monotonic() - began:.0f} s")
     print(
-        f"{sum(plans)} of {len(plans)} plans of {size / 1e6:.1f} MB were made in {time.monotonic() - began:.0f} s"
-    )
-    print(
-        "\n| Route | Reads | Median [ms] | 99 % [ms] | Longest [ms] | Within 200 ms |\n|---|---|---|---|---|---|"
+        "\n| Route | Reads | Median [ms] | 99 % [ms] | Longest [ms] | Within 200 ms |"
+        "\n|---|---|---|---|---|---|"
     )
     for route, taken in {
         **{route: seconds[route] for route in ROUTES},

@@ -218,10 +218,11 @@ class Soak:
                 and measured.get("meter.csv") == used
             ):
                 self.told["loads"][stamp(self.time - HOUR)] = used
-        if (end := published(self.time)) > self.prices_until and not self.has("late prices"):
-            if self.is_taken("PUT", "/v1/tables/spot.csv", price_rows(self.prices_until, end)):
-                self.told["prices"] |= {stamp(t): price(t) for t in range(self.prices_until, end, HOUR)}
-                self.prices_until = end
+        end = published(self.time)
+        is_due = end > self.prices_until and not self.has("late prices")
+        if is_due and self.is_taken("PUT", "/v1/tables/spot.csv", price_rows(self.prices_until, end)):
+            self.told["prices"] |= {stamp(t): price(t) for t in range(self.prices_until, end, HOUR)}
+            self.prices_until = end
         if self.random.random() < 0.01:
             times = {"from": stamp(self.time + HOUR), "to": stamp(self.time + 3 * HOUR)}
             if answer := self.is_taken(
@@ -316,7 +317,8 @@ class Soak:
         for name, number in sorted(self.counts.items()):
             print(f"{name}: {number:,}")
         print(
-            "\n| Fifth of the run | Median step [ms] | Service [MB] | Planner [MB] | Store [MB] |\n|---|---|---|---|---|"
+            "\n| Fifth of the run | Median step [ms] | Service [MB] | Planner [MB] | Store [MB] |"
+            "\n|---|---|---|---|---|"
         )
         for part in range(5):
             samples, sizes = (
@@ -325,9 +327,8 @@ class Soak:
             )
             seconds, service, planner = zip(*samples, strict=True)
             figures = (1000 * statistics.median(seconds), max(service), max(planner))
-            print(
-                f"| {part + 1} | {' | '.join(f'{each:.0f}' for each in figures)} | {max(sizes, default=0):.1f} |"
-            )
+            shown = " | ".join(f"{each:.0f}" for each in figures)
+            print(f"| {part + 1} | {shown} | {max(sizes, default=0):.1f} |")
         print(f"\n{len(self.faults)} faults", *self.faults[:20], sep="\n")
 
 

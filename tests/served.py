@@ -1,4 +1,4 @@
-"""What the tests of the service share: a hand-solved house, a clock that they set, and a service on loopback."""
+"""What the tests of the service share: a hand-solved house, a clock to set, and a server on loopback."""
 
 import threading
 from contextlib import contextmanager

@@ -95,7 +95,7 @@ def _recalled(
     state: Path | None,
     news: dict[str, float | str],
 ) -> dict[str, Any]:
-    """The arguments of `Controller.act` for a step of a service, with what the command line changes of them."""
+    """The arguments of `Controller.act` for a step of a service, as the command line changes them."""
     from mesdsl.service.recall import recall_step
 
     step = recall_step(mesdsl.PlantFile(path, data), store, at)

@@ -105,7 +105,7 @@ class Service:
         """What the plant should do now. Until the present step has been decided, its stand-in applies."""
         time, latest = self.plant.step_at(self.clock.now()), self.journal.latest
         if latest and latest.step.time == time:
-            return Action(**{name: getattr(latest.step, name) for name in Action.model_fields})
+            return self.setup.action_of(latest)
         return self.setup.stand_in(time)[0]
 
     @property
@@ -220,6 +220,7 @@ class Service:
             )
         override = draft.model_copy(update={"id": self.journal.next_id("overrides")})
         self.journal.save_override(override)
+        self._announce()
         with self._turn:
             if self.settings.manual:
                 return override, self.setup.override_cost(
@@ -261,7 +262,7 @@ class Service:
                 )
                 raise ConflictError(Diagnostic(message, hint="leave the time out, or serve with --manual"))
             readings = self._readings(time, now if is_live or at is None else at, measured or {})
-            entry = Decision(self.setup, time, now, is_live).make(
+            entry = Decision(self.setup, time, self.clock, is_live).make(
                 readings, measured or {}, self.settings.state
             )
             self._record(entry, min(time, now))
@@ -359,7 +360,9 @@ class Service:
         self, version: Version, at: int | None, may_lack_data: bool = False, has_run: bool = False
     ) -> Setup:
         """Raises if the plant has a mistake, or if the configuration or the options do not suit it."""
-        plant = RunningPlant(version, self.store)
+        latest = self.journal.latest
+        has_planned = latest is not None and latest.basis.plant == version.number
+        plant = RunningPlant(version, self.store, latest.step.time if latest and has_planned else None)
         with self._intake, suppress(StoreError):
             plant.tables.follow_files()
         try:

@@ -63,10 +63,17 @@ def stand_in(
         )
     else:
         action = Action(time=time, until=until, source="safe", setpoints=dict(safe))
-    for override in overrides if plant.outline else ():
-        if plant.outline and override.start < until and override.holds_after(time):
-            action = _overridden(action, override, plant.outline, values)
-    return action, values
+    return overridden(action, overrides, plant.outline, values), values
+
+
+def overridden(
+    action: Action, overrides: Iterable[Override], outline: Outline | None, values: Mapping[str, list[float]]
+) -> Action:
+    """Lays overrides on an action that was decided without them. `values` are those that it expects."""
+    for override in overrides:
+        if outline and override.start < action.until and override.holds_after(action.time):
+            action = _overridden(action, override, outline, values)
+    return action
 
 
 def _rest_of(plan: Entry | None, time: int, step: int) -> dict[str, list[float]]:

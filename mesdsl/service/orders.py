@@ -116,7 +116,10 @@ class Orders:
                 deviations.pop(name, None)
         for name, deviation in deviations.items():
             last = next((each for each in reversed(recent) if each.name == name), None)
-            is_forgiven = last is not None and last.removed is not None and last.removed >= deviation.time
+            # The reading that caused a hold must not bring it back once the operator has removed it.
+            is_forgiven = (
+                last and last.removed and deviation.time <= min(last.removed, last.start + self.step)
+            )
             if name not in holds and deviation.held_at is not None and not is_forgiven:
                 holds[name] = self._hold(deviation, last, time, now)
                 self.journal.note_override(holds[name])

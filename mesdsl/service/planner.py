@@ -39,9 +39,9 @@ class Planner:
         self._pool = Processes(self._factory, self._check, 1)
 
     def plan(self, job: Job, seconds: float) -> Planned | Failed:
-        process = self._call(
-            planning.process_id, (), _START_SECONDS if self._process is None else seconds + 5
-        )
+        """A process that is still loading its libraries has time for that beside these seconds."""
+        is_new, until = self._process is None, time.monotonic() + seconds
+        process = self._call(planning.process_id, (), _START_SECONDS if is_new else seconds)
         if isinstance(process, Failed):
             return process
         if self._process not in (None, process):
@@ -49,7 +49,7 @@ class Planner:
         if process not in (self._process, os.getpid()):
             _lower_priority(process)
         self._process = process
-        return self._call(planning.plan, (job,), seconds)
+        return self._call(planning.plan, (job,), seconds if is_new else until - time.monotonic())
 
     def override_cost(self, seconds: float) -> float | None:
         """Of the last plan. None if the plan without overrides cannot be made."""
@@ -78,7 +78,7 @@ class Planner:
         try:
             return list(self._pool.run(task, {0: arguments}))[-1][1]
         except _Late:
-            reason = f"the planner gave no answer within its deadline of {seconds:.3g} s"
+            reason = "the planner gave no answer by its deadline"
         except MesError as error:
             reason = f"the planner's process failed: {planning.causes(error)}"
         except (OSError, RuntimeError) as error:

@@ -109,11 +109,16 @@ class Outline:
 
 
 class RunningPlant:
-    def __init__(self, version: Version, store: Store) -> None:
+    def __init__(self, version: Version, store: Store, step_start: int | None = None) -> None:
+        """`step_start` is that of a step which this version has planned.
+
+        A horizon without a start takes it from data files, and the steps must not shift when those change.
+        """
         self.version = version
         with unsaved(version.texts):
             self._windows = Windows(PlantFile(version.path, version.data))
         self.horizon = self._windows.horizon
+        self._step_start = self.horizon.start if step_start is None else step_start
         self.tables = Tables(store, self._windows.file.series_reads, self.horizon)
         self.outline: Outline | None = None  # None until there has been data for some step
 
@@ -123,7 +128,7 @@ class RunningPlant:
 
     def step_at(self, time: float) -> int:
         """The start of the step in which an instant lies. Steps are counted from the horizon's own start."""
-        return int(time // 1) - (int(time // 1) - self.horizon.start) % self.horizon.step
+        return int(time // 1) - (int(time // 1) - self._step_start) % self.horizon.step
 
     def instant(self, time: str) -> int:
         return self._windows.file.instant(time)

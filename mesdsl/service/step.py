@@ -8,6 +8,7 @@ from typing import Any
 from mesdsl.errors import Code, InputError
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.service import fallback
+from mesdsl.service.clock import Clock
 from mesdsl.service.config import Config
 from mesdsl.service.journal import Journal
 from mesdsl.service.orders import Orders
@@ -61,6 +62,15 @@ class Setup:
         plan = self.journal.last(time, planned=True)
         return fallback.stand_in(self.plant, time, plan, self.safe, self.overrides(time)[0])
 
+    def action_of(self, entry: Entry) -> Action:
+        """An override that has come since the step was decided holds at once, without a new plan."""
+        step = entry.step
+        action = Action(**{name: getattr(step, name) for name in Action.model_fields})
+        newer = (each for each in self.overrides(step.time)[0] if each.id not in step.overrides)
+        return fallback.overridden(
+            action, newer, self.plant.outline, {k: [v] for k, v in step.planned.items()}
+        )
+
     def override_cost(self, entry: Entry) -> float | None:
         """What the present overrides would cost in a step that has been planned. Nothing is stored."""
         time, basis = entry.step.time, entry.basis
@@ -75,10 +85,10 @@ class Setup:
 class Decision:
     """One step in the making."""
 
-    def __init__(self, setup: Setup, time: int, now: int, is_live: bool) -> None:
+    def __init__(self, setup: Setup, time: int, clock: Clock, is_live: bool) -> None:
         """`is_live` says that the step is the present one, so that readings since its start count too."""
         self._setup, self._plant, self._journal = setup, setup.plant, setup.journal
-        self._time, self._now, self._is_live = time, now, is_live
+        self._time, self._clock, self._is_live = time, clock, is_live
         self._began = timer.monotonic()
         self._before, self._earlier = setup.journal.last(time - 1), setup.journal.last(time)
 
@@ -121,7 +131,9 @@ class Decision:
             name: Reading(time, name, each) for name, each in given.items()
         }
         if orders := self._setup.orders:
-            self._journal.set_alarms(Cause.NOT_FOLLOWING, orders.follow_up(fresh, time, self._now))
+            self._journal.set_alarms(
+                Cause.NOT_FOLLOWING, orders.follow_up(fresh, time, int(self._clock.now()))
+            )
         values = {name: each.value for name, each in fresh.items()}
         if self._is_live and (first := self._earlier) and first.step.time == time:
             # A level that is read in the middle of a step is not the level at its start.
@@ -192,9 +204,13 @@ class Decision:
         self, number: int, action: Action, facts: dict[str, Any], basis: Basis, result: bytes
     ) -> Entry:
         step = Step(
-            id=number, made=self._now, seconds=timer.monotonic() - self._began, **dict(action), **facts
+            id=number,
+            made=int(self._clock.now()),
+            seconds=timer.monotonic() - self._began,
+            **dict(action),
+            **facts,
         )
-        earlier, issued = self._earlier, self._now if self._is_live else self._time
+        earlier, issued = self._earlier, step.made if self._is_live else self._time
         ordered = dict.fromkeys(action.setpoints, issued)
         if earlier and earlier.step.until >= self._time:
             old = earlier.step.setpoints

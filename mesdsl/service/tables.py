@@ -223,7 +223,8 @@ class Tables:
         traits, since = Traits(**series.traits), -FOREVER if time is None else time - self.lookback
         rows = self._store.rows(series.id, since, revision=revision)
         until = time if time is not None else int(rows[-1].start) if rows else None
-        is_bridged = column.read.is_learnt and bool(rows)  # a series that has long been silent is not made up
+        # Gaps in a forecast's history are bridged, but a series that has long been silent is not made up.
+        is_bridged = column.read.history > 0 and bool(rows)
         earlier = self._store.last_row(series.id, since, revision)  # which `fill` may need
         return StoredSeries(
             as_arrays([earlier, *rows] if earlier else rows, len(traits.columns)),

@@ -8,7 +8,7 @@ from mesdsl.service.core import Service
 
 @pytest.fixture
 def serve(tmp_path, monkeypatch):
-    """Starts a service, after closing the last one. It plans in this process, which spares seconds of imports."""
+    """Starts a service, after closing the last one. It plans in this process, to spare the imports."""
     monkeypatch.setattr(planner, "Processes", lambda factory, check, _: InProcess(factory, check))
     services = []
 

@@ -125,11 +125,12 @@ def test_overrides_hold_without_a_plan_too(serve):
 
 
 def test_an_override_tells_its_cost_and_can_be_removed(serve):
-    service = serve()
+    service = serve(clock=SetClock(at(0)))
     service.plan(at(0), EMPTY)
     override, cost = service.add_override(None, at(1), name="store", out=True)
     assert cost == pytest.approx(1.4 - 0.7)  # 2 kWh at each of 0.1, 0.3 and 0.3
-    assert service.journal.latest.step.id == 1
+    assert service.journal.latest.step.id == 1  # nobody has asked for a new plan, but the unit is out at once
+    assert service.action().setpoints == {"store.charge": 0, "store.discharge": 0}
     assert service.plan(at(0), EMPTY).step.objective == pytest.approx(1.4)
     service.remove_override(override.id)
     assert service.plan(at(0), EMPTY).step.objective == pytest.approx(0.7)
@@ -218,6 +219,14 @@ def test_a_service_starts_without_its_data_but_not_with_a_mistake(serve):
     service = serve(files={})
     assert "spot.csv" in service.plan(at(0), EMPTY).step.reason
     assert service.plan(at(0), EMPTY, spot(0, 0.1, 0.3, 0.3)).step.objective == pytest.approx(0.7)
+
+
+def test_the_steps_do_not_shift_with_the_file_that_gave_their_start(serve):
+    plant = HOUSE.replace(', start = "2025-06-10 00:00"', "")
+    serve(plant).plan(at(0), EMPTY)
+    later = f"time,price [EUR/kWh]\n{iso(3, 15)},0.3\n{iso(3, 30)},0.3\n"
+    step = serve(plant, files={"spot.csv": later}).plan(at(1, 20)).step
+    assert (step.time, step.objective) == (at(1), pytest.approx(0))
 
 
 def test_a_plan_that_concedes_raises_an_alarm(serve):

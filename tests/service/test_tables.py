@@ -2,6 +2,7 @@
 
 import gzip
 
+import numpy as np
 import pytest
 from served import at, iso, rows
 from support import write_plant
@@ -205,6 +206,14 @@ def test_the_day_before_stands_in_for_gaps_in_a_forecasts_history(stored):
     bridged = table.plant.fan(Situation(at(-96), steps=96, view="actual")).values["x"][0]
     later_day = [*range(6), 50, 50, *range(8, 24)]
     assert bridged.tolist() == [*range(24), *range(24), *later_day, *later_day]
+
+
+def test_a_day_of_prices_that_never_came_is_bridged_only_once_it_has_passed(stored):
+    series = 'forecast(read("data.csv"), history = 2 d, published = 13 h)'
+    table = stored(series, rows(-48, *[0.1] * 48, *[""] * 24, *[0.3] * 24))
+    with pytest.raises(InputError, match="gap"):
+        table.values(5)
+    assert np.unique(table.values(24)).tolist() == [0.3]
 
 
 def test_the_rows_come_back_as_a_file_that_reads_the_same(stored):

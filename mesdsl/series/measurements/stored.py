@@ -116,7 +116,7 @@ def _bridged(intervals: Intervals, until: int) -> Intervals:
         edges, values = np.append(edges, until), np.column_stack([values, np.full(len(values), np.nan)])
     while len(gaps := np.flatnonzero(~np.isfinite(values[:, 1:]).all(axis=0) & (edges[1:-1] < until)) + 1):
         gap = gaps[0]
-        start, end = edges[gap], min(edges[gap + 1], edges[gap] + DAY)
+        start, end = edges[gap], min(edges[gap + 1], edges[gap] + DAY, until)
         cuts = np.concatenate([[start], edges[(edges > start - DAY) & (edges < end - DAY)] + DAY])
         sources = np.searchsorted(edges, cuts - DAY, side="right") - 1
         sources[(sources < 0) | ~np.isfinite(values[:, sources]).all(axis=0)] = gap - 1

@@ -70,6 +70,7 @@ class Service:
         self._intake = threading.RLock()  # held while the tables change
         self._news, self._edition = threading.Condition(), 0
         self._unsaved_readings: dict[str, Reading] = {}
+        self._uploads = 0
         self._refused_texts: Mapping[Path, str] | None = None
         self.store = Store(settings.store)
         try:
@@ -182,11 +183,15 @@ class Service:
         """Merges the rows of all these uploads into their tables, or raises and changes nothing."""
         with self._intake:
             merged = self.plant.tables.take(uploads)
-        latest = self.journal.latest
-        is_short = any(each.subject == Code.SHORT_PLAN for each in self.alarms)
+            self._uploads += 1
+        self._plan_again_if_short()
+        return merged
+
+    def _plan_again_if_short(self) -> None:
+        """New rows matter at once only if the last plan failed, or had little data."""
+        latest, is_short = self.journal.latest, any(each.subject == Code.SHORT_PLAN for each in self.alarms)
         if latest and (latest.step.source != "plan" or is_short):
             self.stale.set()
-        return merged
 
     def forget_table(self, name: str) -> None:
         with self._intake:
@@ -222,12 +227,14 @@ class Service:
         self.journal.save_override(override)
         self._announce()
         with self._turn:
-            if self.settings.manual:
-                return override, self.setup.override_cost(
-                    self.journal.latest
-                ) if self.journal.latest else None
-            is_planned = self.plan().step.source == "plan"
-            return override, self.setup.planner.override_cost(self.setup.deadline) if is_planned else None
+            return override, self._override_cost()
+
+    def _override_cost(self) -> float | None:
+        """By the clock, the present step is planned again. A manual service only tries its last step."""
+        if self.settings.manual:
+            return self.setup.override_cost(self.journal.latest) if self.journal.latest else None
+        is_planned = self.plan().step.source == "plan"
+        return self.setup.planner.override_cost(self.setup.deadline) if is_planned else None
 
     def remove_override(self, number: int) -> None:
         override = next((each for each in self.overrides() if each.id == number), None)
@@ -251,23 +258,29 @@ class Service:
         uploads: Sequence[Upload] = (),
     ) -> Entry:
         """Decides the step in which `at` lies, by default the present one. An earlier decision gives way."""
+        is_live, measured = not self.settings.manual, measured or {}
         with self._turn:
-            self.stale.clear()
-            self._refresh(at, uploads)
+            self._follow_plant_file(at)
             now = int(self.clock.now())
-            time, is_live = self.plant.step_at(now if at is None else at), not self.settings.manual
-            if is_live and time != self.plant.step_at(now):
-                message = (
-                    f"the service plans by the clock, and its step began at {stamp(self.plant.step_at(now))}"
-                )
-                raise ConflictError(Diagnostic(message, hint="leave the time out, or serve with --manual"))
-            readings = self._readings(time, now if is_live or at is None else at, measured or {})
-            entry = Decision(self.setup, time, self.clock, is_live).make(
-                readings, measured or {}, self.settings.state
-            )
+            time = self._step_asked_for(at, now)
+            self._refresh(time, uploads)
+            self.stale.clear()
+            uploads_seen = self._uploads
+            readings = self._readings(time, now if is_live or at is None else at, measured)
+            decision = Decision(self.setup, time, self.clock, is_live)
+            entry = decision.make(readings, measured, self.settings.state)
             self._record(entry, min(time, now))
+            if self._uploads != uploads_seen:  # they came too late for this plan
+                self._plan_again_if_short()
         self._announce()
         return entry
+
+    def _step_asked_for(self, at: int | None, now: int) -> int:
+        time, present = self.plant.step_at(now if at is None else at), self.plant.step_at(now)
+        if time != present and not self.settings.manual:
+            message = f"the service plans by the clock, and its step began at {stamp(present)}"
+            raise ConflictError(Diagnostic(message, hint="leave the time out, or serve with --manual"))
+        return time
 
     def _readings(self, time: int, until: int, measured: Mapping[str, Written]) -> list[Reading]:
         """Brings the tables up to date with the readings, and returns those that a step may use."""
@@ -298,12 +311,15 @@ class Service:
 
     # The plant's files.
 
-    def _refresh(self, at: int | None, uploads: Sequence[Upload]) -> None:
-        """Takes in an edited plant file, changed data files and the request's own rows."""
+    def _follow_plant_file(self, at: int | None) -> None:
         if self.plant.version.is_on_disk():
+            self._refused_texts = None
             self.journal.set_alarm(Cause.PLANT_FILE, "", None)
         else:
             self._reload(at)
+
+    def _refresh(self, at: int, uploads: Sequence[Upload]) -> None:
+        """Takes in changed data files, and the request's own rows."""
         with self._intake, suppress(StoreError):
             self.plant.tables.follow_files()
         if uploads:

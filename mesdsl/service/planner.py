@@ -36,7 +36,7 @@ class Planner:
         self._factory, self._on_restart = partial(Planning, version, options), on_restart
         self._until, self._is_closed = 0.0, False
         self._process: int | None = None
-        self._pool = Processes(self._factory, self._check, 1)
+        self._pool: Processes | None = Processes(self._factory, self._check, 1)
 
     def plan(self, job: Job, seconds: float) -> Planned | Failed:
         """A process that is still loading its libraries has time for that beside these seconds."""
@@ -62,7 +62,12 @@ class Planner:
 
     def close(self) -> None:
         self._is_closed = True
-        self._pool.close()
+        self._end_process()
+
+    def _end_process(self) -> None:
+        if self._pool:
+            self._pool.close()
+        self._pool = self._process = None
 
     def _check(self) -> None:
         if self._is_closed or time.monotonic() > self._until:
@@ -76,6 +81,7 @@ class Planner:
         self._stop_if_closed()
         self._until = time.monotonic() + seconds
         try:
+            self._pool = self._pool or Processes(self._factory, self._check, 1)
             return list(self._pool.run(task, {0: arguments}))[-1][1]
         except _Late:
             reason = "the planner gave no answer by its deadline"
@@ -87,10 +93,11 @@ class Planner:
         return Failed(reason)
 
     def _restart(self) -> None:
-        self._pool.close()
-        self._process = None
+        """The new process starts now, to be ready by the next step. If it cannot, that step tries again."""
+        self._end_process()
         self._stop_if_closed()
-        self._pool = Processes(self._factory, self._check, 1)
+        with suppress(OSError):
+            self._pool = Processes(self._factory, self._check, 1)
         self._on_restart()
 
 

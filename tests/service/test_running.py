@@ -62,7 +62,8 @@ def test_the_scheduler_plans_each_step_and_again_when_a_plan_is_stale(serve):
             pytest.approx(0.25),
         )
         with pytest.raises(ConflictError):
-            service.plan(at(5))
+            service.plan(at(5), {}, [Upload("spot.csv", rows(20, 1, 1).encode())])
+        assert service.plant.tables.end(service.plant.tables.columns[0]) == at(10)
 
 
 def test_a_connector_hears_of_actions_and_its_failure_is_an_alarm(serve):

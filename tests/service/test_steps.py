@@ -192,6 +192,10 @@ def test_an_edited_plant_is_taken_if_it_checks(serve):
     service.settings.plant.write_text(HOUSE.replace("2 kW", "2 kg"))
     assert service.plan(at(1), {"store.level": 5}).step.objective == pytest.approx(0.6)
     assert "plant.mes:5" in alarms(service)["plant-file", ""]
+    for text, is_faulty in ((HOUSE, False), (HOUSE.replace("2 kW", "2 kg"), True)):
+        service.settings.plant.write_text(text)
+        service.plan(at(1), {"store.level": 5})
+        assert bool(alarms(service)) == is_faulty
     service = serve(HOUSE.replace("2 kW", "2 kg"), files={})  # a restart runs the old one too
     assert service.plan(at(1), {"store.level": 5}).step.objective == pytest.approx(0.6)
     assert ("plant-file", "") in alarms(service)

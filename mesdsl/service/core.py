@@ -306,6 +306,7 @@ class Service:
                 lambda: self.store.prune(time - retention.plans, time - retention.log, rows_from),
             ]
         )
+        self.journal.forget_overrides(time - retention.log)
         self.metrics.count(entry.step)
         log.info("step %s: %s in %.2f s", stamp(entry.step.time), entry.step.source, entry.step.seconds)
 

@@ -15,7 +15,10 @@ _MOST_UNSAVED = 1000  # entries, of which only the recent ones keep their whole 
 
 
 class Journal:
-    """What a step changes is noted here, and `save` writes it in one transaction. Any thread may use it."""
+    """What a step changes is noted here, and `save` writes it in one transaction. Any thread may use it.
+
+    What displays poll for is read from memory without a lock, so that no write to the disk can delay it.
+    """
 
     def __init__(self, store: Store, now: Callable[[], float]) -> None:
         self._store, self._now, self._lock = store, now, threading.RLock()
@@ -23,11 +26,12 @@ class Journal:
         self._stored_entry = lru_cache(_RECENT)(store.entry)
         self._saved_id = self._ids["steps"]
         self._entries: list[Entry] = []  # the last ones that were made, with all that are not saved
-        self._overrides: dict[int, Override] = {}  # changes that are not saved
+        self._overrides = {each.id: each for each in store.overrides()}  # replaced, and never changed
+        self._changed_overrides: dict[int, Override] = {}
         self._changed_alarms: dict[int, Alarm] = {}
         self._alarms = {(each.cause, each.subject): each for each in store.alarms()}
         self.alarms = tuple(self._alarms.values())  # those that have not cleared
-        self.latest = self.last()
+        self.latest, self._plan = self._stored_last(FOREVER, False), self._stored_last(FOREVER, True)
 
     def next_id(self, kind: str) -> int:
         with self._lock:
@@ -36,9 +40,15 @@ class Journal:
 
     def last(self, until: int = FOREVER, planned: bool = False) -> Entry | None:
         """The entry that was made last among those for steps up to a time, or among their real plans."""
+        newest = self._plan if planned else self.latest
+        if newest is None or newest.step.time <= until:
+            return newest
         for entry in reversed(self._entries):
             if entry.step.time <= until and (entry.step.source == "plan" or not planned):
                 return entry
+        return self._stored_last(until, planned)
+
+    def _stored_last(self, until: int, planned: bool) -> Entry | None:
         number = self._store.last_id(until, planned)
         return None if number is None else self._stored_entry(number)
 
@@ -59,22 +69,28 @@ class Journal:
 
     def overrides(self, ending_after: int) -> list[Override]:
         """Oldest first, with those that were removed."""
+        return [each for each in self._overrides.values() if each.end > ending_after]
+
+    def forget_overrides(self, ended_before: float) -> None:
         with self._lock:
-            known = {each.id: each for each in self._store.overrides(ending_after)} | self._overrides
-        return [known[number] for number in sorted(known) if known[number].end > ending_after]
+            self._overrides = {k: each for k, each in self._overrides.items() if each.end >= ended_before}
+
+    def _keep(self, override: Override) -> None:
+        self._overrides = dict(sorted((self._overrides | {override.id: override}).items()))
+        _log_override(override)
 
     def note_override(self, override: Override) -> None:
         """One that the service has set or removed by itself, and that holds whether or not it is saved."""
         with self._lock:
-            self._overrides[override.id] = override
-        _log_override(override)
+            self._changed_overrides[override.id] = override
+            self._keep(override)
 
     def save_override(self, override: Override) -> None:
         """One that was asked for. If this raises StoreError, nothing has changed."""
         with self._lock:
             self._store.save_overrides([override])
-            self._overrides.pop(override.id, None)
-        _log_override(override)
+            self._changed_overrides.pop(override.id, None)
+            self._keep(override)
 
     def set_alarms(self, cause: Cause, messages: Mapping[str, str]) -> None:
         """Raises an alarm for each subject that has none, and clears all others of this cause."""
@@ -122,7 +138,7 @@ class Journal:
                 with self._store.transaction():
                     for entry in unsaved:
                         self._store.save_entry(entry)
-                    self._store.save_overrides([*self._overrides.values()])
+                    self._store.save_overrides([*self._changed_overrides.values()])
                     self._store.save_alarms([*self._changed_alarms.values()])
                     for write in also:
                         write()
@@ -130,11 +146,13 @@ class Journal:
                 self.note_failure(error)
             else:
                 self._saved_id = max((entry.step.id for entry in unsaved), default=self._saved_id)
-                self._entries, self._overrides, self._changed_alarms = self._entries[-_RECENT:], {}, {}
+                self._entries = self._entries[-_RECENT:]
+                self._changed_overrides, self._changed_alarms = {}, {}
                 if unsaved and (Cause.STORE, "") in self._alarms:
                     self.set_alarm(Cause.STORE, "", None)
                     self.save()
-            self.latest = self._entries[-1] if self._entries else self.latest
+            for entry in unsaved:  # only now, so that nobody acts on a plan that a crash would have lost
+                self.latest, self._plan = entry, entry if entry.step.source == "plan" else self._plan
 
     def note_failure(self, error: StoreError) -> None:
         cause = error.diagnostics[0]

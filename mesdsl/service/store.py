@@ -298,10 +298,10 @@ class Store:
             self._write("INSERT OR REPLACE INTO overrides VALUES (?, ?, ?)", rows)
             self._count("overrides", (each.id for each in overrides))
 
-    def overrides(self, ending_after: int = -FOREVER, limit: int = -1) -> list[Override]:
-        """The last so many, oldest first. Those that were removed are among them."""
-        query = "SELECT record FROM overrides WHERE end > ? ORDER BY id DESC LIMIT ?"
-        return [Override.model_validate_json(row[0]) for row in self._all(query, [ending_after, limit])][::-1]
+    def overrides(self) -> list[Override]:
+        """Oldest first. Those that were removed are among them."""
+        query = "SELECT record FROM overrides ORDER BY id"
+        return [Override.model_validate_json(row[0]) for row in self._all(query)]
 
     def save_alarms(self, alarms: Sequence[Alarm]) -> None:
         rows = [(each.id, each.cleared, each.model_dump_json()) for each in alarms]

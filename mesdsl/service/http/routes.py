@@ -113,13 +113,13 @@ def history(
 
 
 @router.get("/action")
-def action(service: Running) -> Action:
+async def action(service: Running) -> Action:
     """What the plant should do now. There is always an answer."""
     return service.action()
 
 
 @router.get("/status")
-def status(service: Running, request: Request) -> schemas.Status:
+async def status(service: Running, request: Request) -> schemas.Status:
     """All that a display needs to poll."""
     plant, action, latest = service.plant, service.action(), service.journal.latest
     return schemas.Status(
@@ -236,9 +236,9 @@ def add_override(service: Running, body: schemas.OverrideRequest) -> schemas.Ove
 
 
 @router.get("/overrides")
-def overrides(service: Running, past: Past = False, limit: Limit = 1000) -> list[Override]:
+async def overrides(service: Running, past: Past = False, limit: Limit = 1000) -> list[Override]:
     """Those that hold now or later, oldest first. Where two conflict, the later counts."""
-    return service.store.overrides(limit=limit) if past else service.overrides()[-limit:]
+    return (service.journal.overrides(-FOREVER) if past else service.overrides())[-limit:]
 
 
 @router.delete("/overrides/{id}", status_code=204)
@@ -248,9 +248,11 @@ def remove_override(service: Running, number: Number) -> None:
 
 
 @router.get("/alarms")
-def alarms(service: Running, past: Past = False, limit: Limit = 1000) -> list[Alarm]:
+async def alarms(service: Running, past: Past = False, limit: Limit = 1000) -> list[Alarm]:
     """Those that have not cleared, oldest first."""
-    return service.store.alarms(cleared=True, limit=limit) if past else list(service.alarms)[-limit:]
+    return (
+        await run_in_threadpool(service.store.alarms, True, limit) if past else list(service.alarms)[-limit:]
+    )
 
 
 @router.post("/alarms/{id}/acknowledge")
@@ -266,7 +268,7 @@ async def health() -> schemas.Health:
 
 
 @probes.get("/readyz", response_model=schemas.Health, responses={503: {"model": schemas.Health}})
-def readiness(service: Running) -> Response:
+async def readiness(service: Running) -> Response:
     """A plan covers the present."""
     is_ready = service.action().source != "safe"
     return JSONResponse(
@@ -275,7 +277,7 @@ def readiness(service: Running) -> Response:
 
 
 @probes.get("/metrics", response_class=PlainTextResponse)
-def metrics(service: Running) -> Response:
+async def metrics(service: Running) -> Response:
     """For Prometheus."""
     for cause in Cause:
         service.metrics.alarms.labels(cause.value).set(sum(each.cause is cause for each in service.alarms))

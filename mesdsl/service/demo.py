@@ -42,7 +42,8 @@ class Demo:
         self._start = int(datetime.now(UTC).replace(hour=5, minute=0, second=0, microsecond=0).timestamp())
         self._times = np.arange(self._start - _HISTORY, self._start + _LENGTH, _HOUR)
         self._heat, self._prices = _made_up(self._times)
-        shutil.copytree(resource_folder("templates") / "demo", folder, dirs_exist_ok=True)
+        for file in (resource_folder("templates") / "demo").iterdir():
+            shutil.copyfile(file, folder / file.name)
         self.plant, self.config, self._truth = folder / "plant.mes", folder / "service.toml", folder / "truth"
         self._truth.mkdir()
         end = self._start + _LENGTH
@@ -62,6 +63,8 @@ class Demo:
         return f"time,{header}\n" + "".join(f"{stamp(time)},{value:.1f}\n" for time, value in rows)
 
     def run(self, service: Service, stop: threading.Event) -> None:
+        if outline := service.plant.outline:
+            service.take_readings({name: outline.quantities[name].initial for name in outline.levels})
         windows = Windows(PlantFile(self.plant, self._truth))
         memory = Memory.blank(service.present)
         while not stop.is_set():

@@ -116,7 +116,7 @@ def test_the_demo_runs_against_its_simulated_plant_and_stops_cleanly():
                     time.sleep(0.2)
                     steps = client.get("/v1/plans", timeout=60).json()
                     return next(
-                        (s for s in steps if s["source"] == "plan" and "tank.level" in s["measured"]), None
+                        (s for s in steps if s["source"] == "plan" and "heat.csv" in s["measured"]), None
                     )
 
                 assert eventually(followed)["measured"]["heat.csv"] > 0

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
-from pydantic_core import ErrorDetails
 
 from mesdsl.errors import Code, Diagnostic, InputError, Span, suggest
 from mesdsl.mistakes import Mistake
@@ -152,7 +151,7 @@ def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnost
     return Diagnostic(f"this is not TOML: {message.lower()}", span, hint, code=Code.CONFIG)
 
 
-def _explained(error: ErrorDetails) -> tuple[str, str]:
+def _explained(error: Mapping[str, Any]) -> tuple[str, str]:
     if error["type"] == "extra_forbidden":
         known = _settings_in(error["loc"][:-1])
         return "there is no such setting", suggest(str(error["loc"][-1]), known) or f"use {', '.join(known)}"

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from mesdsl.series.formats import archive, grid
+from mesdsl.series.formats import grid
 from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.tables.matrix import read_matrix
 
@@ -125,8 +125,7 @@ def test_a_packed_file(data, pack, monkeypatch):
     assert data.values(pack(CSV), DAY, 2) == LOADS
     assert data.values(pack(json.dumps(ROWS).encode()), DAY, 2) == LOADS
     assert "damaged" in data.refusal(pack(CSV)[:-12]).message
-    for module in (archive, grid):
-        monkeypatch.setattr(module, "MAX_BYTES", 1000)
+    monkeypatch.setattr(grid, "MAX_BYTES", 1000)
     assert "unpacks to more than the limit" in data.refusal(pack(CSV * 100)).message
 
 

@@ -254,9 +254,9 @@ class Soak:
         if (is_held and abs(setpoints["store.charge"]) > 1e-6) or not (is_held or len(setpoints) == 2):
             self.faults.append(f"{at}: the set points are {setpoints}")
         lacks_prices = self.time >= self.prices_until
-        if plan["source"] != "plan" and not (
-            lacks_prices or self.has("hung solver") or self.has("killed solver")
-        ):
+        # A solver may be killed just after its plan, and then the next step waits for the new process.
+        lost_solver = self.has("hung solver") or self.time <= self.until["killed solver"]
+        if plan["source"] != "plan" and not (lacks_prices or lost_solver):
             self.faults.append(f"{at}: no plan, as {plan['reason']}")
         if plan["stored"]:
             self.told["steps"][at] = plan["id"]

@@ -5,8 +5,9 @@ A connector only speaks its protocol. Units, scaling, ages, limits, alarms and r
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
+from math import ceil, floor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -53,6 +54,16 @@ class Outlook:
     plan: Mapping[str, Sequence[float]]  # the values of each control and level in those steps
     units: Mapping[str, str]  # of every control and level; `on/off` for a binary one
     alarms: Sequence[Alarm]
+    controls: Sequence[str] = ()  # the names in `units` that are not levels
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the numbers in `setpoints`
+
+    def whole_setpoint(self, name: str) -> int:
+        """A set point for an outside name that takes only whole numbers. Rounding never passes a limit."""
+        low, high = self.limits[name]
+        least, most = ceil(low - 1e-9), floor(high + 1e-9)
+        if least > most:
+            raise ConnectorError(f"no whole number lies between {low:g} and {high:g}; give it a `scale`")
+        return min(max(round(self.setpoints[name]), least), most)
 
 
 class Link(Protocol):
@@ -73,7 +84,7 @@ class Link(Protocol):
     def deliver(self, samples: Mapping[str, Sample]) -> None:
         """Hands in readings, by their keys in `readings`. An unusable one is reported, and does not raise."""
 
-    def deliver_rows(self, name: str, rows: "bytes | pd.DataFrame") -> None:
+    def deliver_rows(self, name: str, rows: "bytes | pd.DataFrame", /) -> None:
         """Merges rows into the table or column whose key in `tables` is `name`.
 
         Bytes are a document in any format that `read` takes. A frame has the starts of its intervals as its

@@ -11,8 +11,10 @@ Each kind extends these classes with its own way to name things, such as a topic
 """
 
 import os
+import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -31,6 +33,12 @@ def _known_unit(text: str) -> str:
     return text
 
 
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[\w.-]+|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", text):
+        raise ValueError('write only a name or an address, such as "192.168.1.20"; `port` is a setting too')
+    return text
+
+
 def _not_zero(scale: float) -> float:
     if scale == 0:
         raise ValueError("it must not be 0")
@@ -39,6 +47,8 @@ def _not_zero(scale: float) -> float:
 
 UnitName = Annotated[str, AfterValidator(_known_unit)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
+Host = Annotated[str, AfterValidator(_host)]
+Port = Annotated[int, Field(ge=1, le=65535)]
 Text = Annotated[str, Field(min_length=1)]
 # A section whose keys are names of the plant, as in `ByName[Input]`. A name with a dot needs no quotes.
 ByName = Annotated[Mapping[str, T], BeforeValidator(lambda table: _dotted(table, ["unit"]))]
@@ -98,16 +108,41 @@ class Output(Scaled):
     min: Value | None = None
     max: Value | None = None
 
+    def can_hold(self, number: float) -> bool:
+        """Whether the outside name has room for this number, as far as the configuration tells."""
+        return True
+
+
+@dataclass(frozen=True)
+class Example:
+    """The TOML that `mesc init --service` writes for a kind.
+
+    In the last two, `{name}` stands for the plant's name of a value and `{number}` for an even number.
+    """
+
+    connection: str
+    reading: str
+    setpoint: str
+
 
 class ConnectorSettings(Section):
     """One `[connectors.NAME]` section. A kind narrows `readings`, `tables` and `setpoints` to its own."""
 
+    states_units: ClassVar[bool] = True  # whether a source of this kind can say which unit a value has
+    example: ClassVar[Example | None] = None
+
     kind: str
     write: bool = False  # unless this is true, the service only advises, and no set point is written
-    readings: ByName[Input] = {}
-    tables: ByName[Feed] = {}
-    setpoints: ByName[Output] = {}
+    readings: ByName[Input] = Field(default={})
+    tables: ByName[Feed] = Field(default={})
+    setpoints: ByName[Output] = Field(default={})
 
     def mistakes(self) -> Iterator[tuple[Keys, str]]:
         """What is wrong between settings, each with the keys within this section that lead to its line."""
         return iter(())
+
+
+def lone_partner(section: Section, one: str, other: str) -> Iterator[tuple[Keys, str]]:
+    """The mistake of giving the setting `one` without the setting `other`."""
+    if getattr(section, one) and not getattr(section, other):
+        yield (one,), f"it needs `{other}` too"

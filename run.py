@@ -32,7 +32,8 @@ def set_up(extra: str = "") -> None:
     python = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
     if python.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
-    print(f"Installing mesdsl into {VENV}; the first time takes a few minutes.", file=sys.stderr)
+    what = f"mesdsl[{extra}]" if extra else "mesdsl"
+    print(f"Installing {what} into {VENV}; the first time takes a few minutes.", file=sys.stderr)
     if not (python.exists() and any(SCRIPTS.glob("pip*"))):
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
@@ -40,6 +41,20 @@ def set_up(extra: str = "") -> None:
     if subprocess.call([*pip, "--editable", f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr):
         sys.exit("error: the installation failed; pip says why above")
     stamp.write_text(wanted)
+
+
+def connector_extras(arguments: list[str]) -> list[str]:
+    """The extras that the connectors in a --config file need. Each is named like its kind of connector."""
+    import tomllib  # only after the check of Python's version
+
+    words = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
+    try:
+        config = tomllib.loads(Path(words[words.index("--config") + 1]).read_text("utf-8-sig"))
+        kinds = [each.get("kind") for each in config["connectors"].values()]
+    except (ValueError, LookupError, OSError, AttributeError):  # mesc reports a faulty file, with its line
+        return []
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    return [extra for extra in project["optional-dependencies"] if extra in kinds]
 
 
 def become(program: str, *arguments: str) -> int:
@@ -71,6 +86,8 @@ def main(arguments: list[str]) -> int:
         os.chdir(ROOT)
         return become("python", "-m", "pytest", "--numprocesses=2", *arguments[1:])
     set_up()
+    for extra in connector_extras(arguments):
+        set_up(extra)
     return become("mesc", *arguments)
 
 

@@ -27,6 +27,15 @@ def init(folder: PathText = ".") -> list[Path]:
     return targets
 
 
+def write_new(target: Path, text: str) -> None:
+    """Writes one more file beside a plant, unless there is one of that name."""
+    if os.path.lexists(target):
+        raise fault(f"'{target}' already exists, so nothing was written", hint="move it away first")
+    with ExitStack() as undo:
+        _create(target, text.encode(), undo)
+        undo.pop_all()
+
+
 def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,13 +1,13 @@
 """The commands: thin layers over the Python API, which they import only when they run."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import mesdsl
-from mesdsl.cli.common import AsJson, Data, File, load_plant, plant_file, tell
+from mesdsl.cli.check import check
+from mesdsl.cli.common import Data, File, load_plant, plant_file
 from mesdsl.cli.data import data as describe_data
 from mesdsl.cli.export import export
 from mesdsl.cli.fmt import fmt
@@ -46,20 +46,7 @@ def _common(
 
 
 app.command()(init)
-
-
-@app.command()
-def check(file: File = None, data: Data = None, as_json: AsJson = False) -> None:
-    """Report every mistake in a plant, and prove its units and balances."""
-    path = plant_file(file)
-    diagnostics = mesdsl.check(path, data)
-    sound = all(diagnostic.severity != "error" for diagnostic in diagnostics)
-    tell(diagnostics)
-    if as_json:
-        print(json.dumps({"format": 1, "ok": sound, "diagnostics": [d.to_json() for d in diagnostics]}))
-    elif sound:
-        print(f"{path}: units, wiring and balances hold")
-    raise typer.Exit(0 if sound else 1)
+app.command()(check)
 
 
 @app.command()

@@ -49,13 +49,13 @@ StateFile = Annotated[
 _DATA_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".json", ".gz", ".zip", ".epw")
 
 
-def plant_file(given: Path | None) -> Path:
+def plant_file(given: Path | None, folder: Path = Path()) -> Path:
     if given and given.suffix.lower() in _DATA_SUFFIXES:
         hint = f'a plant reads it with read("{given.name}"); see mesc data and mesc init'
         raise fault(f"'{given}' is a data file, not a plant", hint=hint)
     if given:
         return given
-    found = [Path("plant.mes")] if Path("plant.mes").exists() else sorted(Path().glob("*.mes"))
+    found = [folder / "plant.mes"] if (folder / "plant.mes").exists() else sorted(folder.glob("*.mes"))
     if len(found) != 1:
         names = ", ".join(map(str, found))
         message = f"there are several plant files here: {names}" if found else "there is no .mes file here"

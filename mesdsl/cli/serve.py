@@ -19,7 +19,7 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Where it keeps all it knows. Default: store.")
     ] = None,
     config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Safe values, limits and more, in TOML.")
+        Path | None, typer.Option(metavar="FILE", help="Connectors, safe values and more, in TOML.")
     ] = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")
@@ -58,14 +58,14 @@ def serve(
         from mesdsl.control.state.file import load_state
         from mesdsl.service import run
         from mesdsl.service.config import read_config
+        from mesdsl.service.connectors.link import connect
         from mesdsl.service.core import Settings
 
         path, start = common.plant_file(file), dict(load_state(state)) if state else None
-        run.serve(
-            Settings(path, store or Path("store"), data, read_config(config), options, manual, start),
-            host,
-            port,
+        settings, connectors = connect(
+            Settings(path, store or Path("store"), data, read_config(config), options, manual, start)
         )
+        run.serve(settings, host, port, connectors=connectors)
 
 
 def _check_options(method: str, options: dict[str, Any]) -> None:

@@ -1,10 +1,11 @@
 """The TOML file of `mesc serve --config`. Each mistake in it is reported at its line."""
 
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
 from pydantic_core import ErrorDetails
@@ -33,7 +34,7 @@ def _share(written: Any) -> float:
         raise ValueError(f'{mistake.message}; write a share such as "10 %"') from None
 
 
-def _dotted(table: Any, leaves: Sequence[str] = ()) -> Any:
+def dotted(table: Any, leaves: Sequence[str] = ()) -> Any:
     """TOML reads `engine.on = false` as a table in a table. This joins such keys into names again."""
 
     def entries(prefix: str, inner: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -64,6 +65,9 @@ Value = Annotated[bool | float | str, BeforeValidator(_value)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+SectionT = TypeVar("SectionT", bound=Section)
 
 
 class Planning(Section):
@@ -102,14 +106,15 @@ class Http(Section):
 
 
 class Config(Section):
-    safe: Annotated[dict[str, Value], BeforeValidator(_dotted)] = {}
+    safe: Annotated[dict[str, Value], BeforeValidator(dotted)] = {}
     readings: Annotated[
-        dict[str, Reading], BeforeValidator(lambda t: _dotted(t, [*Reading.model_fields]))
+        dict[str, Reading], BeforeValidator(lambda t: dotted(t, [*Reading.model_fields]))
     ] = {}
     planning: Planning = Planning()
     orders: Orders = Orders()
     retention: Retention = Retention()
     http: Http = Http()
+    connectors: dict[str, dict[str, Any]] = {}  # each is read by its own kind; see `connectors`
     _file: Path | None = PrivateAttr(None)
     _text: str = PrivateAttr("")
 
@@ -121,22 +126,37 @@ class Config(Section):
         """An error at the line of a setting."""
         return _mistake(self._file, self._text, keys, message, hint)
 
+    def section(self, model: type[SectionT], keys: Keys, written: Mapping[str, Any]) -> SectionT:
+        """Reads the section at `keys`, whose settings another module defines."""
+        return _validated(model, written, self._file, self._text, keys)
+
 
 def read_config(path: Path | None) -> Config:
     if path is None:
         return Config()
     text = unify_lines(read_source(path))
     try:
-        config = Config.model_validate(tomllib.loads(text))
+        config = _validated(Config, tomllib.loads(text), path, text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_not_toml(path, text, error)) from None
     except RecursionError:
         raise InputError(_mistake(path, "", (), "this is nested too deeply")) from None
-    except ValidationError as error:
-        found = (_mistake(path, text, each["loc"], *_explained(each)) for each in error.errors())
-        raise InputError(*sorted(found, key=lambda each: each.span.line if each.span else 0)) from None
     config._file, config._text = path, text
     return config
+
+
+def in_file_order(mistakes: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return sorted(mistakes, key=lambda each: each.span.line if each.span else 0)
+
+
+def _validated(
+    model: type[SectionT], written: Any, file: Path | None, text: str, keys: Keys = ()
+) -> SectionT:
+    try:
+        return model.model_validate(written)
+    except ValidationError as error:
+        found = (_mistake(file, text, (*keys, *e["loc"]), *_explained(e, model)) for e in error.errors())
+        raise InputError(*in_file_order(found)) from None
 
 
 def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnostic:
@@ -152,27 +172,35 @@ def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnost
     return Diagnostic(f"this is not TOML: {message.lower()}", span, hint, code=Code.CONFIG)
 
 
-def _explained(error: ErrorDetails) -> tuple[str, str]:
+def _explained(error: ErrorDetails, model: type[Section]) -> tuple[str, str]:
     if error["type"] == "extra_forbidden":
-        known = _settings_in(error["loc"][:-1])
+        known = _settings_in(model, error["loc"][:-1])
         return "there is no such setting", suggest(str(error["loc"][-1]), known) or f"use {', '.join(known)}"
+    if error["type"] == "missing":
+        return "this setting is missing", ""
     if error["type"] in ("model_type", "dict_type"):
         return "this is a section with settings of its own", ""
     return error["msg"].removeprefix("Value error, ").replace("Input should", "it must"), ""
 
 
-def _settings_in(keys: Keys) -> list[str]:
-    section: Any = Config
-    for key in keys:
-        is_model = isinstance(section, type) and issubclass(section, BaseModel)
-        section = section.model_fields[key].annotation if is_model else get_args(section)[-1]
-    return list(section.model_fields)
+def _settings_in(section: Any, keys: Keys) -> list[str]:
+    """The settings of the section to which these keys lead."""
+    if get_origin(section) in (Annotated, Union, UnionType):
+        return next(filter(None, (_settings_in(each, keys) for each in get_args(section))), [])
+    if isinstance(section, type) and issubclass(section, BaseModel):
+        if not keys:
+            return list(section.model_fields)
+        field = section.model_fields.get(str(keys[0]))
+        return _settings_in(field.annotation if field else section, keys[1:])
+    return _settings_in(get_args(section)[-1], keys[1:]) if get_args(section) and keys else []
 
 
 def _mistake(file: Path | None, text: str, keys: Keys, message: str, hint: str = "") -> Diagnostic:
     name, lines = ".".join(key for key in keys if isinstance(key, str)), text.split("\n")
     span = Span(str(file)) if file else None
-    if file and name and (line := _line_of(name, lines)):
+    # A setting that is missing has no line, so the nearest section around it stands in.
+    around = (".".join(k for k in keys[:end] if isinstance(k, str)) for end in range(len(keys), 0, -1))
+    if file and (line := next(filter(None, (_line_of(each, lines) for each in around)), 0)):
         shown = lines[line - 1]
         span = Span(str(file), line, len(shown) - len(shown.lstrip()) + 1, len(shown.strip()), shown)
     return Diagnostic(f"{name}: {message}" if name else message, span, hint, code=Code.CONFIG)

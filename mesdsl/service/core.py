@@ -4,7 +4,7 @@ The HTTP routes and the connectors both use `Service`, from any thread.
 """
 
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,7 +21,7 @@ from mesdsl.service.metrics import Metrics
 from mesdsl.service.planner import Planner
 from mesdsl.service.planning import causes
 from mesdsl.service.readings import Sensors
-from mesdsl.service.records import Action, Alarm, Cause, Entry, Override, Written
+from mesdsl.service.records import Action, Alarm, Cause, ConnectorStatus, Entry, Override, Written
 from mesdsl.service.running_plant import RunningPlant, Version, lacks_only_data
 from mesdsl.service.step import Decision, Setup
 from mesdsl.service.store import FOREVER, Reading, Store, StoreError
@@ -31,7 +31,7 @@ from mesdsl.wording import interval_text
 MOST_OVERRIDES = 1000  # that have not ended
 _LONGEST_DEADLINE = 300.0  # seconds, by default
 _SOLVER_SHARE = 0.7  # of the deadline; the rest is for the data, the model and a plan made in haste
-_CLOCK_SKEW = 60  # seconds by which a sender's clock may be ahead
+CLOCK_SKEW = 60  # seconds by which a sender's clock may be ahead
 
 
 class ConflictError(MesError):
@@ -47,6 +47,8 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)  # those of `Controller`
     manual: bool = False
     state: dict[str, Any] | None = None  # what the first plan of a new store starts from
+    # Finds the connectors' settings that do not suit a version of the plant.
+    misfits: Callable[[RunningPlant], list[Diagnostic]] = lambda _: []
 
 
 class Connector(Protocol):
@@ -66,6 +68,7 @@ class Service:
     def __init__(self, settings: Settings, clock: Clock | None = None) -> None:
         self.settings, self.clock, self.metrics = settings, clock or Clock(), Metrics()
         self.stale = threading.Event()  # set when the present step should be planned again
+        self.connectors: dict[str, ConnectorStatus] = {}
         self._turn = threading.RLock()  # held while a step is decided
         self._intake = threading.RLock()  # held while the tables change
         self._news, self._edition = threading.Condition(), 0
@@ -133,13 +136,18 @@ class Service:
             self.journal.save()
             self._announce()
 
+    def show_connector(self, status: ConnectorStatus) -> None:
+        """Puts a connector's health into the status and the metrics."""
+        self.connectors[status.name] = status
+        self.metrics.show_connector(status)
+
     def take_readings(self, values: Mapping[str, Written], time: int | None = None) -> dict[str, str]:
         """Stores readings of now or of an earlier time. Returns what is wrong with each unusable one.
 
         If this raises StoreError they are not stored, but the next plan uses them all the same.
         """
         setup, now, unusable = self.setup, int(self.clock.now()), {}
-        if time is not None and time > now + _CLOCK_SKEW and not self.settings.manual:
+        if time is not None and time > now + CLOCK_SKEW and not self.settings.manual:
             raise fault(f"{stamp(time)} lies in the future; it is {stamp(now)}", code=Code.STATE)
         time = now if time is None else time if self.settings.manual else min(time, now)
         for name, written in values.items():
@@ -311,7 +319,7 @@ class Service:
         if self.plant.outline is None:
             with suppress(InputError):
                 self.plant.examine(self._times_to_examine(self.plant, at))
-        mistakes = self._config_mistakes(self.plant)  # a plant that started without data shows them only now
+        mistakes = self.config_mistakes(self.plant)  # a plant that started without data shows them only now
         self.journal.set_alarm(Cause.CONFIG, "", causes(InputError(*mistakes)) if mistakes else None)
         self.setup = self._set_up(self.plant, self.setup.planner)
 
@@ -367,17 +375,17 @@ class Service:
         except InputError as error:
             if not (has_run or (may_lack_data and lacks_only_data(error))):
                 raise
-        if mistakes := self._config_mistakes(plant):
+        if mistakes := self.config_mistakes(plant):
             raise InputError(*mistakes)
         limit = self.settings.options.get("time_limit") or _SOLVER_SHARE * self._deadline(plant)
         return self._set_up(
             plant, Planner(version, {**self.settings.options, "time_limit": limit}, self.metrics.restarts.inc)
         )
 
-    def _config_mistakes(self, plant: RunningPlant) -> list[Diagnostic]:
-        config = self.settings.config
-        if plant.outline is None:
-            return []
+    def config_mistakes(self, plant: RunningPlant) -> list[Diagnostic]:
+        config, misfits = self.settings.config, self.settings.misfits(plant)
+        if plant.outline is None or misfits:  # `readings` repeats the connectors' names, and their mistakes
+            return misfits + (safe_values(config, plant.outline)[1] if plant.outline else [])
         return safe_values(config, plant.outline)[1] + Sensors(plant, config.readings).mistakes(config)
 
     def _times_to_examine(self, plant: RunningPlant, at: int | None) -> list[int]:

@@ -2,7 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from mesdsl.service.records import Step
+from mesdsl.service.records import ConnectorStatus, Step
 
 _SECONDS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 
@@ -29,6 +29,14 @@ class Metrics:
         self.readings = counter("readings", "Readings that came in.")
         self.restarts = counter("planner_restarts", "Times that the planner's process was lost and replaced.")
         self.requests = counter("http_requests", "Requests that were answered, by status.", "status")
+        labels = ("connector", "kind")
+        self._connector_ok = gauge("connector_ok", "Whether a connector works without trouble.", *labels)
+        self._connector_success = gauge(
+            "connector_last_success_timestamp_seconds", "When a connector's exchange last worked.", *labels
+        )
+        self.connector_failures = counter(
+            "connector_failures", "Failed exchanges and unusable values.", *labels
+        )
         for source in ("plan", "previous-plan", "safe"):
             self._plans.labels(source)
 
@@ -36,6 +44,10 @@ class Metrics:
         self._plans.labels(step.source).inc()
         self._seconds.observe(step.seconds)
         self.show(step)
+
+    def show_connector(self, status: ConnectorStatus) -> None:
+        self._connector_ok.labels(status.name, status.kind).set(status.ok)
+        self._connector_success.labels(status.name, status.kind).set(status.last_success or 0)
 
     def show(self, step: Step) -> None:
         self.action_end.set(step.until)

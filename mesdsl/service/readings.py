@@ -15,7 +15,7 @@ from mesdsl.series.measurements.stored import Rows
 from mesdsl.series.time.timeline import DAY
 from mesdsl.service import config
 from mesdsl.service.records import Basis, Written
-from mesdsl.service.running_plant import RunningPlant
+from mesdsl.service.running_plant import Quantity, RunningPlant
 from mesdsl.service.store import Reading
 from mesdsl.service.tables import Column
 from mesdsl.units.quantity import in_base_units, unit_in
@@ -39,6 +39,11 @@ class Judged:
     watched: list[str]
 
 
+def is_unavailable(written: Written) -> bool:
+    """Whether this is one of the ways in which a sensor says that it has no value."""
+    return written is None or (isinstance(written, str) and written.strip().lower() in _NO_VALUE)
+
+
 class Sensors:
     """The names that can be read in one version of the plant. Make a new one when its tables have changed."""
 
@@ -53,6 +58,19 @@ class Sensors:
 
     def knows(self, name: str) -> bool:
         return name in self._quantities or name in self._series
+
+    @property
+    def has_variables(self) -> bool:
+        """False until the plant has had data, as only its series are known before that."""
+        return bool(self._quantities)
+
+    def quantity(self, name: str) -> Quantity | None:
+        return self._quantities.get(name)
+
+    def unit(self, name: str) -> Unit | None:
+        """The unit in which a known name is stored. A series without rows has none yet."""
+        quantity = self._quantities.get(name)
+        return quantity.slot.unit if quantity else self._plant.tables.unit(self._series[name][0])
 
     def is_series(self, name: str) -> bool:
         return name in self._series
@@ -75,7 +93,7 @@ class Sensors:
         """
         if not self.knows(name):
             raise self.unknown(name)
-        if written is None or (isinstance(written, str) and written.strip().lower() in _NO_VALUE):
+        if is_unavailable(written):
             raise Mistake("it is unavailable")
         if name in self._series:
             return self._of_series(self._series[name][0], written)
@@ -199,8 +217,7 @@ class Sensors:
             try:
                 if not self.knows(name):
                     raise self.unknown(name)
-                quantity = self._quantities.get(name)
-                unit = quantity.slot.unit if quantity else self._plant.tables.unit(self._series[name][0])
+                unit = self.unit(name)
                 if unit and (limits := self._limits(name, unit))[0] > limits[1]:
                     raise Mistake("its min is above its max")
             except Mistake as mistake:

@@ -86,6 +86,16 @@ class Alarm(Record):
     acknowledged: Instant | None = None
 
 
+class ConnectorStatus(Record):
+    """How a link to an outside system is doing."""
+
+    name: str
+    kind: str
+    ok: bool
+    message: str = Field(description="What is wrong. It is empty while all is well.")
+    last_success: Instant | None = Field(description="When an exchange last worked.")
+
+
 class Action(Record):
     """What the plant should do in one step. A control without a set point is left to local control."""
 

@@ -3,7 +3,7 @@
 import csv
 import io
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import tzinfo
 from posixpath import basename
@@ -56,6 +56,7 @@ class Upload:
     content: bytes
     column: str | None = None  # the one series that it brings; by default all that the plant reads
     interval: str | None = None  # how long a row lasts
+    reader: Callable[..., Understood] = from_upload  # another, if the plant's `read` does not fit the rows
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ class Tables:
                 read, options=replace(read.options, interval=upload.interval or read.options.interval)
             )
             last = self._store.last_row(series.id) if series else None
-            found.append((column, from_upload(source, read, self.zone, last)))
+            found.append((column, upload.reader(source, read, self.zone, last)))
         return found
 
     def _merge(self, column: Column, found: Understood, revision: int, is_sent: bool) -> Series:

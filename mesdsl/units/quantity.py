@@ -15,7 +15,7 @@ _WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 def in_base_units(written: object, unit: Unit, needs_unit: bool = False) -> float:
     """A bare number is in `unit`. Text may name a unit of its own."""
     try:
-        number, own = _split(written)
+        number, own = number_and_unit(written)
     except Mistake as mistake:  # a unit's other hints are for plant files
         is_apt = mistake.hint.startswith("did you mean")
         raise Mistake(mistake.message, mistake.hint if is_apt else _example(unit, needs_unit)) from None
@@ -32,18 +32,18 @@ def in_seconds(written: str) -> float:
 
 
 def is_bare(written: object) -> bool:
-    return _split(written)[1] is None
+    return number_and_unit(written)[1] is None
 
 
 def unit_in(written: object) -> Unit | None:
     """The unit that a value names, if any."""
-    return _split(written)[1]
+    return number_and_unit(written)[1]
 
 
 def as_share(written: object) -> float | None:
     """0.4 for "40 %", and None for anything that is no percentage."""
     match = _QUANTITY.fullmatch(written) if isinstance(written, str) else None
-    return _split(written)[0] / 100 if match and match[2] == "%" else None
+    return number_and_unit(written)[0] / 100 if match and match[2] == "%" else None
 
 
 def _example(unit: Unit, needs_unit: bool) -> str:
@@ -52,7 +52,8 @@ def _example(unit: Unit, needs_unit: bool) -> str:
     return f'write it like {"" if needs_unit else "2.5 or "}"2.5 {unit.text}"'
 
 
-def _split(written: object) -> tuple[float, Unit | None]:
+def number_and_unit(written: object) -> tuple[float, Unit | None]:
+    """Raises Mistake if it is not a value."""
     number, unit = math.nan, None
     if isinstance(written, int):
         number = float(written) if abs(written) < 1e15 else math.nan

@@ -77,7 +77,7 @@ class Connections:
                     yield (connector, "setpoints", name), f"the connector {writers[name]} writes it already"
 
     def misfits(self, plant: RunningPlant) -> list[Diagnostic]:
-        """The names and units that do not suit the plant. Until it has had data, only its tables are known."""
+        """The names and units that do not suit the plant. Before it has data, only tables are checked."""
         return self._diagnostics(
             ((connector, *keys), message)
             for connector, settings in self.settings.items()

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
+from time import monotonic
 
 import pandas as pd
 
@@ -184,7 +185,9 @@ class ServiceLink:
     def _understood(self, name: str, sample: Sample, age: float) -> Written:
         sensors = self._service.setup.sensors
         try:
-            written = values.as_reading(sample, self._settings.readings[name], values.needs_unit(sensors, name))
+            written = values.as_reading(
+                sample, self._settings.readings[name], values.needs_unit(sensors, name)
+            )
             if age > self._max_age(name):
                 raise Mistake(f"its source time is more than {interval_text(self._max_age(name))} ago")
             if age < -CLOCK_SKEW:
@@ -209,7 +212,9 @@ class ServiceLink:
         except Mistake as mistake:
             raise ConnectorError(values.explained(mistake)) from None
         except MesError as error:
-            raise ConnectorError("; ".join(filter(None, (causes(error), error.diagnostics[0].hint)))) from None
+            raise ConnectorError(
+                "; ".join(filter(None, (causes(error), error.diagnostics[0].hint)))
+            ) from None
         with self._intake:
             self._last_came[name] = self.now()
             self.health.recovered(VALUE, name)
@@ -273,8 +278,9 @@ class ServiceLink:
             self.health.failed(LIMIT, subject, complaint)
 
     def wait(self, seconds: float) -> None:
-        clock, seen = self._service.clock, self._edition
-        step_end = self._service.plant.step_at(self.now()) + self._service.plant.horizon.step
-        until = min(self.now() + seconds * clock.speed, step_end)
-        while not self.stop.is_set() and self._edition == seen and (left := until - self.now()) > 0:
-            self._edition = self._service.wait_for_news(seen, min(left / clock.speed, _TICK))
+        service, seen, until = self._service, self._edition, monotonic() + seconds
+        step = service.plant.step_at(self.now())
+        while (left := until - monotonic()) > 0 and not self.stop.is_set():
+            self._edition = service.wait_for_news(seen, min(left, _TICK))
+            if self._edition != seen or service.plant.step_at(self.now()) != step:
+                return

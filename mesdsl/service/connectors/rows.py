@@ -93,7 +93,7 @@ def _read(
     options = replace(options, column=column, values=own.values, falls=own.falls, fill=own.fill)
     found = from_upload(source, replace(read, options=options), zone, last)
     if found.table.unit is None:
-        message = "the rows state no unit; give them a `unit`, which is \"ratio\" for plain numbers"
+        message = 'the rows state no unit; give them a `unit`, which is "ratio" for plain numbers'
         raise fault(message, Span(str(source)))
     scaled = replace(found.rows, values=found.rows.values * feed.scale + feed.offset)
     return replace(found, rows=scaled, unit_doubts=() if _is_scaled(feed) else found.unit_doubts)

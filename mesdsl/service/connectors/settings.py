@@ -19,7 +19,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mesdsl.mistakes import Mistake
-from mesdsl.service.config import Duration, Keys, Section, Value, _dotted
+from mesdsl.service.config import Duration, Keys, Section, Value, dotted
 from mesdsl.units.unit import parse_file_unit
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 Text = Annotated[str, Field(min_length=1)]
 # A section whose keys are names of the plant, as in `ByName[Input]`. A name with a dot needs no quotes.
-ByName = Annotated[Mapping[str, T], BeforeValidator(lambda table: _dotted(table, ["unit"]))]
+ByName = Annotated[Mapping[str, T], BeforeValidator(lambda table: dotted(table, ["unit"]))]
 
 
 class Secret(Section):

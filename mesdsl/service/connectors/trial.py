@@ -75,15 +75,22 @@ def check(plant: Path, data: Path | None, config: Config) -> list[Diagnostic]:
     return [replace(each, severity="warning") for each in warnings]
 
 
-def dry_run(plant: Path, data: Path | None, config: Config, seconds: float) -> tuple[list[Finding], Step]:
+def dry_run(
+    plant: Path, data: Path | None, config: Config, seconds: float
+) -> tuple[list[Diagnostic], list[Finding]]:
     """Listens until each value has come or the time is up, and then plans one step. Nothing is sent out."""
+    Access.of(config, "127.0.0.1")
     with _scratch(plant, data, config) as scratch:
         settings, runners = connect(scratch, is_dry_run=True)
         service = Service(settings)
         with running(service, runners):
             _listen(service, runners, seconds)
             step = service.plan().step
-            return [each for runner in runners for each in _findings(service, runner, step)], step
+            findings = [each for runner in runners for each in _findings(service, runner, step)]
+            mistakes = service.config_mistakes(service.plant)
+    if step.reason:
+        mistakes.append(Diagnostic(f"no plan could be made: {step.reason}", code=Code.NO_SCHEDULE))
+    return mistakes, findings
 
 
 def _listen(service: Service, runners: Sequence[Runner], seconds: float) -> None:

@@ -1,4 +1,4 @@
-"""Converts single values between the outside and the plant: readings on their way in, set points going out."""
+"""Converts single values between the outside and the plant: readings coming in, and set points going out."""
 
 from dataclasses import dataclass
 from math import isclose, isfinite

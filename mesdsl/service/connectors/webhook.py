@@ -110,7 +110,9 @@ def _post(url: str, settings: Settings, event: dict[str, Any]) -> None:
     except HTTPError as error:
         error.close()
         is_final = 400 <= error.code < 500 and error.code not in _TRY_AGAIN
-        raise (_RefusedError if is_final else ConnectorError)(f"it answers with status {error.code}") from None
+        raise (_RefusedError if is_final else ConnectorError)(
+            f"it answers with status {error.code}"
+        ) from None
     except OSError as error:
         cause = error.reason if isinstance(error, URLError) else error
         raise ConnectorError(f"it cannot be reached: {cause}") from None

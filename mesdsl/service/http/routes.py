@@ -136,6 +136,7 @@ def status(service: Running, request: Request) -> schemas.Status:
         latest=latest.step if latest else None,
         alarms=list(service.alarms),
         overrides=service.overrides(),
+        connectors=[each for _, each in sorted(service.connectors.items())],
     )
 
 

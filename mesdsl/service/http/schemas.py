@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StringConstraints
 
-from mesdsl.service.records import Action, Alarm, Instant, Override, Record, Source, Step
+from mesdsl.service.records import Action, Alarm, ConnectorStatus, Instant, Override, Record, Source, Step
 
 MOST_READINGS = 2000  # in one request
 
@@ -168,6 +168,7 @@ class Status(Record):
     latest: Step | None
     alarms: list[Alarm]
     overrides: list[Override]
+    connectors: list[ConnectorStatus]
 
 
 class Outcome(Record):

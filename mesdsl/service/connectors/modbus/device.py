@@ -91,5 +91,7 @@ class _Device:
         answer = request(point.address, device_id=self._settings.device_id, **arguments)
         if answer.isError():
             code = answer.exception_code
-            raise RefusedError(f"the device answers with exception {code} ({_EXCEPTIONS.get(code, 'unknown')})")
+            raise RefusedError(
+                f"the device answers with exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"
+            )
         return answer

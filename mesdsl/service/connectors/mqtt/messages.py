@@ -69,7 +69,9 @@ def _plain(number: float) -> float:
 def advice(outlook: Outlook, expires: int) -> str:
     action = outlook.action.model_dump(mode="json")
     setpoints = {name: _plain(value) for name, value in outlook.action.setpoints.items()}
-    ends = {name: _plain(row[0]) for name, row in outlook.plan.items() if row and name not in outlook.controls}
+    ends = {
+        name: _plain(row[0]) for name, row in outlook.plan.items() if row and name not in outlook.controls
+    }
     more = {"setpoints": setpoints, "levels": ends, "units": outlook.units, "expires": stamp(expires)}
     return json.dumps(action | more)
 

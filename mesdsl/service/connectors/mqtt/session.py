@@ -40,7 +40,9 @@ def _tls(settings: Settings, link: Link) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=link.path(settings.ca_file) if settings.ca_file else None)
         if settings.certificate_file and settings.key_file:
             password = settings.key_password.reveal() if settings.key_password else ""
-            context.load_cert_chain(link.path(settings.certificate_file), link.path(settings.key_file), password)
+            context.load_cert_chain(
+                link.path(settings.certificate_file), link.path(settings.key_file), password
+            )
     except OSError as error:
         raise ConnectorError(f"cannot use its certificate or key files, which must be PEM: {error}") from None
     return context
@@ -70,15 +72,21 @@ class _Session:
 
     def open(self) -> None:
         client, settings = self._client, self._settings
-        client.on_connect = lambda _client, _data, _flags, answer, _properties: setattr(self, "_answer", answer)
-        client.on_subscribe = lambda _client, _data, number, answers, _properties: self._check(number, answers[0])
+        client.on_connect = lambda _client, _data, _flags, answer, _properties: setattr(
+            self, "_answer", answer
+        )
+        client.on_subscribe = lambda _client, _data, number, answers, _properties: self._check(
+            number, answers[0]
+        )
         client.on_publish = lambda _client, _data, number, answer, _properties: self._check(number, answer)
         client.on_message = lambda _client, _data, message: self._receive(message)
         client.connect_timeout = settings.timeout
         if settings.tls:
             client.tls_set_context(_tls(settings, self._link))
         if settings.username:
-            client.username_pw_set(settings.username, settings.password.reveal() if settings.password else None)
+            client.username_pw_set(
+                settings.username, settings.password.reveal() if settings.password else None
+            )
         if self._is_publishing:
             client.will_set(settings.topic("status"), "offline", qos=1, retain=True)
         self._connect()
@@ -89,9 +97,13 @@ class _Session:
         settings, failure = self._settings, f"cannot connect to {self._place}"
         until = time.monotonic() + settings.timeout
         try:
-            self._client.connect(settings.host, self._port, keepalive=min(max(1, round(settings.timeout)), 600))
+            self._client.connect(
+                settings.host, self._port, keepalive=min(max(1, round(settings.timeout)), 600)
+            )
         except ssl.SSLCertVerificationError as error:
-            raise ConnectorError(f"{failure}: its certificate is not trusted: {error.verify_message}") from None
+            raise ConnectorError(
+                f"{failure}: its certificate is not trusted: {error.verify_message}"
+            ) from None
         except (ssl.SSLError, ConnectionResetError):
             raise ConnectorError(f"{failure}: TLS failed; a broker without it needs tls = false") from None
         except OSError as error:
@@ -153,7 +165,7 @@ class _Session:
         self._readings |= {name: message for name, each in settings.readings.items() if each.topic == topic}
         if message.payload:  # an empty message only clears a retained one
             feeds = (name for name, each in settings.tables.items() if each.topic == topic)
-            self._documents.extend((name, message.payload) for name in feeds)
+            self._documents.extend((name, bytes(message.payload)) for name in feeds)
         if message.retain and topic in self._written_topics():
             # Another program has left a set point there, which each new subscriber would be given.
             self._client.publish(topic, b"", retain=True)
@@ -168,7 +180,7 @@ class _Session:
             if message.retain and not (source.retained or source.time_field):
                 self._link.failed("only a retained message has come, and its age is unknown", name)
             else:
-                samples[name] = messages.sample_in(message.payload, source)
+                samples[name] = messages.sample_in(bytes(message.payload), source)
                 self._link.succeeded(name)
         self._link.deliver(samples)
         while self._documents:

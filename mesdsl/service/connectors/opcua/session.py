@@ -113,7 +113,9 @@ class _Session:
         try:
             return load(content, secret.reveal().encode() if secret else None)
         except (ValueError, TypeError):
-            raise ConnectorError(f"'{name}' is not a private key, or `key_password` does not fit it") from None
+            raise ConnectorError(
+                f"'{name}' is not a private key, or `key_password` does not fit it"
+            ) from None
 
     async def close(self) -> None:
         with suppress(Exception):  # the connection may be gone already
@@ -150,7 +152,9 @@ class _Session:
 
     def _read(self, nodes: Sequence[Any]) -> list[Any]:
         request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Both)
-        request.NodesToRead = [ua.ReadValueId(NodeId=node, AttributeId=ua.AttributeIds.Value) for node in nodes]
+        request.NodesToRead = [
+            ua.ReadValueId(NodeId=node, AttributeId=ua.AttributeIds.Value) for node in nodes
+        ]
         return self._loop.post(self._client.uaclient.read(request))
 
     def write(self, name: str, outlook: Outlook) -> None:

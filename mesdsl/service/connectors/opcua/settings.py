@@ -48,7 +48,9 @@ class Settings(PollingSettings):
     )
 
     url: Annotated[str, AfterValidator(_url)]
-    security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none"] = "Basic256Sha256"
+    security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none"] = (
+        "Basic256Sha256"
+    )
     certificate_file: Text | None = None
     key_file: Text | None = None
     key_password: Secret | None = None

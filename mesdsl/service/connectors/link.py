@@ -49,10 +49,17 @@ class LateReadings:
         self._lock = threading.Lock()
         self._usable_until: dict[str, float] = {}
         self._asked: dict[str, int] = {}  # the time of the step that each name last had planned again
+        self._held_back: set[str] = set()
         self._outdated = 0  # the id of the last entry that is to be replaced
+
+    def hold_back(self, name: str) -> None:
+        """Notes a reading that has come, but cannot be stored until the plant's names are known."""
+        with self._lock:
+            self._held_back.add(name)
 
     def note(self, name: str, usable_until: float) -> None:
         with self._lock:
+            self._held_back.discard(name)
             self._usable_until[name] = usable_until
 
     def follow_up(self, service: Service) -> bool:
@@ -67,7 +74,7 @@ class LateReadings:
             if late and not service.settings.manual:
                 self._asked, self._outdated = self._asked | late, step.id
                 service.stale.set()
-            return step.id != self._outdated
+            return step.id != self._outdated and not self._held_back & step.unusable.keys()
 
 
 @dataclass
@@ -173,12 +180,15 @@ class ServiceLink:
                 self._last_came[name], time = now, now if sample.time is None else sample.time
                 if not (sensors.knows(name) or sensors.has_variables):
                     self._early[name] = replace(sample, time=time)
+                    self._late.hold_back(name)
                     continue
                 self.heard[name] = heard = Heard(sample, time, self._understood(name, sample, now - time))
                 if heard.written is not None:
                     by_time.setdefault(int(min(time, now)), {})[name] = heard.written
                 elif sample.fault and sensors.knows(name):  # the source disowns its earlier value too
                     by_time.setdefault(int(now), {})[name] = None
+                else:
+                    self._late.note(name, 0)
             for time, readings in sorted(by_time.items()):
                 self._store(readings, time)
 
@@ -235,6 +245,7 @@ class ServiceLink:
     # What goes out.
 
     def outlook(self) -> Outlook:
+        is_decided = self._may_write or self._late.follow_up(self._service)
         plant, action = self._service.plant, self._service.action()
         quantities = plant.outline.quantities.values() if plant.outline else ()
         units = {each.name: values.unit_name(each) for each in quantities if each.is_control or each.is_level}
@@ -242,7 +253,7 @@ class ServiceLink:
         steps = max(map(len, plan.values()), default=0)
         times = [action.time + step * plant.horizon.step for step in range(steps)]
         # Before its first step is decided, a service knows too little to move the plant.
-        self._may_write = self._may_write or self._late.follow_up(self._service)
+        self._may_write = self._may_write or (is_decided and bool(action.setpoints))
         is_writing = self._settings.write and self._may_write and not self.is_dry_run
         setpoints, limits = self.setpoints(action) if is_writing else ({}, {})
         alarms, controls = self._service.alarms, [each.name for each in quantities if each.is_control]

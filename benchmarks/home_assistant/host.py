@@ -17,11 +17,25 @@ from types import MappingProxyType
 
 from homeassistant import bootstrap, config_entries, core, loader
 from homeassistant.auth import auth_manager_from_config
-from homeassistant.components.network import util as network
+from homeassistant.components import http
+from homeassistant.components.http.config import HTTP_STORAGE_SCHEMA
 from homeassistant.helpers import recorder
 from homeassistant.setup import async_setup_component
 
 WATTS = {"unit_of_measurement": "W", "state_class": "measurement"}
+
+
+def keep_to_loopback(port):
+    """Home Assistant would look for a route to the internet, and fall back to listening on every address."""
+
+    async def own_address(_):
+        return "127.0.0.1"
+
+    async def http_settings(*_):
+        return HTTP_STORAGE_SCHEMA({"server_host": ["127.0.0.1"], "server_port": port})
+
+    http.async_get_source_ip, http.async_load_config = own_address, http_settings
+    http.DEFAULT_BIND[:] = ["127.0.0.1"]
 
 
 def record_history(hass):
@@ -60,13 +74,14 @@ async def new_token(hass):
 
 
 async def main(folder, http_port, mqtt_port, *login):
-    network.async_get_source_ip = lambda _: "127.0.0.1"  # it would look for a route to the internet
+    keep_to_loopback(int(http_port))
     is_new = not Path(folder).exists()
     Path(folder).mkdir(exist_ok=True)
+    Path(folder, "configuration.yaml").touch()
     hass = core.HomeAssistant(str(Path(folder).resolve()))
     hass.config.skip_pip = True
     loader.async_setup(hass)
-    config = {"http": {"server_host": ["127.0.0.1"], "server_port": int(http_port)}, "recorder": {}}
+    config = {"recorder": {}}
     hass.config_entries = config_entries.ConfigEntries(hass, config)
     await bootstrap.async_load_base_functionality(hass)
     hass.auth = await auth_manager_from_config(hass, [], [])

@@ -1,0 +1,1 @@
+"""A check of the connectors against a real Home Assistant. `__main__` says how to run it."""

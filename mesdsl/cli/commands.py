@@ -10,6 +10,7 @@ from mesdsl.cli.check import check
 from mesdsl.cli.common import Data, File, load_plant, plant_file
 from mesdsl.cli.data import data as describe_data
 from mesdsl.cli.export import export
+from mesdsl.cli.fetch import fetch
 from mesdsl.cli.fmt import fmt
 from mesdsl.cli.init import init
 from mesdsl.cli.lsp import lsp
@@ -70,6 +71,7 @@ app.command()(simulate)
 app.command()(serve)
 app.command()(scenarios)
 app.command("data")(describe_data)
+app.command()(fetch)
 app.command()(report)
 app.command()(export)
 app.command()(fmt)

@@ -155,7 +155,7 @@ def _validated(
     try:
         return model.model_validate(written)
     except ValidationError as error:
-        found = (_mistake(file, text, (*keys, *e["loc"]), *_explained(e, model)) for e in error.errors())
+        found = (_mistake(file, text, (*keys, *e["loc"]), *explained(e, model)) for e in error.errors())
         raise InputError(*in_file_order(found)) from None
 
 
@@ -172,7 +172,7 @@ def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnost
     return Diagnostic(f"this is not TOML: {message.lower()}", span, hint, code=Code.CONFIG)
 
 
-def _explained(error: ErrorDetails, model: type[Section]) -> tuple[str, str]:
+def explained(error: ErrorDetails, model: type[Section]) -> tuple[str, str]:
     if error["type"] == "extra_forbidden":
         known = _settings_in(model, error["loc"][:-1])
         return "there is no such setting", suggest(str(error["loc"][-1]), known) or f"use {', '.join(known)}"

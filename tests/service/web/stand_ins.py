@@ -105,14 +105,16 @@ def energi_data_service(start, prices, area="DK1"):
 def entsoe_series(start, hours, points, sequence=None, curve="A03", per="MWH"):
     """`points` maps positions, which count from 1, to prices."""
     tag = "classificationSequence_AttributeInstanceComponent.position"
+    number = f"<{tag}>{sequence}</{tag}>" if sequence else ""
+    first, last = stamp(start)[:16], stamp(start + hours * HOUR)[:16]
     rows = "".join(
         f"<Point><position>{position}</position><price.amount>{price}</price.amount></Point>"
         for position, price in points.items()
     )
     return (
         f"<TimeSeries><currency_Unit.name>EUR</currency_Unit.name><curveType>{curve}</curveType>"
-        f"<price_Measure_Unit.name>{per}</price_Measure_Unit.name>{f'<{tag}>{sequence}</{tag}>' * bool(sequence)}"
-        f"<Period><timeInterval><start>{stamp(start)[:16]}Z</start><end>{stamp(start + hours * HOUR)[:16]}Z</end>"
+        f"<price_Measure_Unit.name>{per}</price_Measure_Unit.name>{number}"
+        f"<Period><timeInterval><start>{first}Z</start><end>{last}Z</end>"
         f"</timeInterval><resolution>PT60M</resolution>{rows}</Period></TimeSeries>"
     )
 
@@ -154,7 +156,7 @@ def state(value, time, unit="W", reported=None, **attributes):
 
 
 def history(*changes, unit="W"):
-    """Takes pairs of a time and a state. Only the first change is given in full, as `minimal_response` asks."""
+    """Takes pairs of a time and a state. Only the first is in full, as `minimal_response` asks."""
     first, *rest = (state(value, time, unit) for time, value in changes)
     return [[first, *({key: each[key] for key in ("state", "last_changed")} for each in rest)]]
 

@@ -112,6 +112,12 @@ def test_a_server_that_is_down_is_named_without_the_rest_of_its_address(web):
     assert str(caught.value) == f"{web.host}: error: it cannot be reached"
 
 
+def test_a_proxy_that_cannot_be_used_is_told(web, monkeypatch):
+    monkeypatch.setenv("HTTP_PROXY", f"gopher://{web.host}")
+    with pytest.raises(SourceError, match="the proxy or the certificates"):
+        get(web.url)
+
+
 def test_a_token_is_in_no_log_and_no_error(web, caplog):
     caplog.set_level(logging.DEBUG)
     web.answer = 401, f"unknown {TOKEN} in ?key={quote(TOKEN, safe='')}", {"Link": f"/?key={TOKEN}"}

@@ -58,6 +58,13 @@ def test_late_prices_are_asked_for_each_quarter_hour_and_raise_an_alarm_after_tw
     assert not service.poll("2025-11-10 14:15").troubles
 
 
+def test_the_alarm_for_a_gap_ends_when_the_gap_has_passed(web, connect, prices):
+    web.answer = energy_charts(MIDNIGHT, [10] * 9 + [None] + [10] * 14)
+    service = connect(prices, "2025-11-10 08:00").poll()
+    assert service.troubles
+    assert (service.poll(later=HOUR).troubles, len(web.asked)) == ({}, 1)
+
+
 def test_late_prices_beyond_the_horizon_raise_no_alarm(web, connect, prices):
     web.answer = TODAY
     assert not connect(prices, "2025-11-10 16:00", horizon=2 * HOUR).poll().troubles
@@ -181,9 +188,9 @@ CHARTS = 'source = "energy-charts"\narea = "DK1"\n'
         ('url = "http://localhost/{day}"\n' + SPOT, "url", "no placeholder {day}"),
         ('url = "http://localhost/{token}"\n' + SPOT, "token", "it is missing"),
         (
-            'url = "http://localhost/"\ntables."spot.csv".zone = "Mars"',
-            "tables spot.csv",
-            "unknown time zone",
+            CHARTS + SPOT + '[fallback]\nurl = "http://localhost/"\ntables.a.zone = "UTC"',
+            "fallback tables a",
+            "no such name",
         ),
     ],
 )

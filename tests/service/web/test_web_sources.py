@@ -165,6 +165,9 @@ def test_no_data_is_told_as_missing_values_and_not_as_a_failure(ask, source, ans
         ("energy-charts", energy_charts(MIDNIGHT, [1] * 24, unit="EUR / kWh"), "said to be in EUR/kWh"),
         ("energy-charts", energy_charts(MIDNIGHT, [1] * 24) | {"price": [1] * 23}, "one price for each time"),
         ("energy-charts", energy_charts(MIDNIGHT, [1, "n/a"]), "price.1"),
+        ("energy-charts", energy_charts(MIDNIGHT, [1, 999_999]), "999999 EUR/MWh for 2025-11-10T00:00:00Z"),
+        ("open-meteo", open_meteo(MIDNIGHT, temperature_2m=("°C", [280, 281])), "280 degC"),
+        ("energi-data-service", energi_data_service(MIDNIGHT, [1]) | {"records": [{"a": 1}]}, "PriceArea"),
         ("energi-data-service", energi_data_service(MIDNIGHT, [1] * 96, area="DK2"), "DK1"),
         ("energi-data-service", energi_data_service(MIDNIGHT, [1] * 95 + ["dear"]), "dear"),
         ("entsoe", entsoe(entsoe_series(MIDNIGHT, 24, {1: 50}, per="MAW")), "'EUR/MW', which is no price"),
@@ -226,7 +229,7 @@ def test_each_area_code_has_the_right_check_character():
         ("temperature_2m", "°C", [None, 4, 8], "[degC]", "09:00", [6]),
         ("wind_speed_10m", "km/h", [36, 36, 72], "[m/s]", "08:00", [10, 15]),
         ("cloud_cover", "%", [0, 100, 50], "[%]", "08:00", [50, 75]),
-        ("wind_direction_10m", "°", [350, 10, 20], "", "08:00", [350, 10, 20]),
+        ("wind_direction_10m", "°", [350, 10, 20], "[ratio]", "08:00", [350, 10, 20]),
     ],
 )
 def test_open_meteo_gives_the_mean_of_each_interval(
@@ -237,7 +240,7 @@ def test_open_meteo_gives_the_mean_of_each_interval(
         "temperature_2m", name
     )
     service = connect(text, MORNING).poll()
-    assert service.headers["spot.csv"] == f"{name} {header}".strip()
+    assert service.headers["spot.csv"] == f"{name} {header}"
     assert service.span()[0] == at(f"2025-11-10 {first_hour}")
     assert service.values() == pytest.approx(means)
 

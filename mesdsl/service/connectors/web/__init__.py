@@ -1,7 +1,7 @@
 """The connector of the kind `http`, which polls web sources for prices, weather and Home Assistant's states.
 
-`client` sends the requests. `prices`, `weather`, `any_url` and `home_assistant` each turn the answers of their
-sources into a `series.Series`. `polling` hands those to a running service, and `download` to a CSV file.
+`client` sends the requests. `prices`, `weather`, `any_url` and `home_assistant` turn their sources' answers
+into a `series.Series`. `polling` hands those to a running service, and `download` to a CSV file.
 """
 
 from mesdsl.service.connectors.interface import Link

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from urllib.parse import quote
 
-from mesdsl.series.formats.options import ReadOptions
 from mesdsl.series.time.timeline import parse_zone
+from mesdsl.service.connectors.rows import layout
 from mesdsl.service.connectors.web.client import Answer, Request
 from mesdsl.service.connectors.web.series import Series, joined, read_series
 from mesdsl.service.connectors.web.source import LAYOUT, Origin, Query, Source
@@ -60,8 +60,8 @@ def _written(moment: datetime, form: str | None) -> str:
 def _fetch(query: Query) -> dict[str, Series]:
     answers, found = documents(query), {}
     for name, feed in query.feeds.items():
-        options = ReadOptions(**feed.model_dump(include=set(LAYOUT)))
-        found[name] = joined(read_series(answer, options, query.zone) for answer in answers)
+        is_scaled = (feed.scale, feed.offset) != (1, 0)
+        found[name] = joined(read_series(answer, layout(feed), query.zone, is_scaled) for answer in answers)
     return found
 
 

@@ -27,6 +27,7 @@ from mesdsl.wording import interval_text
 T = TypeVar("T")
 
 MOST_BYTES = MAX_BYTES // UPLOAD_SHARE  # an answer may be as large as an upload
+_DENIED = (401, 403)
 _MOST_REDIRECTS = 5
 _MOST_CACHED = 8  # answers
 _LONGEST_FRESHNESS = 3600  # seconds for which an answer is used again without asking
@@ -50,7 +51,7 @@ class SourceError(InputError):
 
     @property
     def is_denied(self) -> bool:
-        return self.status in (401, 403)
+        return self.status in _DENIED
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,8 @@ class Client:
         return exchange.result()
 
     async def _exchange(self, request: Request) -> Answer:
-        url, headers = httpx.URL(request.url), {"User-Agent": "mesdsl", "Accept-Encoding": "gzip"}
-        async with httpx.AsyncClient(headers=headers, verify=_trust(), timeout=None) as session:
+        url = httpx.URL(request.url)
+        async with _session(request.host) as session:
             for _ in range(1 + _MOST_REDIRECTS):
                 async with session.stream("GET", url, headers=request.headers) as response:
                     if not response.has_redirect_location:
@@ -150,6 +151,15 @@ class Client:
                         return Answer(request.host, response.status_code, content, response.headers, now)
                     url = _redirected(url, response.headers["location"], request)
         raise SourceError(request.host, f"it redirects more than {_MOST_REDIRECTS} times")
+
+
+def _session(host: str) -> httpx.AsyncClient:
+    headers = {"User-Agent": "mesdsl", "Accept-Encoding": "gzip"}
+    try:
+        return httpx.AsyncClient(headers=headers, verify=_trust(), timeout=None)
+    except (ImportError, OSError, ValueError, httpx.InvalidURL):
+        message = "the proxy or the certificates that the environment names cannot be used"
+        raise SourceError(host, message, "check HTTPS_PROXY, ALL_PROXY and SSL_CERT_FILE") from None
 
 
 @cache
@@ -199,8 +209,11 @@ def refusal(answer: Answer) -> SourceError:
     message = f"it answered {answer.status} {httpx.codes.get_reason_phrase(answer.status)}".strip()
     if text and not text.startswith("<"):
         message += f": {text}"
-    hint = "check the token" if answer.status in (401, 403) else ""
-    return SourceError(answer.host, message, hint, answer.status, _retry_after(answer))
+    wait = _retry_after(answer)
+    hint = (
+        "check the token" if answer.status in _DENIED else f"try again in {interval_text(wait)}" * bool(wait)
+    )
+    return SourceError(answer.host, message, hint, answer.status, wait)
 
 
 def _retry_after(answer: Answer) -> float:

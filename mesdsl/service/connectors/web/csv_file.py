@@ -72,7 +72,7 @@ def _fitted(path: Path, issues: _Issues, columns: Sequence[Series], issued: int 
         kinds = ("past values", "forecasts") if None in issues else ("forecasts", "past values")
         raise fault("this file holds {}, so {} cannot be added".format(*kinds), Span(str(path)), _OTHER_NAME)
     held, by_name = next(iter(issues.values())), {each.name: each for each in columns}
-    if by_name.keys() != {each.name for each in held}:
+    if sorted(each.name for each in columns) != sorted(each.name for each in held):
         names = ", ".join(each.name for each in held)
         raise fault(f"this file has other columns: {names}", Span(str(path)), _OTHER_NAME)
     return [by_name[old.name].in_unit(old.unit) for old in held]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from math import inf
 from pathlib import Path
+from zlib import crc32
 
 from mesdsl.errors import Code, Diagnostic, InputError, Span, UsageError, fault
 from mesdsl.mistakes import Mistake
@@ -32,7 +33,8 @@ Tell = Callable[[Diagnostic], None]
 class Period:
     start: float
     end: float
-    is_stated: bool  # by the user; otherwise it is the source's usual one
+    is_start_stated: bool  # by the user; otherwise it is the source's usual one
+    is_end_stated: bool
 
 
 def period_of(origin: Origin, first: str | None, last: str | None, zone_name: str | None) -> Period:
@@ -50,7 +52,7 @@ def period_of(origin: Origin, first: str | None, last: str | None, zone_name: st
             f"the period from {stamp(start)} to {stamp(end)} is {'over 30 years' if end > start else 'empty'}"
         )
         raise UsageError(Diagnostic(message, hint="--from is its first instant, and --to the first after it"))
-    return Period(start, end, bool(first or last))
+    return Period(start, end, bool(first), bool(last))
 
 
 def _instant(flag: str, text: str, zone: tzinfo) -> int:
@@ -108,13 +110,14 @@ def download(settings: Settings, period: Period, path: Path, tell: Tell) -> str:
     return f"Fetched {stamp(int(start))} to {stamp(int(end))}, and added {count(added.rows, 'row')} to {path}"
 
 
-def _description(origin: Origin) -> str:
+def _description(settings: Settings) -> str:
     """Tells one place from another, so that their values are never mixed in a file. It holds no secret."""
-    if origin.source == "url":
-        return Request(origin.url or "").host
-    parts = [origin.source, origin.area, origin.latitude, origin.longitude]
-    parts += [f"sequence={origin.sequence}"] * (origin.sequence != 1)
-    parts += [f"{key}={value}" for key, value in sorted(origin.parameters.items())]
+    if settings.source == "url":
+        choices = sorted({(feed.where or "", feed.sheet or "") for feed in settings.tables.values()})
+        return f"{Request(settings.url or '').host} #{crc32(repr((settings.url, choices)).encode()):08x}"
+    parts = [settings.source, settings.area, settings.latitude, settings.longitude]
+    parts += [f"sequence={settings.sequence}"] * (settings.sequence != 1)
+    parts += [f"{key}={value}" for key, value in sorted(settings.parameters.items())]
     return " ".join(" ".join(str(part) for part in parts if part is not None).split())
 
 
@@ -130,7 +133,8 @@ def _fetched(settings: Settings, period: Period, tell: Tell) -> dict[str, Series
         except InputError as error:
             failures += error.diagnostics
     if empty := [name for name, each in found.items() if not len(each)]:
-        message = f"the source has no values for {empty[0]} from {stamp(int(period.start))} to {stamp(int(period.end))}"
+        times = f"from {stamp(int(period.start))} to {stamp(int(period.end))}"
+        message = f"the source has no values for {empty[0]} {times}"
         raise InputError(*failures) if failures else fault(message, code=Code.DATA)
     for failure in failures:
         tell(replace(failure, severity="warning"))
@@ -138,17 +142,19 @@ def _fetched(settings: Settings, period: Period, tell: Tell) -> dict[str, Series
 
 
 def _within(query: Query, period: Period) -> Mapping[str, Series]:
-    """An address that names no period gives all that it has, unless the user has stated one."""
-    is_whole = query.origin.source == "url" and not (period.is_stated or any_url.names_period(query.origin))
-    start, end = (-inf, inf) if is_whole else (period.start, period.end)
+    """An address that names no period gives all that it has, within any bounds that the user has stated."""
+    has_period = query.origin.source != "url" or any_url.names_period(query.origin)
+    start = period.start if has_period or period.is_start_stated else -inf
+    end = period.end if has_period or period.is_end_stated else inf
     return {
         name: each.between(start, end) for name, each in SOURCES[query.origin.source].fetch(query).items()
     }
 
 
 def _first_gap(series: Series, period: Period) -> float | None:
-    """In a period that the user has not stated, only a gap between two values counts."""
-    start, end = (period.start, period.end) if period.is_stated else (series.starts[0], series.ends[-1])
+    """Values may be missing at a side of the period that the user has not stated."""
+    start = period.start if period.is_start_stated else series.starts[0]
+    end = period.end if period.is_end_stated else series.ends[-1]
     return gap if (gap := series.unbroken_until(start)) < end else None
 
 

@@ -42,7 +42,7 @@ class _State(BaseModel):
 
     @property
     def is_meter(self) -> bool:
-        """Whether it is a running total. An amount of energy is taken for one unless its class says otherwise."""
+        """Whether it is a running total. Without a class, an amount of energy is taken for one."""
         if self.attributes.state_class:
             return self.attributes.state_class.startswith("total")
         unit = known_unit(self.attributes.unit_of_measurement)

@@ -97,7 +97,8 @@ class TablePoller:
         # The times that have been delivered. For all but prices, only those since the first source was asked.
         self._delivered = dict.fromkeys(settings.tables, Series())
         self._has_history = False
-        self._is_first_short = False
+        self._is_first_short = False  # whether the first source failed, or lacked something, when last asked
+        self._is_late = False  # whether an alarm tells of missing values
 
     def poll(self) -> None:
         """Sends the requests that are due now, if any."""
@@ -108,11 +109,14 @@ class TablePoller:
             self._ask(first)
             self._is_first_short = bool(first.pace.pause or self._lacking(self._link.now()))
         for second in fallbacks:
-            if self._is_first_short and second.pace.is_due and not self._has_all_prices():
+            is_needed = self._is_first_short and not self._has_all_prices()
+            if is_needed and second.pace.is_due:
                 self._ask(second)
-            elif second.pace.pause and not self._is_first_short:
+            elif second.pace.pause and not is_needed:
                 second.pace.pause = 0.0
                 self._link.succeeded(second.pace.subject)
+        if self._is_late and self._has_all_prices():  # the gap has passed
+            self._report_lateness()
 
     def _has_all_prices(self) -> bool:
         return self._is_day_ahead and not self._lacking(self._link.now())
@@ -197,8 +201,10 @@ class TablePoller:
     def _report_lateness(self) -> None:
         """Values that are late matter only once the plant's horizon reaches them."""
         lacking = self._lacking(self._link.now() - _PATIENCE)
+        late = {name for name, time in lacking.items() if time < self._link.need(name).end}
+        self._is_late = bool(late)
         for name in self._delivered:
-            if lacking.get(name, inf) < self._link.need(name).end:
+            if name in late:
                 self._link.failed(f"no value has come for {stamp(int(lacking[name]))}", f"values of {name}")
             else:
                 self._link.succeeded(f"values of {name}")

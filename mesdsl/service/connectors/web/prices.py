@@ -23,6 +23,7 @@ from mesdsl.units.unit import ENERGY, MONEY
 
 MARKET_ZONE = ZoneInfo("Europe/Brussels")  # the market's days are on this clock, which is Denmark's too
 _PUBLISHED = time(13)  # about when tomorrow's prices appear
+_ABSURD = 100_000  # for a MWh, in any of the currencies; it is far beyond the market's limits
 
 # ENTSO-E names each bidding zone by its Energy Identification Code.
 AREA_CODES = {
@@ -83,6 +84,10 @@ def _price_source(ask: Callable[[Query, datetime, datetime], Series], **settings
     return Source(fetch, every=900, is_day_ahead=True, **settings)
 
 
+def _read_prices(answer: Answer, options: ReadOptions) -> Series:
+    return read_series(answer, options).checked(-_ABSURD, _ABSURD, answer.host)
+
+
 class _Chart(BaseModel):
     unix_seconds: list[int] | None
     price: list[float | None] | None
@@ -90,7 +95,7 @@ class _Chart(BaseModel):
 
 
 def _energy_charts(query: Query, start: datetime, end: datetime) -> Series:
-    """The source always gives EUR/MWh, but has misspelt that unit. Only another real price unit is refused."""
+    """It always gives EUR/MWh, but has misspelt that unit. So only another real price unit is refused."""
     last = end.astimezone(UTC) - timedelta(minutes=1)  # its end is included
     period = {"start": f"{start.astimezone(UTC):%Y-%m-%dT%H:%MZ}", "end": f"{last:%Y-%m-%dT%H:%MZ}"}
     request = query.origin.request(
@@ -107,7 +112,7 @@ def _energy_charts(query: Query, start: datetime, end: datetime) -> Series:
     if stated and stated.dimension.in_money() == MONEY / ENERGY and stated.text != "EUR/MWh":
         raise SourceError(answer.host, f"its prices are said to be in {stated.text}, where EUR/MWh is due")
     unlabelled = replace(answer, content=chart.model_dump_json(exclude={"unit"}).encode())
-    return read_series(
+    return _read_prices(
         unlabelled, ReadOptions(column="price", time="unix_seconds", unit="EUR/MWh", missing="none")
     )
 
@@ -128,7 +133,7 @@ def _energi_data_service(query: Query, start: datetime, end: datetime) -> Series
     if all(record.get(column, 0) is None for record in answer.parsed(_Dataset).records):
         return Series()
     layout = ReadOptions(column=column, time="TimeUTC", zone="UTC", interval="15 min", missing="none")
-    return read_series(answer, replace(layout, where=f"PriceArea={area}", unit=f"{currency}/MWh"))
+    return _read_prices(answer, replace(layout, where=f"PriceArea={area}", unit=f"{currency}/MWh"))
 
 
 def _entsoe(query: Query, start: datetime, end: datetime) -> Series:
@@ -149,7 +154,7 @@ def _entsoe(query: Query, start: datetime, end: datetime) -> Series:
     answer = query.client.get(request, accepted=[400])
     if not _has_sequence(_entsoe_document(answer), origin.sequence):
         return Series()
-    prices = read_series(answer, ReadOptions(column="price.amount", where=f"sequence={origin.sequence}"))
+    prices = _read_prices(answer, ReadOptions(column="price.amount", where=f"sequence={origin.sequence}"))
     if not ((unit := known_unit(prices.unit)) and unit.dimension.in_money() == MONEY / ENERGY):
         raise SourceError(
             answer.host, f"its prices are in {quoted(prices.unit)}, which is no price of energy"

@@ -15,7 +15,8 @@ from mesdsl.results.files import header
 from mesdsl.series.formats.data_file import Received
 from mesdsl.series.formats.grid import quoted, smaller_limits
 from mesdsl.series.formats.options import ReadOptions
-from mesdsl.service.connectors.web.client import Answer
+from mesdsl.series.time.timeline import stamp
+from mesdsl.service.connectors.web.client import Answer, SourceError
 from mesdsl.service.tables import UPLOAD_SHARE
 from mesdsl.service.uploads import from_upload
 from mesdsl.units.unit import parse_file_unit
@@ -30,7 +31,7 @@ class Series:
     """Values over intervals that are in order and do not overlap. Times are in seconds since 1970."""
 
     name: str = ""
-    unit: str = ""  # empty for plain numbers
+    unit: str = ""  # empty if the source states none
     starts: Floats = field(default_factory=_nothing)
     ends: Floats = field(default_factory=_nothing)
     values: Floats = field(default_factory=_nothing)
@@ -83,12 +84,19 @@ class Series:
         own, due = parse_file_unit(self.unit), parse_file_unit(unit)
         if own.dimension != due.dimension or bool(self.unit) != bool(unit):
             has = f"is in {self.unit}" if self.unit else "has no unit"
-            raise fault(f"{quoted(self.name)} {has}, where {unit or 'a plain number'} is due")
+            raise fault(f"{quoted(self.name)} {has}, where {unit or 'none'} is due")
         if (own.scale, own.offset) == (due.scale, due.offset):
             return replace(self, unit=unit)
         return replace(
             self, unit=unit, values=(self.values * own.scale + own.offset - due.offset) / due.scale
         )
+
+    def checked(self, lowest: float, highest: float, host: str) -> "Series":
+        """This series, unless a value is out of range. That shows that the whole answer cannot be trusted."""
+        for row in np.flatnonzero((self.values < lowest) | (self.values > highest))[:1]:
+            value, time = f"{self.values[row]:g} {self.unit}", stamp(int(self.starts[row]))
+            raise SourceError(host, f"it gives {value} for {time}, which cannot be right")
+        return self
 
     def frame(self) -> pd.DataFrame:
         """The series as `Link.deliver_rows` takes it."""
@@ -107,18 +115,21 @@ def joined(parts: Iterable[Series]) -> Series:
     return reduce(Series.filled_from, parts, Series())
 
 
-def read_series(answer: Answer, options: ReadOptions, zone: tzinfo | None = UTC) -> Series:
+def read_series(
+    answer: Answer, options: ReadOptions, zone: tzinfo | None = UTC, overrules_unit: bool = False
+) -> Series:
     """Reads an answer as strictly as an upload: any faulty cell, faulty time or doubt refuses it.
 
-    `zone` is the clock of times that state none. If it is None, such times are an error.
+    `zone` is the clock of times that state none. If it is None, such times are an error. Only with
+    `overrules_unit` may the unit in the options contradict the answer's own.
     """
     read = SeriesRead(answer.host, options, False, (), 0, False)
     with smaller_limits(UPLOAD_SHARE):
         found = from_upload(Received(answer.host, answer.content), read, zone or UTC, None)
-    if found.table.warnings:
-        raise InputError(*(replace(each, severity="error") for each in found.table.warnings))
+    if doubts := (*found.table.warnings, *(() if overrules_unit else found.unit_doubts)):
+        raise InputError(*(replace(each, severity="error") for each in doubts))
     if zone is None and not found.traits.has_zone:
         raise fault("the times in the answer name no zone", Span(answer.host), "set zone to their clock")
-    unit = "" if found.traits.unit == "ratio" else found.traits.unit + "/h" * found.table.per_hour
+    unit = "" if found.table.unit is None else found.traits.unit + "/h" * found.table.per_hour
     name = found.traits.columns[0].partition(" [")[0]
     return Series(name, unit, found.rows.starts, found.rows.ends, found.rows.values[0])

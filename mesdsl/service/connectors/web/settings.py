@@ -6,14 +6,15 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from mesdsl.errors import InputError
-from mesdsl.series.formats.options import ReadOptions, validate
+from mesdsl.series.formats.options import validate
 from mesdsl.series.time.timeline import DAY
 from mesdsl.service.config import Duration, Keys
+from mesdsl.service.connectors.rows import layout
 from mesdsl.service.connectors.settings import ByName, ConnectorSettings, Input
 from mesdsl.service.connectors.web.any_url import ANY_URL
 from mesdsl.service.connectors.web.home_assistant import HOME_ASSISTANT
 from mesdsl.service.connectors.web.prices import ENERGI_DATA_SERVICE, ENERGY_CHARTS, ENTSOE
-from mesdsl.service.connectors.web.source import LAYOUT, Entity, Origin, Source, WebFeed
+from mesdsl.service.connectors.web.source import LAYOUT, Entity, Origin, WebFeed
 from mesdsl.service.connectors.web.weather import OPEN_METEO
 
 SOURCES = {
@@ -34,13 +35,13 @@ class EntityInput(Input):
 
 
 class Fallback(Origin):
-    """The second source. Its `tables` say where its answer has each series, if that differs from the first."""
+    """The second source. Its `tables` say where its answer has a series, if not as in the first's."""
 
     tables: ByName[WebFeed] = Field(default_factory=dict)
 
 
 class Settings(ConnectorSettings, Origin):
-    every: Annotated[Duration, Field(ge=1)] | None = None
+    interval: Annotated[Duration, Field(ge=1)] | None = None
     timeout: Duration = 30
     keep_forecasts: Duration = 400 * DAY
     fallback: Fallback | None = None
@@ -50,7 +51,7 @@ class Settings(ConnectorSettings, Origin):
     @property
     def period(self) -> float:
         """The seconds between two polls."""
-        return self.every or SOURCES[self.source].every
+        return self.interval or SOURCES[self.source].every
 
     @property
     def is_forecast(self) -> bool:
@@ -87,6 +88,10 @@ class Settings(ConnectorSettings, Origin):
         for name, feed in second.tables.items():
             if name not in self.tables:
                 yield ("fallback", "tables", name), "the connector's own tables have no such name"
+            try:
+                validate(layout(feed))
+            except InputError as error:
+                yield ("fallback", "tables", name), error.diagnostics[0].message
             for key in sorted(feed.model_fields_set & {"scale", "offset", "max_age"}):
                 yield (
                     ("fallback", "tables", name, key),
@@ -95,16 +100,12 @@ class Settings(ConnectorSettings, Origin):
 
 
 def _source_mistakes(origin: Origin, feeds: Mapping[str, WebFeed]) -> _Mistakes:
-    source: Source = SOURCES[origin.source]
+    source = SOURCES[origin.source]
     yield from _misfits(origin, _ORIGIN_KEYS, source.needs, source.takes, origin.source)
     yield from (((key,), message) for key, message in source.check(origin))
     for name, feed in feeds.items():
         misfits = _misfits(feed, (*LAYOUT, "entity"), source.feed_needs, source.feed_takes, origin.source)
         yield from ((("tables", name, *key), message) for key, message in misfits)
-        try:
-            validate(ReadOptions(**feed.model_dump(include=set(LAYOUT))))
-        except InputError as error:
-            yield ("tables", name), error.diagnostics[0].message
 
 
 def _misfits(

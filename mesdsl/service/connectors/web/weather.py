@@ -18,10 +18,11 @@ from mesdsl.service.connectors.web.source import Origin, Query, Source
 _AMOUNT_BEFORE = re.compile(r"precipitation|rain|showers|snowfall|.*evapotranspiration|sunshine_duration")
 _VALUE_BEFORE = re.compile(r".*_(radiation|irradiance)|wind_?gusts_10m|precipitation_probability")
 _NOT_AVERAGED = re.compile(r"wind_?direction_.*|weather_?code|is_day")
-_USUAL_UNITS = {
-    r"(.*_)?temperature(_.*)?|dew_?point_2m": "degC",
-    r".*_(radiation|irradiance)(_instant)?": "W/m2",
-    r"wind_?(speed|gusts)_.*": "m/s",
+# The unit in which each kind of variable is given, and the range in which it can lie.
+_KINDS = {
+    r"(.*_)?temperature(_.*)?|dew_?point_2m": ("degC", -120, 90),
+    r".*_(radiation|irradiance)(_instant)?": ("W/m2", -50, 2000),
+    r"wind_?(speed|gusts)_.*": ("m/s", 0, 200),
 }
 _OWN_PARAMETERS = re.compile(
     r"latitude|longitude|hourly|minutely_15|time(zone|format)|format|apikey|(start|end)_.*"
@@ -38,10 +39,9 @@ class _Forecast(BaseModel):
 def _fetch(query: Query) -> dict[str, Series]:
     variables = list(dict.fromkeys(feed.column or "" for feed in query.feeds.values()))
     answers = [_ask(query, variables, start, end) for start, end in query.days(most=120)]
-    return {
-        name: joined(_variable(answer, feed.column or "", query.origin) for answer in answers)
-        for name, feed in query.feeds.items()
-    }
+    found = {name: joined(_variable(each, name, query.origin) for each in answers) for name in variables}
+    period = query.start - DAY, query.end + 2 * DAY  # nothing beyond this was asked for
+    return {name: found[feed.column or ""].between(*period) for name, feed in query.feeds.items()}
 
 
 def _block(origin: Origin) -> str:
@@ -68,8 +68,10 @@ def _variable(answer: Answer, name: str, origin: Origin) -> Series:
     unit = known_unit(units.get(name))
     layout = ReadOptions(column=name, time="time", sheet=block, interval=origin.resolution, missing="none")
     stamped = replace(read_series(answer, replace(layout, unit=unit.text if unit else "ratio")), name=name)
-    usual = next((each for pattern, each in _USUAL_UNITS.items() if re.fullmatch(pattern, name)), None)
-    return _over_intervals(stamped.in_unit(usual) if usual else stamped)
+    for pattern, (usual, lowest, highest) in _KINDS.items():
+        if re.fullmatch(pattern, name):
+            stamped = stamped.in_unit(usual).checked(lowest, highest, answer.host)
+    return _over_intervals(stamped)
 
 
 def _over_intervals(stamped: Series) -> Series:
@@ -77,7 +79,7 @@ def _over_intervals(stamped: Series) -> Series:
     starts, ends, values = stamped.starts, stamped.ends, stamped.values
     before = 2 * starts - ends
     if _AMOUNT_BEFORE.fullmatch(stamped.name):
-        rates = replace(stamped, unit=f"{stamped.unit or '1'}/h")
+        rates = replace(stamped, unit=f"{stamped.unit}/h")
         return rates.with_rows(before, starts, values * 3600 / (ends - starts))
     if _VALUE_BEFORE.fullmatch(stamped.name):
         return stamped.with_rows(before, starts, values)

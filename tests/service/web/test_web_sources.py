@@ -1,7 +1,6 @@
 """What each source is asked, and how each of its answers is understood."""
 
 import pytest
-from service.web import stand_ins
 from service.web.stand_ins import (
     DAY,
     HOUR,
@@ -17,6 +16,7 @@ from service.web.stand_ins import (
     state,
 )
 
+from mesdsl.series.time.timeline import stamp
 from mesdsl.service.connectors.interface import Sample
 from mesdsl.service.connectors.web.prices import AREA_CODES
 
@@ -378,7 +378,7 @@ def test_history_of_a_meter_gives_its_count_at_the_end_of_each_interval(ask):
 @pytest.mark.parametrize(("start", "hours"), [("2026-03-28 23:00", 23), ("2025-10-25 22:00", 25)])
 def test_history_goes_on_from_the_stored_rows_a_day_at_a_time(web, ask, start, hours):
     answer = home(state("5", 0), history((at(start), "5")))
-    time = stand_ins.stamp(at(start) + hours * HOUR + 60)[:-1]
+    time = stamp(at(start) + hours * HOUR + 60)[:-1]
     service = ask("home-assistant", answer, TANK, time, history=9 * DAY, stored_until=at(start))
     assert service.values() == [5] * hours
     assert sum("history" in each.path for each in web.asked) == (1 if hours == 23 else 2)

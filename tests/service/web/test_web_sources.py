@@ -1,7 +1,6 @@
 """What each source is asked, and how each of its answers is understood."""
 
 import pytest
-from service.web import stand_ins
 from service.web.stand_ins import (
     DAY,
     HOUR,
@@ -17,6 +16,7 @@ from service.web.stand_ins import (
     state,
 )
 
+from mesdsl.series.time.timeline import stamp
 from mesdsl.service.connectors.interface import Sample
 from mesdsl.service.connectors.web.prices import AREA_CODES
 
@@ -165,6 +165,9 @@ def test_no_data_is_told_as_missing_values_and_not_as_a_failure(ask, source, ans
         ("energy-charts", energy_charts(MIDNIGHT, [1] * 24, unit="EUR / kWh"), "said to be in EUR/kWh"),
         ("energy-charts", energy_charts(MIDNIGHT, [1] * 24) | {"price": [1] * 23}, "one price for each time"),
         ("energy-charts", energy_charts(MIDNIGHT, [1, "n/a"]), "price.1"),
+        ("energy-charts", energy_charts(MIDNIGHT, [1, 999_999]), "999999 EUR/MWh for 2025-11-10T00:00:00Z"),
+        ("open-meteo", open_meteo(MIDNIGHT, temperature_2m=("°C", [280, 281])), "280 degC"),
+        ("energi-data-service", energi_data_service(MIDNIGHT, [1]) | {"records": [{"a": 1}]}, "PriceArea"),
         ("energi-data-service", energi_data_service(MIDNIGHT, [1] * 96, area="DK2"), "DK1"),
         ("energi-data-service", energi_data_service(MIDNIGHT, [1] * 95 + ["dear"]), "dear"),
         ("entsoe", entsoe(entsoe_series(MIDNIGHT, 24, {1: 50}, per="MAW")), "'EUR/MW', which is no price"),
@@ -226,7 +229,7 @@ def test_each_area_code_has_the_right_check_character():
         ("temperature_2m", "°C", [None, 4, 8], "[degC]", "09:00", [6]),
         ("wind_speed_10m", "km/h", [36, 36, 72], "[m/s]", "08:00", [10, 15]),
         ("cloud_cover", "%", [0, 100, 50], "[%]", "08:00", [50, 75]),
-        ("wind_direction_10m", "°", [350, 10, 20], "", "08:00", [350, 10, 20]),
+        ("wind_direction_10m", "°", [350, 10, 20], "[ratio]", "08:00", [350, 10, 20]),
     ],
 )
 def test_open_meteo_gives_the_mean_of_each_interval(
@@ -237,7 +240,7 @@ def test_open_meteo_gives_the_mean_of_each_interval(
         "temperature_2m", name
     )
     service = connect(text, MORNING).poll()
-    assert service.headers["spot.csv"] == f"{name} {header}".strip()
+    assert service.headers["spot.csv"] == f"{name} {header}"
     assert service.span()[0] == at(f"2025-11-10 {first_hour}")
     assert service.values() == pytest.approx(means)
 
@@ -375,7 +378,7 @@ def test_history_of_a_meter_gives_its_count_at_the_end_of_each_interval(ask):
 @pytest.mark.parametrize(("start", "hours"), [("2026-03-28 23:00", 23), ("2025-10-25 22:00", 25)])
 def test_history_goes_on_from_the_stored_rows_a_day_at_a_time(web, ask, start, hours):
     answer = home(state("5", 0), history((at(start), "5")))
-    time = stand_ins.stamp(at(start) + hours * HOUR + 60)[:-1]
+    time = stamp(at(start) + hours * HOUR + 60)[:-1]
     service = ask("home-assistant", answer, TANK, time, history=9 * DAY, stored_until=at(start))
     assert service.values() == [5] * hours
     assert sum("history" in each.path for each in web.asked) == (1 if hours == 23 else 2)

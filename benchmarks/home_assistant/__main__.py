@@ -44,7 +44,7 @@ kind = "http"
 source = "home-assistant"
 url = "http://127.0.0.1:{http}"
 token = {{ env = "HOME_ASSISTANT_TOKEN" }}
-every = "2 s"
+interval = "2 s"
 readings."store.level" = {{ entity = "sensor.battery_state_of_charge", max_age = "1 h" }}
 
 [connectors.broker]

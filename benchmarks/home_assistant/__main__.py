@@ -94,9 +94,9 @@ def expect(claim: str, condition: Callable[[], object]) -> None:
     print(f"ok: {claim}", flush=True)
 
 
-def follows(home: HomeAssistant, service: Client, seen: list[dict[str, Any]]) -> bool:
+def follows(home: HomeAssistant, port: int, seen: list[dict[str, Any]]) -> bool:
     """Whether Home Assistant shows the plan of a step that has not been seen yet."""
-    plan, states = service.get("/v1/plans/latest"), home.states()
+    plan, states = Client(port).get("/v1/plans/latest"), home.states()
     if plan.get("source") != "plan" or any(each["time"] == plan["time"] for each in seen):
         return False
     values = {name: rows[0] for name, rows in plan["values"].items()}
@@ -130,14 +130,14 @@ def write_files(folder: Path, http: int, mqtt: int) -> None:
     (folder / "service.toml").write_text(CONFIG.format(http=http, mqtt=mqtt))
 
 
-def show(home: HomeAssistant, service: Client, process: "subprocess.Popen[bytes]") -> None:
+def show(home: HomeAssistant, port: int, process: "subprocess.Popen[bytes]") -> None:
     print("Home Assistant", home.api.get("/config").json()["version"])
     expect("it discovers the device", lambda: home.rendered(f"device_attr('{CHARGE}', 'name')") == "Cabin")
     print("   ", home.rendered(f"device_entities(device_id('{CHARGE}')) | sort | join(' ')"))
     expect("no alarm is shown", lambda: home.states()[ALARM] == "off")
     seen: list[dict[str, Any]] = []
     for _ in range(3):
-        expect("its states and the attribute `plan` equal the plan", lambda: follows(home, service, seen))
+        expect("its states and the attribute `plan` equal the plan", lambda: follows(home, port, seen))
     expect("the plan has changed between steps", lambda: len({each["charge"] for each in seen}) > 1)
     expect("the plans start from its 20 %", lambda: all(abs(each["level"] - 2) < 0.1 for each in seen))
     home.api.post("/states/sensor.battery_state_of_charge", json={"state": "unavailable"})
@@ -145,7 +145,7 @@ def show(home: HomeAssistant, service: Client, process: "subprocess.Popen[bytes]
     print("   ", home.attributes(ALARM)["messages"])
     home.stop()
     home.start()
-    expect("after its restart it follows again", lambda: follows(home, service, seen))
+    expect("after its restart it follows again", lambda: follows(home, port, seen))
     process.kill()
     expect("a killed service is shown as unavailable", lambda: home.states()[CHARGE] == "unavailable")
 
@@ -168,7 +168,7 @@ def main() -> None:
         command = [sys.executable, "-m", "mesdsl.cli", "serve", folder / "plant.mes", *options, "--workers", 1]
         process = start(command, port, folder / "log")
         stack.callback(process.kill)
-        show(home, Client(port), process)
+        show(home, port, process)
 
 
 main()

@@ -99,5 +99,5 @@ async def main(folder, http_port, mqtt_port, *login):
 
 
 if __name__ == "__main__":
-    logging.basicConfig(level=logging.WARNING)
+    logging.basicConfig(level=logging.ERROR)
     asyncio.run(main(*sys.argv[1:]))

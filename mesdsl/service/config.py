@@ -8,7 +8,6 @@ from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
-from pydantic_core import ErrorDetails
 
 from mesdsl.errors import Code, Diagnostic, InputError, Span, suggest
 from mesdsl.mistakes import Mistake
@@ -172,7 +171,7 @@ def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnost
     return Diagnostic(f"this is not TOML: {message.lower()}", span, hint, code=Code.CONFIG)
 
 
-def explained(error: ErrorDetails, model: type[Section]) -> tuple[str, str]:
+def explained(error: Mapping[str, Any], model: type[Section]) -> tuple[str, str]:
     if error["type"] == "extra_forbidden":
         known = _settings_in(model, error["loc"][:-1])
         return "there is no such setting", suggest(str(error["loc"][-1]), known) or f"use {', '.join(known)}"

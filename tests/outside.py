@@ -52,12 +52,16 @@ def write_certificate(folder, name, issuer=None, address="127.0.0.1"):
     key, signer, now = _key(name), _key(issuer or name), datetime.now(UTC)
     others = [x509.UniformResourceIdentifier(f"urn:{name}"), x509.IPAddress(ipaddress.ip_address(address))]
     certificate = (
-        x509.CertificateBuilder(named(issuer or name), named(name), key.public_key(), x509.random_serial_number())
+        x509.CertificateBuilder(
+            named(issuer or name), named(name), key.public_key(), x509.random_serial_number()
+        )
         .not_valid_before(now - timedelta(days=1))
         .not_valid_after(now + timedelta(days=1))
         .add_extension(x509.SubjectAlternativeName(others), False)
         .add_extension(x509.BasicConstraints(issuer is None, None), True)
-        .add_extension(x509.KeyUsage(True, True, True, True, False, issuer is None, False, False, False), True)
+        .add_extension(
+            x509.KeyUsage(True, True, True, True, False, issuer is None, False, False, False), True
+        )
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False)
         .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()), False)
         .sign(signer, hashes.SHA256())
@@ -237,7 +241,9 @@ def shows(service, words, name="plant"):
 
     def is_shown():
         status = service.connectors.get(name)
-        alarms = [each.message for each in service.alarms if (each.cause, each.subject) == ("connector", name)]
+        alarms = [
+            each.message for each in service.alarms if (each.cause, each.subject) == ("connector", name)
+        ]
         return status and not status.ok and words in status.message and words in "".join(alarms)
 
     try:

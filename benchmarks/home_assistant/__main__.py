@@ -69,7 +69,9 @@ class HomeAssistant:
         assert self._process.stdout
         self.token = self._process.stdout.readline().strip() or sys.exit("Home Assistant did not start")
         headers = {"Authorization": f"Bearer {self.token}"}
-        self.api = httpx.Client(base_url=f"http://127.0.0.1:{self.port}/api", headers=headers, trust_env=False)
+        self.api = httpx.Client(
+            base_url=f"http://127.0.0.1:{self.port}/api", headers=headers, trust_env=False
+        )
 
     def stop(self) -> None:
         self._process.terminate()
@@ -154,7 +156,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("python", help="the Python in which Home Assistant is installed")
     python, mqtt, port = parser.parse_args().python, free_port(), free_port()
-    mosquitto = shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto") or sys.exit("install mosquitto")
+    mosquitto = (
+        shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto") or sys.exit("install mosquitto")
+    )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         # Without a configuration file, mosquitto listens on loopback only.
@@ -165,7 +169,16 @@ def main() -> None:
         write_files(folder, home.port, mqtt)
         os.environ["HOME_ASSISTANT_TOKEN"] = home.token
         options = ["--config", folder / "service.toml", "--store", folder / "store", "--port", port]
-        command = [sys.executable, "-m", "mesdsl.cli", "serve", folder / "plant.mes", *options, "--workers", 1]
+        command = [
+            sys.executable,
+            "-m",
+            "mesdsl.cli",
+            "serve",
+            folder / "plant.mes",
+            *options,
+            "--workers",
+            1,
+        ]
         process = start(command, port, folder / "log")
         stack.callback(process.kill)
         show(home, port, process)

@@ -78,7 +78,11 @@ async def control(nodes):
         if news != told:
             print(time.strftime("%H:%M:%S"), told := news, flush=True)
         level = min(max(level + is_led * (engine + boiler - load) / HOUR, 0), TANK)
-        measured = {"Tank.Level": 100 * level / TANK, "Network.Heat": load / 1000, "Engine.Running": is_running}
+        measured = {
+            "Tank.Level": 100 * level / TANK,
+            "Network.Heat": load / 1000,
+            "Engine.Running": is_running,
+        }
         for name, value in measured.items():
             await nodes[name].write_value(value, ua.VariantType[NODES[name]])
         await asyncio.sleep(1)

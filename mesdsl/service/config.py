@@ -1,5 +1,6 @@
 """The TOML file of `mesc serve --config`. Each mistake in it is reported at its line."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -167,7 +168,7 @@ def _not_toml(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Diagnost
     )
     line, column = numbers if len(numbers) == 2 else (len(text.rstrip().split("\n")), 1)
     hint = 'text, values with a unit and names with brackets take straight double quotes: "2 kW"'
-    span = Span(str(path), line, column, text=lines[line - 1])
+    span = Span(str(path), line, column, text=_without_secret(lines[line - 1]))
     return Diagnostic(f"this is not TOML: {message.lower()}", span, hint, code=Code.CONFIG)
 
 
@@ -201,8 +202,15 @@ def _mistake(file: Path | None, text: str, keys: Keys, message: str, hint: str =
     around = (".".join(k for k in keys[:end] if isinstance(k, str)) for end in range(len(keys), 0, -1))
     if file and (line := next(filter(None, (_line_of(each, lines) for each in around)), 0)):
         shown = lines[line - 1]
-        span = Span(str(file), line, len(shown) - len(shown.lstrip()) + 1, len(shown.strip()), shown)
+        span = Span(
+            str(file), line, len(shown) - len(shown.lstrip()) + 1, len(shown.strip()), _without_secret(shown)
+        )
     return Diagnostic(f"{name}: {message}" if name else message, span, hint, code=Code.CONFIG)
+
+
+def _without_secret(line: str) -> str:
+    """An error shows its line, unless that may hold a secret which was written into the file."""
+    return "" if re.search(r"(pas+w\w*|token|secret|url)\s*[=:]\s*[^{\s]", line, re.IGNORECASE) else line
 
 
 def _line_of(name: str, lines: Sequence[str]) -> int:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -133,18 +133,7 @@ def _settings(config: Config, name: str, section: Mapping[str, Any]) -> Connecto
         raise InputError(config.mistake((*keys, "kind"), message, hint))
     if not name.replace("-", "_").replace("_", "a").isalnum():
         raise InputError(config.mistake(keys, "a connector's name has only letters, digits, - and _"))
-    try:
-        return config.section(KINDS[kind].plugin.Settings, keys, section)
-    except InputError as error:
-        raise InputError(*map(_without_source_line, error.diagnostics)) from None
-
-
-def _without_source_line(mistake: Diagnostic) -> Diagnostic:
-    """Leaves the line out of an error if it may hold a secret that was written into the file."""
-    line = mistake.span.text.lower() if mistake.span else ""
-    if mistake.span and any(word in line for word in ("pass", "token", "secret", "url")):
-        return replace(mistake, span=replace(mistake.span, text=""))
-    return mistake
+    return config.section(KINDS[kind].plugin.Settings, keys, section)
 
 
 def _unfit_names(settings: ConnectorSettings, plant: RunningPlant) -> _Found:

@@ -132,7 +132,8 @@ def _reading(service: Service, link: ServiceLink, name: str) -> Finding:
     heard, trouble = link.heard.get(name), link.health.trouble(name)
     if heard is None:
         return Finding(link.name, "readings", name, "", trouble or "nothing has come", False)
-    came = " ".join(str(part) for part in (heard.sample.value, heard.sample.unit) if part is not None)
+    parts = (part for part in (heard.sample.value, heard.sample.unit) if part is not None)
+    came = " ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
     came = "".join(filter(str.isprintable, link.health.without_secrets(came)))[:40]
     if trouble or heard.written is None:
         return Finding(link.name, "readings", name, came, trouble or "it cannot be used", False)

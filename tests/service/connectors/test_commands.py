@@ -87,9 +87,10 @@ def test_safe_values_must_cover_all_that_one_heartbeat_vouches_for(check):
     assert "[safe] must also give store.discharge" in done.stderr
 
 
-def test_a_password_in_the_file_is_refused_and_not_shown(check):
-    done = check(MQTT + 'username = "a"\npassword = "hunter2"')
-    assert "service.toml:5" in done.stderr and "env" in done.stderr and "hunter2" not in done.stderr
+@pytest.mark.parametrize("line", ['password = "hunter2"', "password = hunter2", 'pasword = "hunter2"'])
+def test_a_password_in_the_file_is_refused_and_not_shown(check, line):
+    done = check(f'{MQTT}username = "a"\n{line}')
+    assert "service.toml:5" in done.stderr and "hunter2" not in done.stderr
 
 
 def test_what_this_machine_lacks_is_a_warning_for_check_and_stops_the_service(check, tmp_path, monkeypatch):
@@ -109,7 +110,11 @@ def test_a_dry_run_shows_each_value_and_writes_nothing(check):
         f'{MODBUS}port = {device.port}\n{BEAT}{CHARGE}holding_register = 0, type = "int16", scale = 0.1 }}\n'
         'readings.store.level = { input_register = 0, type = "int16", unit = "%", scale = 0.1 }\n'
     )
-    plant = HOUSE.replace('read("spot.csv")', "0.1 EUR/kWh").replace("3 h", "1 h").replace(" %", " %, final = 50 %")
+    plant = (
+        HOUSE.replace('read("spot.csv")', "0.1 EUR/kWh")
+        .replace("3 h", "1 h")
+        .replace(" %", " %, final = 50 %")
+    )
     done = check(config, "--dry-run", plant=plant)
     untouched = device.get(3, 0) == [0] and not device.get(1, 0)[0]
     device.close()
@@ -126,13 +131,17 @@ def test_a_first_configuration_lists_all_and_passes_with_every_line_in_use(tmp_p
     for name in ("plant.mes", "meter.csv"):
         shutil.copy(ROOT / "examples" / "closed_loop" / name, tmp_path)
     with (tmp_path / "plant.mes").open("a") as file:
-        file.write("diesel[2]: Generator { power -> power, power_max = 1 kW, price = 1 EUR/kWh, min_load = 50 % }")
+        file.write(
+            "diesel[2]: Generator { power -> power, power_max = 1 kW, price = 1 EUR/kWh, min_load = 50 % }"
+        )
     assert mesc_here("init", tmp_path, "--service", "--kind", kind).returncode == 0
     text = (config := tmp_path / "service.toml").read_text()
     written = tomllib.loads(text)["connectors"]["plant"]
     assert written["write"] is False
     assert set(written["readings"]) == {"store.level", "meter.csv:load", "meter.csv:sun"}
-    assert {"store.charge", "store.discharge", "diesel[2].on", "diesel[1].setpoint"} < set(written["setpoints"])
+    assert {"store.charge", "store.discharge", "diesel[2].on", "diesel[1].setpoint"} < set(
+        written["setpoints"]
+    )
     config.write_text(text.replace('\n# "', '\n"').replace("write = false", "write = true"))
     assert mesc_here("check", tmp_path / "plant.mes", "--config", config).returncode == 0
     assert "already exists" in mesc_here("init", tmp_path, "--service").stderr
@@ -150,4 +159,6 @@ def test_run_py_finds_the_extras_that_a_configuration_needs(tmp_path):
     wanted = sorted(kind.extra for kind in kinds.KINDS.values() if kind.extra)
     assert extras(["serve", "--config", str(file)]) == extras(["check", f"--config={file}"]) == wanted
     file.write_text("connectors = [")
-    assert extras(["serve", "--config", str(file)]) == extras(["serve", "--config"]) == extras(["solve"]) == []
+    assert (
+        extras(["serve", "--config", str(file)]) == extras(["serve", "--config"]) == extras(["solve"]) == []
+    )

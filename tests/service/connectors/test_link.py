@@ -116,7 +116,10 @@ def frame(**columns):
         ("", frame(**{"spot [EUR/MWh]": [200, 400]})),
         ('column = "b", unit = "cEUR/kWh", scale = 2', frame(**{"a": [1, 1], "b [kW]": [10, 20]})),
         ('unit = "EUR/MWh", offset = 100, stamps = "end"', rows(1, 100, 300, header="x").encode()),
-        ('column = "p", unit = "EUR/kWh"', f'[{{"t":"{iso(0)}","p":0.2}},{{"t":"{iso(1)}","p":0.4}}]'.encode()),
+        (
+            'column = "p", unit = "EUR/kWh"',
+            f'[{{"t":"{iso(0)}","p":0.2}},{{"t":"{iso(1)}","p":0.4}}]'.encode(),
+        ),
     ],
 )
 def test_rows_arrive_in_the_unit_of_their_table(linked, feed, content):
@@ -157,7 +160,11 @@ def test_a_connector_that_crashes_is_run_again_and_its_secret_stays_hidden(conne
     ("payload", "source", "sample"),
     [
         (b' "21.5"\n', {}, Sample("21.5")),
-        (b'{"a": [{"b": 2}], "t": 1749513600000}', {"field": "a.0.b", "time_field": "t"}, Sample(2, time=at(0))),
+        (
+            b'{"a": [{"b": 2}], "t": 1749513600000}',
+            {"field": "a.0.b", "time_field": "t"},
+            Sample(2, time=at(0)),
+        ),
         (b'{"value": true, "t": "2025-06-10T02:00+02:00"}', {"time_field": "t"}, Sample(True, time=at(0))),
         (b'{"value": 1, "t": "2025-06-10T02:00"}', {"time_field": "t"}, "its time is neither"),
         (b'{"a": 1}', {}, "say with `field`"),

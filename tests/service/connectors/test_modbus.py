@@ -79,7 +79,9 @@ def test_the_heartbeat_stops_when_the_set_points_lapse(connected, device):
 
 def test_a_refused_set_point_gets_no_heartbeat(connected, device):
     service = connected(CONFIG.format(port=device.port).replace("register = 10", "register = 500"))
-    shows(service, "store.charge was refused, so the heartbeat has stopped: the device answers with exception 2")
+    shows(
+        service, "store.charge was refused, so the heartbeat has stopped: the device answers with exception 2"
+    )
     assert device.get(HOLDING, 20) == [0]
 
 
@@ -104,7 +106,9 @@ def test_bits_and_both_word_orders(connected, device):
         diesel[3]: Generator { power -> power, power_max = 5 kW, price = 1 EUR/kWh, running_cost = 1 EUR/h }
         shed: Demand { input <- power, load = 14 kW }
     """
-    config = CONFIG.partition("heartbeat")[0].format(port=device.port) + """
+    config = (
+        CONFIG.partition("heartbeat")[0].format(port=device.port)
+        + """
         heartbeat = { coil = 9 }
         setpoints."diesel[1].on" = { coil = 3 }
         [connectors.plant.readings]
@@ -112,6 +116,7 @@ def test_bits_and_both_word_orders(connected, device):
         "diesel[2].on" = { holding_register = 0, type = "uint32", bit = 17 }
         "diesel[3].on" = { holding_register = 0, type = "uint32", bit = 17, word_order = "high-first" }
     """
+    )
     device.set(DISCRETE, 5, True)
     device.set(HOLDING, 0, 0, 2)
     service = connected(config, plant=plant)

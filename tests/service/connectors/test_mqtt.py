@@ -90,10 +90,13 @@ def test_advice_alone_writes_nothing_and_home_assistant_is_told_again_when_it_st
     eventually(lambda: last(other, "ems/advice").get("source") == "plan")
     entities = last(other, topic)["components"]
     assert list(entities) == ["source", "alarm", "store_level", "store_charge", "store_discharge"]
-    assert entities["store_charge"].items() >= {
-        **{"default_entity_id": "sensor.house_store_charge", "unit_of_measurement": "kW"},
-        **{"device_class": "power", "state_topic": "ems/advice", "expire_after": 1},
-    }.items()
+    assert (
+        entities["store_charge"].items()
+        >= {
+            **{"default_entity_id": "sensor.house_store_charge", "unit_of_measurement": "kW"},
+            **{"device_class": "power", "state_topic": "ems/advice", "expire_after": 1},
+        }.items()
+    )
     other.publish("homeassistant/status", "online")
     eventually(lambda: len(other.on(topic)) == 2)
     assert not other.on("battery/set")
@@ -129,7 +132,10 @@ def test_nonsense_and_a_retained_value_of_unknown_age_are_not_used(connected, br
 def test_a_topic_that_the_broker_forbids_is_named(connected, broker, tmp_path):
     (tmp_path / "rights").write_text("topic readwrite battery/#\ntopic readwrite ems/status\n")
     broker.start("allow_anonymous true\nacl_file rights")
-    shows(connected(CONFIG.format(port=broker.port), manual=True), "ems/plan: the broker answers 'Not authorized'")
+    shows(
+        connected(CONFIG.format(port=broker.port), manual=True),
+        "ems/plan: the broker answers 'Not authorized'",
+    )
 
 
 TLS = 'ca_file = "ca.pem"\ncertificate_file = "client.pem"\nkey_file = "client.key"'
@@ -173,7 +179,9 @@ def test_tls_fails_unless_both_sides_are_trusted(connected, secure, tmp_path, tl
 @pytest.mark.skipif(not shutil.which("mosquitto_passwd"), reason="mosquitto_passwd is not installed")
 def test_a_password_comes_from_the_environment_and_is_not_logged(connected, broker, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
-    subprocess.run(["mosquitto_passwd", "-b", "-c", "users", "ems", "right-word"], cwd=broker.folder, check=True)
+    subprocess.run(
+        ["mosquitto_passwd", "-b", "-c", "users", "ems", "right-word"], cwd=broker.folder, check=True
+    )
     broker.start("password_file users")
     config = CONFIG.format(port=broker.port) + 'username = "ems"\npassword = { env = "MQTT_PASSWORD" }'
     monkeypatch.setenv("MQTT_PASSWORD", "wrong-word")

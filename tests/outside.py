@@ -183,7 +183,7 @@ class OpcServer(_InLoop):
 
     def __init__(self, folder):
         super().__init__()
-        self._folder, self._is_running, self.url = folder, False, f"opc.tcp://127.0.0.1:{self.port}"
+        self.folder, self._is_running, self.url = folder, False, f"opc.tcp://127.0.0.1:{self.port}"
         for name in ("server", "client", "stranger"):
             write_certificate(folder, name)
         self.call(self._build())
@@ -193,8 +193,14 @@ class OpcServer(_InLoop):
         from asyncua.crypto.permission_rules import SimpleRoleRuleset
         from asyncua.server.user_managers import CertificateUserManager
 
-        users = CertificateUserManager()
-        await users.add_user(self._folder / "client.pem", name="mesdsl")
+        class Users(CertificateUserManager):
+            def get_user(self, iserver, username=None, password=None, certificate=None):
+                if username and (username, password) != ("ems", "right-word"):
+                    return None
+                return super().get_user(iserver, certificate=certificate)
+
+        users = Users()
+        await users.add_user(self.folder / "client.pem", name="mesdsl")
         self._server = server = Server(user_manager=users)
         await server.init()
         await server.set_application_uri("urn:server")
@@ -202,8 +208,8 @@ class OpcServer(_InLoop):
         kinds = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
         policies = [getattr(ua.SecurityPolicyType, f"{kind}_SignAndEncrypt") for kind in kinds]
         server.set_security_policy(policies, permission_ruleset=SimpleRoleRuleset())
-        await server.load_certificate(self._folder / "server.pem")
-        await server.load_private_key((self._folder / "server.key").read_bytes(), format="pem")
+        await server.load_certificate(self.folder / "server.pem")
+        await server.load_private_key((self.folder / "server.key").read_bytes(), format="pem")
         space = await server.register_namespace("urn:plant")
         for name, kind in {"Level": "Float", "Charge": "Int16", "Beat": "UInt16", "Locked": "Double"}.items():
             value = ua.Variant(0, ua.VariantType[kind])

@@ -1,7 +1,7 @@
 """Every test here runs the house of `served`, whose prices are 0.1, 0.3, 0.3 and then the same again.
 
-In a cheap hour it fills the battery to the 5 kWh that the two dear hours need. So a level of 20 % (2 kWh) gives
-a charge of 3 kW, and 40 % gives 1 kW. A plan that had no reading would charge 5 kW.
+In a cheap hour it fills the battery to the 5 kWh that the two dear hours need. So a level of 20 % (2 kWh)
+gives a charge of 3 kW, and 40 % gives 1 kW. A plan that had no reading would charge 5 kW.
 """
 
 from contextlib import ExitStack

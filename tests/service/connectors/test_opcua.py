@@ -1,6 +1,9 @@
 """The OPC UA connector against asyncua's server, over an encrypted channel."""
 
+import ssl
+
 import pytest
+from cryptography.hazmat.primitives import serialization
 from outside import OpcServer, eventually, is_well, shows
 from served import at
 
@@ -102,3 +105,27 @@ def test_a_server_that_wants_encryption_refuses_a_plain_connection(connected, se
     lines = [line for line in server.config.splitlines() if "_file" not in line]
     config = "\n".join(lines).replace("write =", 'security = "none"\ntimeout = "0.5 s"\nwrite =')
     shows(connected(config, manual=True), "cannot connect")
+
+
+def test_a_login_with_a_password_a_locked_key_and_a_certificate_in_der(
+    connected, server, tmp_path, monkeypatch
+):
+    key = serialization.load_pem_private_key((server.folder / "client.key").read_bytes(), None)
+    lock = serialization.BestAvailableEncryption(b"key-word")
+    (tmp_path / "client.key").write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, lock)
+    )
+    (tmp_path / "server.der").write_bytes(
+        ssl.PEM_cert_to_DER_cert((server.folder / "server.pem").read_text())
+    )
+    login = 'username = "ems"\npassword.env = "WORD"\nkey_password.env = "KEY_WORD"\nwrite ='
+    config, folder = server.config.replace("write =", login), server.folder.as_posix()
+    config = config.replace(f"{folder}/client.key", "client.key").replace(
+        f"{folder}/server.pem", "server.der"
+    )
+    monkeypatch.setenv("KEY_WORD", "key-word")
+    monkeypatch.setenv("WORD", "wrong-word")
+    shows(connected(config, manual=True), "BadUserAccessDenied")
+    monkeypatch.setenv("WORD", "right-word")
+    connected(config)
+    eventually(lambda: server.get("Charge") == 30)

@@ -195,6 +195,8 @@ class ServiceLink:
     def _understood(self, name: str, sample: Sample, age: float) -> Written:
         sensors = self._service.setup.sensors
         try:
+            if not sensors.knows(name):
+                raise sensors.unknown(name)
             written = values.as_reading(
                 sample, self._settings.readings[name], values.needs_unit(sensors, name)
             )

@@ -105,6 +105,16 @@ def test_safe_values_are_written_only_once_a_step_has_been_decided(linked):
     assert link.outlook().setpoints == {"store.charge": 500} and service.connectors["plant"].ok
 
 
+def test_readings_wait_for_a_plant_without_data_and_a_wrong_name_is_found_then(linked):
+    config = 'tables."spot.csv" = {}\nreadings.store.level.unit = "%"\nreadings.store.levle.unit = "%"'
+    service, link = linked(config, files={}, manual=False)
+    link.deliver({"store.levle": Sample(90), "store.level": Sample(20)})
+    link.deliver_rows("spot.csv", rows(0, 0.1, 0.3, 0.3).encode())
+    eventually(lambda: service.action().setpoints.get("store.charge") == pytest.approx(3))
+    shows(service, "store.levle: the plant has no such name")
+    assert any(each.cause == "config" and "service.toml:5" in each.message for each in service.alarms)
+
+
 def frame(**columns):
     return pd.DataFrame(columns, pd.date_range("2025-06-10 02:00", periods=2, freq="h", tz="Europe/Berlin"))
 

@@ -72,7 +72,7 @@ def test_status_codes_and_source_times_decide_whether_a_value_is_used(connected,
 
     service.clock.time = at(0, 2)
     server.set("Level", 40, "Float", at(0, 1))
-    eventually(lambda: service.connectors["plant"].ok)
+    eventually(lambda: service.connectors["plant"].ok and service.store.readings(at(0), at(1)))
     assert [(each.time, each.value) for each in service.store.readings(at(0), at(1))] == [(at(0, 1), "40 %")]
 
 

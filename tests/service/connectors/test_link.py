@@ -1,6 +1,8 @@
 """What the link does for every kind of connector: units, ages, limits, rows and retries."""
 
+import socket
 import threading
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from mesdsl.service.connectors import kinds
 from mesdsl.service.connectors.interface import ConnectorError, Sample
 from mesdsl.service.connectors.mqtt.messages import sample_in
 from mesdsl.service.connectors.mqtt.settings import MqttInput
+from mesdsl.service.connectors.polling import discard_unsent
 from mesdsl.service.connectors.settings import ConnectorSettings, Secret
 
 
@@ -187,3 +190,18 @@ def test_a_connector_that_crashes_is_run_again_and_its_secret_stays_hidden(conne
 def test_the_payload_of_an_mqtt_reading(payload, source, sample):
     found = sample_in(payload, MqttInput(topic="t", **source))
     assert sample in found.fault if isinstance(sample, str) else found == sample
+
+
+def test_a_connection_that_is_given_up_never_delivers_what_was_stuck_in_it():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        sender, sent, received = socket.create_connection(listener.getsockname()), 0, 0
+        discard_unsent(sender)
+        sender.setblocking(False)
+        with listener.accept()[0] as stalled:
+            with sender, suppress(BlockingIOError):
+                while True:
+                    sent += sender.send(bytes(65536))
+            with suppress(ConnectionResetError):
+                while part := stalled.recv(65536):
+                    received += len(part)
+    assert received < sent

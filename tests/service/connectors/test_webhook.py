@@ -27,6 +27,7 @@ def hook(monkeypatch):
         server.status, server.taken = 200, []
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         monkeypatch.setenv("HOOK_URL", f"http://127.0.0.1:{server.server_port}/hidden")
+        monkeypatch.setenv("no_proxy", "*")
         monkeypatch.setenv("HOOK_TOKEN", "hidden-token")
         yield server
         server.shutdown()

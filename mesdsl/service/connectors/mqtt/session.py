@@ -29,7 +29,6 @@ def run(settings: Settings, link: Link) -> None:
         session.open()
         while not link.stop.is_set():
             session.exchange()
-        session.say_goodbye()
     finally:
         session.close()
 
@@ -108,6 +107,7 @@ class _Session:
             raise ConnectorError(f"{failure}: TLS failed; a broker without it needs tls = false") from None
         except OSError as error:
             raise ConnectorError(f"{failure}: {error.strerror or error}") from None
+        discard_unsent(self._client.socket())
         while self._answer is None and time.monotonic() < until and not self._link.stop.is_set():
             if self._client.loop(_TURN):
                 break
@@ -147,14 +147,9 @@ class _Session:
         self._hand_in()
         self._publish(self._link.outlook())
 
-    def say_goodbye(self) -> None:
-        if self._is_publishing:
-            self._client.publish(self._settings.topic("status"), "offline", retain=True)
-        self._client.disconnect()
-
     def close(self) -> None:
+        """Without a goodbye, so that the broker publishes the last will just as when the service dies."""
         if connection := self._client.socket():
-            discard_unsent(connection)
             with suppress(OSError):
                 connection.close()
 

@@ -1,15 +1,15 @@
 // Draws the charts that mesdsl/reports/html/chart_data.py describes.
 "use strict";
 
-(() => {
-  const data = JSON.parse(document.getElementById("chart-data").textContent);
-  const clock = makeClock(data);
+// Returns a function that draws data into the chart groups under `root`. Calling it again replaces the data.
+function makeCharts(root) {
+  let data, clock;
   const GRID = "#eceff3";
   const NUMBER = ",.5~r";
   const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "autosize" };
   const MOST_POINTS = 1000; // in view, beyond which a day's swings would only blur
   const timed = new Map(); // the plots over time, which zoom together, with their charts
-  let range = [0, data.steps];
+  let range;
 
   // Plotly reads a subset of HTML in labels, and fills in %{...} in hover texts.
   const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -173,33 +173,36 @@
     return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
   }
 
-  function addPanel(view, chart) {
+  // A plot that had the same title is used again, so that new data do not make it flicker.
+  function addPanel(view, chart, oldPlots) {
     const panel = Object.assign(add(view, "div"), { className: "panel" });
     const heading = add(panel, "h3");
     if (chart.accent) add(heading, "i").style.background = chart.accent;
     heading.append(`${chart.title} `);
     add(heading, "small", remarks(chart));
     if (!chart.traces.length) return void add(panel, "p", "Nothing flows, or nothing is known.");
-    const plot = add(panel, "div");
+    const old = oldPlots.find((plot) => !plot.isConnected && plot.dataset.title === chart.title);
+    const plot = old ? panel.appendChild(old) : add(panel, "div");
+    plot.dataset.title = chart.title;
     if (chart.traces[0].style !== "row") plot.style.height = "260px";
     return plot;
   }
 
   // All panels take their places at once. Their plots follow one by one, so that the page stays responsive.
   function show(view, charts) {
-    for (const plot of view.querySelectorAll(".js-plotly-plot")) {
-      timed.delete(plot);
-      Plotly.purge(plot);
-    }
+    const oldPlots = [...view.querySelectorAll(".js-plotly-plot")];
+    for (const plot of oldPlots) timed.delete(plot);
     view.replaceChildren();
-    const plots = charts.map((chart) => addPanel(view, chart));
+    const plots = charts.map((chart) => addPanel(view, chart, oldPlots));
+    for (const plot of oldPlots) if (!plot.isConnected) Plotly.purge(plot);
     return async () => {
       for (const [n, plot] of plots.entries()) {
         if (!plot?.isConnected) continue;
         const [traces, layout] = figure(pooled(charts[n]), plot);
         plot.style.height = `${layout.height}px`;
-        await Plotly.newPlot(plot, traces, layout, CONFIG);
+        await Plotly.react(plot, traces, layout, CONFIG);
         if (!charts[n].xTitle && plot.isConnected) {
+          plot.removeListener("plotly_relayout", followZoom);
           plot.on("plotly_relayout", followZoom);
           timed.set(plot, charts[n]);
         }
@@ -208,21 +211,34 @@
     };
   }
 
-  async function start() {
-    const drawings = [...document.querySelectorAll(".charts")].map((group, n) => {
+  // A zoom stays on the same hours for as long as the new data cover them.
+  function rangeIn(next) {
+    const whole = [0, next.steps];
+    if (!data || (range[0] <= 0 && range[1] >= data.steps)) return whole;
+    const [from, to] = range.map((x) => (data.start + x * data.step - next.start) / next.step);
+    return to > 1 && from < next.steps ? [Math.max(from, 0), Math.min(to, next.steps)] : whole;
+  }
+
+  let pending;
+  addEventListener("resize", () => {
+    clearTimeout(pending);
+    pending = setTimeout(showRange, 300);
+  });
+
+  return async (next) => {
+    [range, data, clock] = [rangeIn(next), next, makeClock(next)];
+    for (const plot of timed.keys()) if (!plot.isConnected && timed.delete(plot)) Plotly.purge(plot);
+    const drawings = [...root.querySelectorAll(".charts")].map((group, n) => {
       const [view, select] = [group.querySelector(".view"), group.querySelector("select")];
       const chosen = () => show(view, data.groups[n][select?.selectedIndex ?? 0]);
-      select?.addEventListener("change", () => chosen()());
+      if (select) select.onchange = () => chosen()();
       return chosen();
     });
     for (const draw of drawings) await draw();
-    let pending;
-    addEventListener("resize", () => {
-      clearTimeout(pending);
-      pending = setTimeout(showRange, 300);
-    });
-    document.body.dataset.drawn = "all";
-  }
+    root.dataset.drawn = "all";
+  };
+}
 
-  start();
-})();
+// A report carries its data in the page.
+const embedded = document.getElementById("chart-data");
+if (embedded) makeCharts(document.body)(JSON.parse(embedded.textContent));

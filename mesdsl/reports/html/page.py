@@ -16,10 +16,9 @@ SIGNATURE = "<!-- Written by mesc report, which replaces this file when it runs 
 _MOST_ROWS = 400  # of a table
 
 
-def render(page: Page) -> str:
-    templates = resource_folder("templates")
+def template_environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(templates),
+        loader=jinja2.FileSystemLoader(resource_folder("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -27,6 +26,11 @@ def render(page: Page) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.globals |= {"left_out": left_out, "most_rows": _MOST_ROWS, "runs": _runs}
+    return environment
+
+
+def render(page: Page) -> str:
+    templates, environment = resource_folder("templates"), template_environment()
     sections = [section for section in page.sections if section.blocks or section.notes]
     groups = [block for section in sections for block in section.blocks if isinstance(block, Charts)]
     text = environment.get_template("report.html.j2").render(
@@ -36,7 +40,7 @@ def render(page: Page) -> str:
         sections=sections,
         chart_data=pack(groups, page.timeline),
         style=(templates / "report.css").read_text("utf-8"),
-        scripts=[_plotly(), *((templates / n).read_text("utf-8") for n in ("report-time.js", "report.js"))],
+        scripts=[path.read_text("utf-8") for path in chart_scripts()],
     )
     return text.lstrip()
 
@@ -46,9 +50,10 @@ def _runs(blocks: list[object]) -> list[tuple[str, list[object]]]:
     return [(name, list(run)) for name, run in groupby(blocks, lambda block: type(block).__name__)]
 
 
-def _plotly() -> str:
-    """Found without importing plotly, of which only this script is needed."""
+def chart_scripts() -> list[Path]:
+    """The scripts that draw charts, plotly.js first. It is found without importing plotly, which is slow."""
     package = find_spec("plotly")
     if package is None or package.origin is None:
         raise fault("the report needs plotly, which is not installed", hint="run pip install plotly")
-    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    own = (resource_folder("templates") / name for name in ("report-time.js", "report.js"))
+    return [Path(package.origin).parent / "package_data" / "plotly.min.js", *own]

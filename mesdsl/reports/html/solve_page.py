@@ -22,9 +22,14 @@ _MOST_EMISSIONS = 12
 _TONES: dict[str, Tone] = {"optimal": "good", "relaxed": "bad"}
 
 
-def solve_page(solved: Solved) -> Page:
+def operation_of(solved: Solved) -> Operation:
     timed = {name: rows for name, rows in solved.values.items() if rows.shape[1] == len(solved.time)}
-    operation = Operation(solved, timed, solved.probabilities, _views(solved))
+    return Operation(solved, timed, solved.probabilities, _views(solved))
+
+
+def solve_page(solved: Solved) -> Page:
+    operation = operation_of(solved)
+    timed = operation.values
     sections = [
         evidence.warnings(solved),
         sizes_section(solved, operation),

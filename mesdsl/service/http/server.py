@@ -38,7 +38,7 @@ def make_app(service: Service, access: Access) -> FastAPI:
     token = Depends(HTTPBearer(auto_error=False))  # for the OpenAPI file; the guard is what checks it
     app.include_router(routes.router, responses=_PROBLEMS, dependencies=[token] * access.needs_token)
     app.include_router(routes.probes, responses={"4XX": _PROBLEMS["4XX"]})
-    app.include_router(page.router)
+    app.include_router(page.make_router(service, routes.status))
     app.exception_handler(MesError)(_refused)
     app.exception_handler(RequestValidationError)(_malformed)
     app.add_middleware(Guard, access, lambda status: service.metrics.requests.labels(status).inc())

@@ -1,13 +1,5 @@
-"""The operator's page. It holds no plant data, and asks the routes under /v1 for all that it shows."""
+"""The operator's page. The service renders its parts, and the browser asks for them again and again."""
 
-from fastapi import APIRouter
-from fastapi.responses import HTMLResponse
+from mesdsl.service.page.routes import make_router
 
-router = APIRouter(include_in_schema=False)
-
-
-@router.get("/")
-async def page() -> HTMLResponse:
-    return HTMLResponse(
-        '<!doctype html><html lang="en"><title>mesc serve</title><a href="v1/status">Status</a></html>'
-    )
+__all__ = ["make_router"]

@@ -1,0 +1,90 @@
+"""The first screen below the headline: a card for each unit, the next changes, levels and other flows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from mesdsl.service.page.changes import Change, changes_of
+from mesdsl.service.page.levels import Level, levels_of
+from mesdsl.service.page.reasons import reasons_now
+from mesdsl.service.page.situation import NOISE, Situation
+from mesdsl.service.page.units import Flow, Order, Unit, flow_of, order_of, takes_orders, units_of
+
+_MOST_CARDS = 4  # A fleet that would need more cards than this gets a row for each instead.
+
+
+@dataclass(frozen=True)
+class Card:
+    """What one unit should do, or several members of a fleet that all do the same."""
+
+    title: str
+    type: str
+    order: Order
+    reasons: tuple[str, ...]
+    changes: tuple[Change, ...]
+    is_overridden: bool
+
+
+@dataclass(frozen=True)
+class Board:
+    cards: Sequence[Card] = ()
+    fleets: Sequence[Sequence[Card]] = ()
+    changes: Sequence[tuple[str, Change]] = ()  # With the title of their card, soonest first.
+    levels: Sequence[Level] = ()
+    flows: Sequence[tuple[str, Flow]] = ()  # Of the instances that take no orders.
+
+
+def board_of(situation: Situation) -> Board:
+    if (outline := situation.outline) is None:
+        return Board()
+    units = units_of(outline)
+    ordered = (unit for unit in units if takes_orders(unit, outline))
+    groups = [_cards([*own], situation) for _, own in groupby(ordered, lambda unit: unit.instance)]
+    changes = [(card.title, change) for cards in groups for card in cards for change in card.changes]
+    return Board(
+        [card for cards in groups if len(cards) <= _MOST_CARDS for card in cards],
+        [cards for cards in groups if len(cards) > _MOST_CARDS],
+        sorted(changes, key=lambda each: each[1].time),
+        [level for unit in units for level in levels_of(unit, situation)],
+        _other_flows([unit for unit in units if not takes_orders(unit, outline)], situation),
+    )
+
+
+def _cards(members: Sequence[Unit], situation: Situation) -> list[Card]:
+    """The cards of one instance. Members of a fleet share a card if it would say the same of each."""
+    alike: dict[Card, list[int]] = defaultdict(list)
+    for number, unit in enumerate(members, 1):
+        reasons, changes = reasons_now(unit, situation), changes_of(unit, situation)
+        is_overridden = bool(situation.overrides_on(unit.name, situation.action.time))
+        order = order_of(unit, situation)
+        alike[Card("", unit.instance.type, order, (*reasons,), (*changes,), is_overridden)].append(number)
+    instance = members[0].instance
+    return [
+        replace(
+            card,
+            title=f"{instance.name}[{_runs(numbers)}]" if instance.count else instance.name,
+            type=f"each of {len(numbers)}, {card.type}" if len(numbers) > 1 else card.type,
+        )
+        for card, numbers in alike.items()
+    ]
+
+
+def _runs(numbers: Sequence[int]) -> str:
+    """Writes 1, 2, 3 and 5 as "1-3, 5"."""
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]}\N{EN DASH}{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _other_flows(units: Sequence[Unit], situation: Situation) -> list[tuple[str, Flow]]:
+    """The expected flows in the present step. A fleet counts as one."""
+    if (plan := situation.plan) is None:
+        return []
+    flows = []
+    for instance in dict.fromkeys(unit.instance for unit in units):
+        for port in instance.ports:
+            rows = plan.operation.flow(instance.name, port.name)
+            flow = 0.0 if rows is None else float(plan.solved.probabilities @ rows[:, situation.step])
+            if abs(flow) >= NOISE:
+                flows.append((instance.name, flow_of(port, flow)))
+    return flows

@@ -1,0 +1,86 @@
+"""The charts below the first screen: the plan as the report draws it, and what happened."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mesdsl.arrays import Floats
+from mesdsl.reports.html.blocks import Bars, Chart, Charts, Section, Table, Trace
+from mesdsl.reports.html.charts import INK
+from mesdsl.reports.html.number_formats import left_out, shown_unit
+from mesdsl.reports.html.operation import PALETTE, chosen
+from mesdsl.reports.html.sections import dispatch
+from mesdsl.reports.html.sections.market import bids_section
+from mesdsl.reports.html.sections.reserves import bid_section
+from mesdsl.reports.html.sections.sizes import sizes_section
+from mesdsl.reports.html.sections.trade import price_section
+from mesdsl.series.time.timeline import Timeline
+from mesdsl.service.page.situation import Plan, Times
+from mesdsl.service.records import Alarm, Step
+from mesdsl.service.running_plant import Outline
+
+_MOST_COMPARISONS = 12
+_SOURCES = {"previous-plan": "previous plan", "safe": "safe values"}
+
+
+def plan_sections(plan: Plan, times: Times) -> list[Section]:
+    solved, operation = plan.solved, plan.operation
+    flows, sizes = dispatch.dispatch(operation), sizes_section(solved, operation)
+    period = f"The plan from {times(plan.time(0))} to {times(plan.time(plan.steps))}."
+    sections = [
+        replace(flows, title="Plan and prices", lead=f"{period} {flows.lead}"),
+        dispatch.commitment(operation),
+        dispatch.levels(operation),
+        dispatch.demand(operation),
+        dispatch.uncertain_supply(operation),
+        replace(price_section(solved, operation), title="Marginal prices"),
+        bids_section(solved),
+        *([replace(bid_section(solved.reserve), title="Reserve")] if solved.reserve else []),
+        # Bars are drawn with inline styles, which the page's security policy forbids.
+        replace(sizes, lead="", blocks=[each for each in sizes.blocks if not isinstance(each, Bars)]),
+    ]
+    return [section for section in sections if section.blocks]
+
+
+def history_section(
+    steps: Sequence[Step], alarms: Sequence[Alarm], timeline: Timeline, outline: Outline, times: Times
+) -> Section:
+    """`steps` are those of the timeline and the one after it, whose readings tell how the last one ended."""
+    read = {name for step in steps for name in step.measured if name in outline.quantities}
+    names = [name for name, each in outline.quantities.items() if name in read or each.is_level]
+    names.sort(key=lambda name: (name not in read, not outline.quantities[name].is_level))
+    shown = chosen(names, _MOST_COMPARISONS) if timeline.steps else []
+    charts = [_comparison(name, steps, timeline, outline) for name in shown]
+    blocks = [*([Charts({"": charts})] if charts else []), *_logs(steps, alarms, times)]
+    if not timeline.steps:
+        lead = "No step has ended yet."
+    elif read:
+        lead = "What was planned for each step, against the readings at its end."
+    else:
+        lead = "No readings have come, so there is nothing to compare the plans with."
+    notes = [note.partition(" The")[0] for note in left_out(len(shown), len(names), "values") if shown]
+    return Section("What happened", lead, blocks, notes)
+
+
+def _comparison(name: str, steps: Sequence[Step], timeline: Timeline, outline: Outline) -> Chart:
+    def row(values: dict[int, float | None]) -> Floats:
+        return np.array([values.get(time) for time in timeline.edges[:-1].tolist()], dtype=float)
+
+    planned = row({step.time: step.planned.get(name) for step in steps})
+    measured = row({step.time - timeline.step: step.measured.get(name) for step in steps})
+    traces = [Trace("planned", "line", PALETTE[0], planned), Trace("measured", "dash", INK, measured)]
+    quantity = outline.quantities[name]
+    unit = "1 is on" if quantity.variable.is_binary else shown_unit(quantity.slot.unit.text)
+    # A line needs two points, so a level's single value is drawn across its step.
+    return Chart(name, unit, traces, at_ends=quantity.is_level and timeline.steps > 1)
+
+
+def _logs(steps: Sequence[Step], alarms: Sequence[Alarm], times: Times) -> list[Table]:
+    failed = [(times(s.time), _SOURCES[s.source], s.reason) for s in reversed(steps) if s.source != "plan"]
+    cleared = [(times(a.raised), times(a.cleared), a.message) for a in reversed(alarms) if a.cleared]
+    tables = [
+        Table("Steps without a plan of their own", ("step", "ran on", "cause"), failed, text_columns=4),
+        Table("Alarms that have cleared", ("raised", "cleared", "alarm"), cleared, text_columns=4),
+    ]
+    return [table for table in tables if table.rows]

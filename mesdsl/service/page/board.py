@@ -33,6 +33,7 @@ class Board:
     changes: Sequence[tuple[str, Change]] = ()  # With the title of their card, soonest first.
     levels: Sequence[Level] = ()
     flows: Sequence[tuple[str, Flow]] = ()  # Of the instances that take no orders.
+    has_failed: bool = False  # Whether the plan could not be put into words.
 
 
 def board_of(situation: Situation) -> Board:

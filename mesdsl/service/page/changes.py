@@ -7,6 +7,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.service.page.amounts import amount_text
 from mesdsl.service.page.reasons import reason_for_change
+from mesdsl.service.page.reasons.moment import Moment
 from mesdsl.service.page.situation import NOISE, Plan, Situation
 from mesdsl.service.page.units import Unit, followed_plan, is_store, value_text
 
@@ -36,7 +37,7 @@ def changes_of(unit: Unit, situation: Situation) -> list[Change]:
             plan.time(step),
             _deed(unit, course[step - 1], course[step]),
             _chance(plan, name, now, step),
-            reason_for_change(unit, plan, step, situation),
+            reason_for_change(Moment(unit, plan, step, situation)),
         )
         for step in sorted(now + each for each in steps)
     ]

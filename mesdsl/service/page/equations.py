@@ -60,7 +60,9 @@ def declared_range(term: Term) -> Range:
     """An end that varies with time counts as open, unless it is the lower end and is always 0."""
     lower, upper = term.variable.lower, term.variable.upper
     is_lower_open = bool(lower.clock and lower.value.any())
-    return -inf if is_lower_open else float(lower.value.min()), inf if upper.clock else float(upper.value.max())
+    return -inf if is_lower_open else float(lower.value.min()), inf if upper.clock else float(
+        upper.value.max()
+    )
 
 
 def implied_values(instance: Instance, given: Mapping[Term, float]) -> dict[Term, float]:
@@ -81,9 +83,9 @@ def implied_values(instance: Instance, given: Mapping[Term, float]) -> dict[Term
 def rule_against(
     instance: Instance, switch: Term, value: float, past: Callable[[Term], float | None]
 ) -> str | None:
-    """The name of a rule that forbids this value of a switch because of earlier steps, as a minimum time does.
+    """The name of a rule that forbids this value of a switch because of earlier steps, like a minimum time.
 
-    `past` gives the earlier values that are known. All others are assumed to be as favourable as they can be.
+    `past` gives the earlier values that are known. All others are taken to be as favourable as can be.
     """
 
     def range_of(term: Term) -> Range:

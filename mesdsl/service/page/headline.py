@@ -73,4 +73,6 @@ def _with_plan(situation: Situation, detail: str) -> Headline:
         return Headline("warning", f"{count(len(status.alarms), 'alarm')} still active", detail, cause)
     if broken := sum(not each.ok for each in status.connectors):
         return Headline("warning", f"{count(broken, 'connector')} not working", detail, cause)
-    return Headline("warning", cause.rstrip("."), detail) if cause else Headline("well", "All is well", detail)
+    return (
+        Headline("warning", cause.rstrip("."), detail) if cause else Headline("well", "All is well", detail)
+    )

@@ -36,7 +36,9 @@ def override_text(override: Override, outline: Outline | None) -> str:
         value = text(override.value)
         return f"{override.name} is held {value if value in ('on', 'off') else f'at {value}'}"
     ends = (("at least", override.min), ("at most", override.max))
-    return f"{override.name} is " + " and ".join(f"{word} {text(end)}" for word, end in ends if end is not None)
+    return f"{override.name} is " + " and ".join(
+        f"{word} {text(end)}" for word, end in ends if end is not None
+    )
 
 
 def targets_of(outline: Outline) -> dict[str, list[Target]]:
@@ -63,4 +65,6 @@ def _target(quantity: Quantity) -> Target:
     hint = f"From {value_text(quantity, low)} to {value_text(quantity, high)}." * isfinite(high - low)
     if not quantity.is_control:
         hint = "A flow out of the unit is positive, and a flow into it is negative."
-    return Target(name, name, "number", unit if unit != "ratio" else "%" * (not quantity.variable.integer), hint)
+    return Target(
+        name, name, "number", unit if unit != "ratio" else "%" * (not quantity.variable.integer), hint
+    )

@@ -18,10 +18,12 @@ from mesdsl.service.page.situation import Status
 from mesdsl.service.page.view import View
 from mesdsl.service.tables import UnknownError
 
-# plotly.js adds an empty style element and then fills it by script. The hash is that of the empty text.
+# plotly.js needs two inline styles, which are allowed by their hashes: an empty style element that it fills
+# by script, and the attribute that keeps the edges of the on/off bars sharp.
 _POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self' data:; "
     "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "style-src-attr 'unsafe-hashes' 'sha256-AR/cKIZjWPcPmBUPDA6oti9XBiTbJvz0Cro2J1VzzS8='; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
@@ -66,7 +68,7 @@ def _files() -> dict[str, Path]:
 
 @cache
 def _frame() -> str:
-    """plotly.js would add style sheets for maps, which the policy forbids, unless it finds their ids in use."""
+    """plotly.js adds style sheets for maps, which the policy forbids, unless it finds their ids in use."""
     plotly = chart_scripts()[0]
     style_ids = re.findall(r'getElementById\("([0-9a-f]{64})"\)', plotly.read_text("utf-8"))
     template = template_environment().get_template("operator.html.j2")

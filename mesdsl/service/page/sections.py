@@ -8,7 +8,7 @@ import numpy as np
 from mesdsl.arrays import Floats
 from mesdsl.reports.html.blocks import Bars, Chart, Charts, Section, Table, Trace
 from mesdsl.reports.html.charts import INK
-from mesdsl.reports.html.number_formats import left_out, shown_unit
+from mesdsl.reports.html.number_formats import shown_unit
 from mesdsl.reports.html.operation import PALETTE, chosen
 from mesdsl.reports.html.sections import dispatch
 from mesdsl.reports.html.sections.market import bids_section
@@ -20,7 +20,7 @@ from mesdsl.service.page.situation import Plan, Times
 from mesdsl.service.records import Alarm, Step
 from mesdsl.service.running_plant import Outline
 
-_MOST_COMPARISONS = 12
+_MOST_LEVELS, _MOST_VALUES = 4, 200
 _SOURCES = {"previous-plan": "previous plan", "safe": "safe values"}
 
 
@@ -48,19 +48,21 @@ def history_section(
 ) -> Section:
     """`steps` are those of the timeline and the one after it, whose readings tell how the last one ended."""
     read = {name for step in steps for name in step.measured if name in outline.quantities}
-    names = [name for name, each in outline.quantities.items() if name in read or each.is_level]
-    names.sort(key=lambda name: (name not in read, not outline.quantities[name].is_level))
-    shown = chosen(names, _MOST_COMPARISONS) if timeline.steps else []
-    charts = [_comparison(name, steps, timeline, outline) for name in shown]
-    blocks = [*([Charts({"": charts})] if charts else []), *_logs(steps, alarms, times)]
+    levels = chosen(outline.levels, _MOST_LEVELS)
+    others = [n for n, each in outline.quantities.items() if n not in levels and (n in read or each.is_level)]
+    others = chosen(sorted(others, key=lambda name: not outline.quantities[name].is_control), _MOST_VALUES)
+    groups = [
+        Charts({"": [_comparison(name, steps, timeline, outline) for name in levels]}),
+        Charts({name: [_comparison(name, steps, timeline, outline)] for name in others}, "Value", wide=True),
+    ]
+    charts = [group for group in groups if timeline.steps and any(group.views.values())]
     if not timeline.steps:
         lead = "No step has ended yet."
     elif read:
         lead = "What was planned for each step, against the readings at its end."
     else:
         lead = "No readings have come, so there is nothing to compare the plans with."
-    notes = [note.partition(" The")[0] for note in left_out(len(shown), len(names), "values") if shown]
-    return Section("What happened", lead, blocks, notes)
+    return Section("What happened", lead, [*charts, *_logs(steps, alarms, times)])
 
 
 def _comparison(name: str, steps: Sequence[Step], timeline: Timeline, outline: Outline) -> Chart:

@@ -6,12 +6,14 @@ from datetime import datetime, tzinfo
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field
 
 from mesdsl.arrays import Floats
 from mesdsl.errors import InputError
 from mesdsl.reports.html.operation import Operation
 from mesdsl.reports.html.solve_page import operation_of
 from mesdsl.reports.stored.schemas import Solved
+from mesdsl.results.concessions import Concession, Kind
 from mesdsl.service.records import Action, Alarm, Entry, Instant, Override, Record, Step
 from mesdsl.service.running_plant import Outline
 
@@ -64,12 +66,33 @@ class Times:
         return datetime.fromtimestamp(time, self.zone).strftime(pattern)
 
 
+class StoredConcession(Record):
+    kind: Kind
+    name: str
+    amount: float
+    unit: str
+    start: Instant = Field(alias="from")
+    end: Instant = Field(alias="to")
+    scenarios: list[int] | None = None
+
+    @property
+    def words(self) -> str:
+        """The amount is the largest miss over the whole period, so it is worded as that of several steps."""
+        unit = "" if self.unit == "ratio" else self.unit
+        words = Concession(self.kind, self.name, self.amount, unit, 0, 1, (), None).words
+        return words + " in some scenarios" * bool(self.scenarios)
+
+
+class LiveResult(Solved):
+    concessions: Sequence[StoredConcession] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A plan of the archive, read as the report reads a result."""
 
     entry: Entry
-    solved: Solved
+    solved: LiveResult
 
     @cached_property
     def operation(self) -> Operation:

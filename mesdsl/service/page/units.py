@@ -30,17 +30,17 @@ class Unit:
 
     @cached_property
     def ports(self) -> dict[str, Port]:
-        """By their names in results. The port that says most about what the unit does comes first."""
-        steered = implied_values(self.instance, self._lowest_controls)
-        ranked = sorted(
-            self.instance.ports, key=lambda port: (Term(port.energy) not in steered, port.direction == "in")
+        """By their names in results. The main port comes first: the largest output that the controls set."""
+        ends = {term: float(term.variable.upper.value.max()) for term in self.controls}
+        flows = implied_values(
+            self.instance, {t: end if np.isfinite(end) else 1.0 for t, end in ends.items()}
         )
-        return {f"{self.name}.{port.name}": port for port in ranked}
 
-    @property
-    def _lowest_controls(self) -> dict[Term, float]:
-        ends = {term: float(term.variable.lower.value.min()) for term in self.controls}
-        return {term: end if np.isfinite(end) else 0.0 for term, end in ends.items()}
+        def rank(port: Port) -> tuple[bool, bool, float]:
+            term = Term(port.energy)
+            return term not in flows, port.direction == "in", -abs(flows.get(term, 0.0))
+
+        return {f"{self.name}.{port.name}": port for port in sorted(self.instance.ports, key=rank)}
 
     @cached_property
     def main_port(self) -> str | None:
@@ -95,7 +95,9 @@ def units_of(outline: Outline) -> tuple[Unit, ...]:
     for each in outline.quantities.values():
         instance = outline.plant.variables[each.slot.name][0]
         owned[instance, each.owner][Term(each.variable, each.slot.place[0])] = each
-    return tuple(Unit(name, instance, own) for (instance, name), own in owned.items() if not instance.is_plant)
+    return tuple(
+        Unit(name, instance, own) for (instance, name), own in owned.items() if not instance.is_plant
+    )
 
 
 def takes_orders(unit: Unit, outline: Outline) -> bool:
@@ -111,7 +113,8 @@ def followed_plan(unit: Unit, situation: Situation) -> Plan | None:
         return None
     names = (each.name for each in unit.controls.values())
     is_followed = all(
-        name in setpoints and name in plan.course
+        name in setpoints
+        and name in plan.course
         and abs(setpoints[name] - plan.course[name][situation.step]) < NOISE
         for name in names
     )

@@ -7,14 +7,14 @@ from typing import Any
 from mesdsl.reports.html.blocks import Charts, Section
 from mesdsl.reports.html.chart_data import pack
 from mesdsl.reports.html.page import template_environment
-from mesdsl.reports.stored.schemas import Solved
 from mesdsl.series.time.timeline import DAY, Timeline
 from mesdsl.service.core import Service
+from mesdsl.service.journal import log
 from mesdsl.service.page.board import Board, board_of
 from mesdsl.service.page.headline import headline_of
 from mesdsl.service.page.overrides import override_text, targets_of
 from mesdsl.service.page.sections import history_section, plan_sections
-from mesdsl.service.page.situation import Plan, Situation, Status, Times
+from mesdsl.service.page.situation import LiveResult, Plan, Situation, Status, Times
 from mesdsl.service.store import FOREVER
 
 _FEWEST_PAST_STEPS, _MOST_PAST_STEPS = 24, 300  # Between these, the history covers one day.
@@ -76,13 +76,17 @@ class View:
 
     def _read_plan(self, number: int) -> Plan | None:
         entry = self._service.journal.entry(number)
-        return Plan(entry, Solved.model_validate_json(entry.result)) if entry and entry.result else None
+        return Plan(entry, LiveResult.model_validate_json(entry.result)) if entry and entry.result else None
 
     def _board_of(self, situation: Situation) -> Board:
         status = situation.status
         key = (self._edition(status), status.action, status.overrides)
         if key != self._board[0]:
-            self._board = key, board_of(situation)
+            try:
+                self._board = key, board_of(situation)
+            except Exception:  # The alarms and the bare set points must still reach the operator.
+                log.exception("the page could not describe the plan")
+                self._board = key, Board(has_failed=True)
         return self._board[1]
 
     def _render_details(self, situation: Situation) -> dict[str, Any]:

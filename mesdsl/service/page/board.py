@@ -11,8 +11,6 @@ from mesdsl.service.page.reasons import reasons_now
 from mesdsl.service.page.situation import NOISE, Situation
 from mesdsl.service.page.units import Flow, Order, Unit, flow_of, order_of, takes_orders, units_of
 
-_MOST_CARDS = 4  # A fleet that would need more cards than this gets a row for each instead.
-
 
 @dataclass(frozen=True)
 class Card:
@@ -29,7 +27,6 @@ class Card:
 @dataclass(frozen=True)
 class Board:
     cards: Sequence[Card] = ()
-    fleets: Sequence[Sequence[Card]] = ()
     changes: Sequence[tuple[str, Change]] = ()  # With the title of their card, soonest first.
     levels: Sequence[Level] = ()
     flows: Sequence[tuple[str, Flow]] = ()  # Of the instances that take no orders.
@@ -41,11 +38,11 @@ def board_of(situation: Situation) -> Board:
         return Board()
     units = units_of(outline)
     ordered = (unit for unit in units if takes_orders(unit, outline))
-    groups = [_cards([*own], situation) for _, own in groupby(ordered, lambda unit: unit.instance)]
-    changes = [(card.title, change) for cards in groups for card in cards for change in card.changes]
+    by_instance = groupby(ordered, lambda unit: unit.instance)
+    cards = [card for _, members in by_instance for card in _cards([*members], situation)]
+    changes = [(card.title, change) for card in cards for change in card.changes]
     return Board(
-        [card for cards in groups if len(cards) <= _MOST_CARDS for card in cards],
-        [cards for cards in groups if len(cards) > _MOST_CARDS],
+        cards,
         sorted(changes, key=lambda each: each[1].time),
         [level for unit in units for level in levels_of(unit, situation)],
         _other_flows([unit for unit in units if not takes_orders(unit, outline)], situation),

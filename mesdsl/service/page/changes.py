@@ -28,7 +28,10 @@ def changes_of(unit: Unit, situation: Situation) -> list[Change]:
     name = unit.main_port or next((each.name for each in unit.controls.values()), "")
     if plan is None or name not in plan.course:
         return []
-    course = plan.course[name]
+    switch = plan.course.get(unit.controls[unit.switch].name) if unit.switch else None
+    # A plan that was made in haste leaves later switches between off and on. Under a half counts as off.
+    switch = np.ones(plan.steps) if switch is None else switch
+    course, is_open = plan.course[name] * (switch > 0.5), np.abs(switch - switch.round()) > NOISE
     switched = np.flatnonzero(_modes(course)[now:] != _modes(course)[now])[:1]
     moved = np.flatnonzero(np.abs(course[now:] - course[now]) > _NOTABLE * np.abs(course).max() + NOISE)[:1]
     steps = {*switched.tolist(), *(n for n in moved.tolist() if not switched.size or n < switched[0])}
@@ -36,7 +39,7 @@ def changes_of(unit: Unit, situation: Situation) -> list[Change]:
         Change(
             plan.time(step),
             _deed(unit, course[step - 1], course[step]),
-            _chance(plan, name, now, step),
+            "not yet decided" if is_open[step] else _chance(plan, name, now, step),
             reason_for_change(Moment(unit, plan, step, situation)),
         )
         for step in sorted(now + each for each in steps)

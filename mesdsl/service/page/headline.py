@@ -63,7 +63,7 @@ def _stand_in(situation: Situation) -> str:
 def _with_plan(situation: Situation, detail: str) -> Headline:
     status = situation.status
     if status.overrides:
-        detail += f" {count(len(status.overrides), 'override')} set."
+        detail += f" Overrides set:\N{NO-BREAK SPACE}{len(status.overrides)}."
     unseen = sum(alarm.acknowledged is None for alarm in status.alarms)
     is_relaxed = situation.plan is not None and situation.plan.solved.status == "relaxed"
     cause = "The plan could not keep all rules." * is_relaxed

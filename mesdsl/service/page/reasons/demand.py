@@ -16,7 +16,8 @@ def served(now: Moment) -> Iterator[str]:
         return
     what = f"demand of {amount_text(demand, 'kW')} on {now.bus}"
     givers = (other.instance for other, port in now.neighbours() if now.plan.course[port][now.step] > NOISE)
-    names = [f"others of {i.name}" if i is now.unit.instance else i.name for i in dict.fromkeys(givers)]
+    own_last = sorted(dict.fromkeys(givers), key=lambda each: each is now.unit.instance)
+    names = [f"other units of {each.name}" if each is now.unit.instance else each.name for each in own_last]
     if now.flow > NOISE:
         yield f"It serves the {what}" + (f", with {listing(names, _MOST_NAMES)}." if names else " alone.")
     elif names and now.only_gives:

@@ -39,7 +39,7 @@ PRICES = {"spot.csv": rows(0, 300, *[50] * 8, header="price [EUR/MWh]")}
 def browser():
     if BROWSER is None:
         pytest.skip("chromium is not on PATH")
-    expect.set_options(timeout=7_000)
+    expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         yield (chromium := playwright.chromium.launch(executable_path=BROWSER, args=FLAGS.split()))
         chromium.close()

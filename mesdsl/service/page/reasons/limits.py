@@ -16,7 +16,7 @@ def own_levels(now: Moment) -> Iterator[str]:
 
 
 def own_levels_before(then: Moment) -> Iterator[str]:
-    """A store that is full can only do less charging, and one that is drawn down only less discharging."""
+    """A full store explains why it stops charging, and one that is drawn down why it stops discharging."""
     side = _FULL if then.flow > then.before.flow else _DRAWN_DOWN
     return (f"By then {fact}." for fact in _own(then.before, side if is_store(then.unit) else None))
 

@@ -88,7 +88,8 @@ def _prices(moment: Moment) -> Iterator[_Price]:
         if not each.load and any(tariff.values.shape[1] > 1 for tariff in each.prices.values())
     }
     for owner in sorted(sorted(traders - {moment.unit.instance.name}), key=is_idle):
-        for name, tariff in operation.instances[owner].prices.items():
+        # An instance's plain price goes before its special ones, such as those of imbalances.
+        for name, tariff in sorted(operation.instances[owner].prices.items(), key=lambda p: p[0] != "price"):
             values = operation.weights @ tariff.values if len(tariff.values) > 1 else tariff.values[0]
             for port_name, port in moment.unit.ports.items():
                 if port.bus.name in tariff.buses and len(values) > 1:

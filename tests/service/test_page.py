@@ -1,4 +1,4 @@
-"""The operator's page, in Chromium against a service on loopback, and its wording for other kinds of plant."""
+"""The operator's page, in Chromium against a service on loopback, and its wording for other plants."""
 
 import html
 import re
@@ -47,7 +47,7 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens the page in a browser of another zone. Any console error or request to another host fails the test.
+    """Opens the page in a browser of another zone. A console error or a foreign request fails the test.
 
     `expected` matches the errors that the test provokes. Drawing charts is slow, so only some tests do it.
     """
@@ -325,6 +325,27 @@ mill: Mill { drive <- power }
     board = shown(planned(serve, WORKS + component))["board"]
     assert "mill Mill On 40 kW from power boost off" in board
     assert "05:00 mill stops Its rule warm_up does not allow it sooner." in board
+
+
+def test_a_store_that_runs_low_is_the_reason_for_a_start(serve):
+    plant = """
+horizon { length = 4 h, step = 1 h, start = "2025-06-10 00:00" }
+bus heat: Water
+boiler: Source { output -> heat, price = [4, 3, 2, 1] EUR/kWh }
+decide boiler.output ahead 2 h
+tank: ThermalStorage { heat <-> heat, capacity = 100 kWh, initial = 25 % }
+town: Demand { input <- heat, load = 10 kW }
+"""
+    board = shown(planned(serve, plant, {}))["board"]
+    assert "boiler Source Off Why The demand of 10 kW on heat is served by tank." in board
+    assert "02:00 boiler starts at 5 kW By then tank.level has fallen to 5 kWh." in board
+
+
+def test_a_reserve_bid_is_shown_with_the_set_points_at_signal_0(serve):
+    plant = HOUSE.replace("discharge_efficiency = 80 %", "initial = 50 %")
+    parts = shown(planned(serve, plant + "reserve { meter = grid.output, price = 1 EUR/(kW*h) }\n", None))
+    assert "These set points hold at regulation signal 0." in parts["board"]
+    assert re.search(r"Reserve .* meter ?grid.output capacity ?\d", parts["ahead"])
 
 
 def test_a_plant_without_controls_has_nothing_to_set(serve):

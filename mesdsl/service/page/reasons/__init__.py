@@ -38,6 +38,7 @@ def reason_for_change(then: Moment) -> str:
         prices.change(then),
         limits.stores_before(then),
         demand.change(then),
+        limits.stores_running_low(then),
     )
     return next(facts, "")
 

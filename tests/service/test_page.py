@@ -4,7 +4,9 @@ import html
 import re
 import shutil
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import pytest
 from fastapi import Depends
@@ -14,6 +16,7 @@ from served import HOUSE, SetClock, at, on_loopback, rows
 from mesdsl.service.http import routes, schemas
 from mesdsl.service.http.guard import Access
 from mesdsl.service.page import view
+from mesdsl.service.page.situation import Times
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
@@ -377,3 +380,16 @@ def test_connectors_are_listed_if_the_status_has_them(works, monkeypatch):
 def test_the_set_points_are_shown_even_if_the_plan_cannot_be_described(works, monkeypatch):
     monkeypatch.setattr(view, "board_of", lambda _: 1 / 0)
     assert re.search("could not be described.* engine.on 1 ", shown(works)["board"])
+
+
+def test_a_unit_that_did_not_follow_its_order_is_shown_as_held(works):
+    next_step(works, engine_on=False)
+    assert re.search(
+        "engine Generator Off Why Held until .*, because engine.on was ordered", shown(works)["board"]
+    )
+
+
+def test_the_hour_that_comes_twice_is_told_apart():
+    first = int(datetime.fromisoformat("2025-10-26T00:30Z").timestamp())
+    times = Times(ZoneInfo("Europe/Berlin"), first)
+    assert [times(first + 3600 * hours) for hours in range(3)] == ["02:30 CEST", "02:30 CET", "03:30"]

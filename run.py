@@ -2,7 +2,7 @@
 """Runs mesdsl from this checkout, first installing what it needs into .venv.
 
 python3 run.py solve FILE ...   any mesc command
-python3 run.py test [PATH ...]  the tests; the arguments go to pytest
+python3 run.py test [PATH ...]  the tests, or with --quick a sample; the arguments go to pytest
 python3 run.py lint             ruff, mypy and import-linter
 """
 

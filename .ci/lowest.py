@@ -15,23 +15,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 EXTRAS = ("cluster", "lsp", "test")
-# Each dependency is used by one of these at least.
-QUICK = (
-    "tests/checks",
-    "tests/cli/test_commands.py",
-    "tests/codegen",
-    "tests/library",
-    "tests/lsp/test_over_stdio.py",
-    "tests/methods/test_every_method.py",
-    "tests/methods/test_pools.py",
-    "tests/program",
-    "tests/reports/test_pages.py",
-    "tests/methods/robust/test_optimum.py",
-    "tests/results/test_dissipation.py",
-    "tests/series",
-    "tests/control/test_live.py",
-    "tests/api/test_api.py",
-)
 
 
 def lowest_versions() -> list[str]:
@@ -56,8 +39,7 @@ def main() -> int:
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--only-binary=:all:"]
     if subprocess.call([*pip, *lowest_versions(), "--editable", "."], cwd=ROOT):
         sys.exit("error: the lowest versions cannot be installed together; pip says why above")
-    chosen = any((ROOT / argument.partition("::")[0]).exists() for argument in for_pytest)
-    return subprocess.call([python, "-m", "pytest", *for_pytest, *(() if chosen else QUICK)], cwd=ROOT)
+    return subprocess.call([python, "-m", "pytest", "--quick", *for_pytest], cwd=ROOT)
 
 
 if __name__ == "__main__":

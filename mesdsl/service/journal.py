@@ -95,7 +95,7 @@ class Journal:
     def set_alarms(self, cause: Cause, messages: Mapping[str, str]) -> None:
         """Raises an alarm for each subject that has none, and clears all others of this cause."""
         with self._lock:
-            for subject in {*messages, *(subject for each, subject in self._alarms if each is cause)}:
+            for subject in dict.fromkeys([*messages, *(own for each, own in self._alarms if each is cause)]):
                 self.set_alarm(cause, subject, messages.get(subject))
 
     def set_alarm(self, cause: Cause, subject: str, message: str | None) -> None:

@@ -149,15 +149,13 @@ def test_the_command_writes_the_next_state(tmp_path):
     assert written["values"]["store.level"] == pytest.approx(level)
 
 
-def test_the_manuals_service_survives_a_trip_and_missed_steps(tmp_path):
+def test_the_manuals_step_survives_a_trip_and_missed_steps(tmp_path):
     service, orders = {}, []
     exec(fenced(manual("control.md"), "python")[0], service)
     text = PLANT.replace("unit[2]", "unit").replace("ramp_down = 25 %/h", "min_down = 2 h")
     controller = mesdsl.Controller(write_plant(tmp_path, text))
     for hour, on in ((1, False), (2, True), (3, False), (4, False), (7, False)):
         measured = {"store.level": 0, "unit.on": on}
-        service["step"](
-            controller, f"2024-05-01T0{hour}:00Z", tmp_path / "s.json", measured.copy, orders.append
-        )
+        orders.append(service["step"](controller, f"2024-05-01T0{hour}:00Z", tmp_path / "s.json", measured))
     # It trips in its second hour, rests for two, and is started again. Then it has no start left.
     assert [order["unit.on"] for order in orders] == [[1], [1], [0], [1], [0]]

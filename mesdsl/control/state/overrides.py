@@ -56,7 +56,8 @@ def _override(entry: object, plant: Plant, slots: Mapping[str, Slot]) -> Overrid
     if not isinstance(name := given.get("name"), str) or "to" not in given:
         raise Mistake('it needs a "name", and a time under "to"', _EXAMPLE)
     end, zone = instant(str(given["to"]), plant.timeline.zone), plant.timeline.zone
-    start = instant(str(given["from"]), zone) if "from" in given else min(plant.timeline.start, end - 1)
+    has_start = str(given.get("from", "now")).strip().lower() != "now"
+    start = instant(str(given["from"]), zone) if has_start else min(plant.timeline.start, end - 1)
     if start >= end:
         raise Mistake(f"it ends at {stamp(end)}, which is not after its start at {stamp(start)}")
     if given.get("out") is False:

@@ -4,18 +4,19 @@ What prev, sum_last and sum_day take from earlier steps is a constant. So is wha
 since the run began, and the value that at_start had then.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mesdsl.arrays import Floats
+from mesdsl.errors import Code, Diagnostic
 from mesdsl.parametric.evaluator import NOTHING, Evaluator
 from mesdsl.parametric.history import forgiving
 from mesdsl.parametric.memory import Memory, tallied
 from mesdsl.plant.analysis.linearisation import priced_definitions
-from mesdsl.plant.expressions.expr import Expr, Op, Variable
-from mesdsl.plant.graph import Amount, Constraint, Instance, Limit
+from mesdsl.plant.expressions.expr import Expr, Op, Variable, walk
+from mesdsl.plant.graph import Amount, Constraint, Instance, Limit, Plant
 from mesdsl.series.time.timeline import Timeline
 
 
@@ -78,6 +79,15 @@ class Past:
     def _measured(self, instance: Instance, statement: Constraint | Amount) -> tuple[Variable, ...]:
         used = (node.variable for node in statement.lookbacks if node.variable)
         return tuple(v for v in used if v.initial is None and instance.name_of(v) in self._memory.past)
+
+
+def recurring_starts(plant: Plant) -> Iterator[Diagnostic]:
+    """Warns of each cost that holds at_start in every step, since only a run's first plan counts that."""
+    for cost in (cost for instance in plant.instances for cost in instance.costs):
+        if any(node.is_start for total in cost.nodes if total.op is Op.TOTAL for node in walk(total)):
+            message = "at_start is part of a cost of every step here, but later plans leave that term out"
+            hint = "give it a cost line of its own, or write the value at the start as a parameter"
+            yield Diagnostic(message, cost.span, hint, "warning", Code.PLANT)
 
 
 def _without_unknown(constant: Floats) -> Floats:

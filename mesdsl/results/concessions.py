@@ -102,8 +102,10 @@ def _misses(program: Program, schedule: Floats) -> tuple[Floats, Floats]:
         each > TOLERANCE for each in relative_misses(program, schedule, conditioned(program).scaling)
     )
     sums = program.activities(schedule)
+    beyond = sums - sums.clip(program.row_lower.rows(), program.row_upper.rows())
+    # An audit rounds the integers that a plan made in haste leaves fractional. Such rows concede nothing.
     return (
-        (sums - sums.clip(program.row_lower.rows(), program.row_upper.rows())) * rows,
+        beyond * (rows & (np.abs(beyond) > TOLERANCE**2)),
         (schedule - schedule.clip(program.lower.rows(), program.upper.rows())) * columns,
     )
 

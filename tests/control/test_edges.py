@@ -316,3 +316,21 @@ def test_a_horizon_without_a_start_begins_with_its_tables(tmp_path):
     assert live.act(tables={"p.csv": tables["p.csv"][1:]}).result.objective == pytest.approx(2 * 14)
     run = mesdsl.simulate(write_plant(tmp_path, text), tables=tables, workers=1)
     assert run.traces["perfect"].cost == pytest.approx(2 * 10)
+
+
+def test_at_start_in_a_cost_of_every_step_is_warned_of(tmp_path):
+    text = """
+    component Pond {
+      port power: inout Electricity
+      state level: kWh in [0, 9] kWh = 5 kWh
+      next(level) == level - power.energy * dt
+      stores level
+      cost 0.1 EUR/kWh/h * (level - at_start(level))
+    }
+    horizon { length = 3 h, step = 1 h }
+    bus power: Electricity
+    pond: Pond { power <-> power }
+    home: Demand { input <- power, load = 1 kW }
+    """
+    warnings = mesdsl.Controller(write_plant(tmp_path, text)).act().result.warnings
+    assert [each.span.line for each in warnings if "later plans leave that term out" in each.message] == [7]

@@ -92,7 +92,7 @@ class FileClock:
 def serve(folder: Path, port: int) -> None:
     from mesdsl.service import run
     from mesdsl.service.config import read_config
-    from mesdsl.service.core import Settings
+    from mesdsl.service.loader import Settings
 
     config = read_config(folder / "service.toml")
     settings = Settings(folder / "plant.mes", folder / "store", None, config, {"workers": 1})

@@ -9,9 +9,9 @@ from support import write_plant
 
 from mesdsl.series.time.timeline import stamp
 from mesdsl.service.config import read_config
-from mesdsl.service.core import Settings
 from mesdsl.service.http.guard import Access
 from mesdsl.service.http.server import Listener
+from mesdsl.service.loader import Settings
 
 # A kWh from the battery takes 1.25 kWh of its level. With the prices 0.1, 0.3, 0.3 and an empty battery, the
 # first hour buys 2 kWh for the house and 5 kWh for the two dear hours: 0.7 EUR.

@@ -59,7 +59,7 @@ def serve(
         from mesdsl.service import run
         from mesdsl.service.config import read_config
         from mesdsl.service.connectors.link import connect
-        from mesdsl.service.core import Settings
+        from mesdsl.service.loader import Settings
 
         path, start = common.plant_file(file), dict(load_state(state)) if state else None
         settings, connectors = connect(
@@ -79,8 +79,8 @@ def _check_options(method: str, options: dict[str, Any]) -> None:
 def _serve_demo(host: str, port: int, options: dict[str, Any]) -> None:
     from mesdsl.service import run
     from mesdsl.service.config import read_config
-    from mesdsl.service.core import Settings
     from mesdsl.service.demo import Demo
+    from mesdsl.service.loader import Settings
 
     with tempfile.TemporaryDirectory(prefix="mesc-demo-") as folder:
         demo = Demo(Path(folder))

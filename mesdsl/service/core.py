@@ -4,51 +4,30 @@ The HTTP routes and the connectors both use `Service`, from any thread.
 """
 
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Protocol
 
-from mesdsl.errors import Code, Diagnostic, InputError, MesError, UsageError, fault
+from mesdsl.errors import Code, Diagnostic, InputError, MesError, fault
 from mesdsl.mistakes import Mistake
 from mesdsl.series.time.timeline import stamp
 from mesdsl.service.clock import Clock
-from mesdsl.service.config import Config
-from mesdsl.service.fallback import safe_values
 from mesdsl.service.journal import Journal, log
+from mesdsl.service.loader import Loader, Settings
 from mesdsl.service.metrics import Metrics
-from mesdsl.service.planner import Planner
 from mesdsl.service.planning import causes
-from mesdsl.service.readings import Sensors
 from mesdsl.service.records import Action, Alarm, Cause, ConnectorStatus, Entry, Override, Written
-from mesdsl.service.running_plant import RunningPlant, Version, lacks_only_data
-from mesdsl.service.step import Decision, Setup
+from mesdsl.service.running_plant import RunningPlant
+from mesdsl.service.step import Decision
 from mesdsl.service.store import FOREVER, Reading, Store, StoreError
 from mesdsl.service.tables import Merged, UnknownError, Upload
-from mesdsl.wording import interval_text
 
 MOST_OVERRIDES = 1000  # that have not ended
-_LONGEST_DEADLINE = 300.0  # seconds, by default
-_SOLVER_SHARE = 0.7  # of the deadline; the rest is for the data, the model and a plan made in haste
 CLOCK_SKEW = 60  # seconds by which a sender's clock may be ahead
 
 
 class ConflictError(MesError):
     """The request is sound, but does not suit what the service is doing."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    plant: Path
-    store: Path
-    data: Path | None = None
-    config: Config = field(default_factory=Config)
-    options: Mapping[str, Any] = field(default_factory=dict)  # those of `Controller`
-    manual: bool = False
-    state: dict[str, Any] | None = None  # what the first plan of a new store starts from
-    # Finds the connectors' settings that do not suit a version of the plant.
-    misfits: Callable[[RunningPlant], list[Diagnostic]] = lambda _: []
 
 
 class Connector(Protocol):
@@ -74,11 +53,11 @@ class Service:
         self._news, self._edition = threading.Condition(), 0
         self._unsaved_readings: dict[str, Reading] = {}
         self._uploads = 0
-        self._refused_texts: Mapping[Path, str] | None = None
         self.store = Store(settings.store)
         try:
             self.journal = Journal(self.store, self.clock.now)
-            self.setup = self._first_setup()
+            self.loader = Loader(settings, self.store, self.journal, self.clock, self.metrics, self._intake)
+            self.setup = self.loader.first_setup()
         except BaseException:
             self.store.close()
             raise
@@ -268,7 +247,9 @@ class Service:
         """Decides the step in which `at` lies, by default the present one. An earlier decision gives way."""
         is_live, measured = not self.settings.manual, measured or {}
         with self._turn:
-            self._follow_plant_file(at)
+            if edited := self.loader.reloaded(self.plant, at):
+                self.setup.planner.close()
+                self.setup = edited
             now = int(self.clock.now())
             time = self._step_asked_for(at, now)
             self._refresh(time, uploads)
@@ -318,15 +299,6 @@ class Service:
         self.metrics.count(entry.step)
         log.info("step %s: %s in %.2f s", stamp(entry.step.time), entry.step.source, entry.step.seconds)
 
-    # The plant's files.
-
-    def _follow_plant_file(self, at: int | None) -> None:
-        if self.plant.version.is_on_disk():
-            self._refused_texts = None
-            self.journal.set_alarm(Cause.PLANT_FILE, "", None)
-        else:
-            self._reload(at)
-
     def _refresh(self, at: int, uploads: Sequence[Upload]) -> None:
         """Takes in changed data files, and the request's own rows."""
         with self._intake, suppress(StoreError):
@@ -336,111 +308,9 @@ class Service:
                 self.plant.tables.take(uploads)
         if self.plant.outline is None:
             with suppress(InputError):
-                self.plant.examine(self._times_to_examine(self.plant, at))
-        mistakes = self.config_mistakes(self.plant)  # a plant that started without data shows them only now
+                self.plant.examine(self.loader.times_to_examine(self.plant, at))
+        mistakes = self.loader.config_mistakes(
+            self.plant
+        )  # a plant that started without data shows them only now
         self.journal.set_alarm(Cause.CONFIG, "", causes(InputError(*mistakes)) if mistakes else None)
-        self.setup = self._set_up(self.plant, self.setup.planner)
-
-    def _reload(self, at: int | None) -> None:
-        try:
-            version = Version.on_disk(self.plant.version.number + 1, self.settings.plant, self.settings.data)
-            if version.texts == self._refused_texts:
-                return
-            self._refused_texts = version.texts
-            setup = self._checked(version, at, may_lack_data=self.plant.outline is None)
-        except MesError as error:
-            if isinstance(error, StoreError) or (isinstance(error, InputError) and lacks_only_data(error)):
-                self._refused_texts = None  # the same text may pass later
-            self._refuse_edit(error)
-            return
-        self.setup.planner.close()
-        self.setup, self._refused_texts = setup, None
-        self.journal.set_alarm(Cause.PLANT_FILE, "", None)
-        log.info("the plant was edited, and has been reloaded")
-
-    def _refuse_edit(self, error: MesError) -> None:
-        message = f"the plant file was edited but does not pass, so the old one runs on: {causes(error)}"
-        self.journal.set_alarm(Cause.PLANT_FILE, "", message)
-
-    def _first_setup(self) -> Setup:
-        """A plant file that was left faulty does not keep a service that has run from starting again."""
-        stored = self.store.plant()
-        version = Version(stored[0], stored[1], self.settings.data, stored[2]) if stored else None
-        try:
-            fresh = Version.on_disk(
-                version.number + 1 if version else 1, self.settings.plant, self.settings.data
-            )
-            if version and (version.path, version.texts) == (fresh.path, fresh.texts):
-                return self._checked(replace(fresh, number=version.number), None, has_run=True)
-            return self._checked(fresh, None, may_lack_data=True)
-        except InputError as error:
-            if version and version.path.resolve() == self.settings.plant.resolve():
-                with suppress(InputError):
-                    setup = self._checked(version, None, has_run=True)
-                    self._refuse_edit(error)
-                    return setup
-            raise
-
-    def _checked(
-        self, version: Version, at: int | None, may_lack_data: bool = False, has_run: bool = False
-    ) -> Setup:
-        """Raises if the plant has a mistake, or if the configuration or the options do not suit it."""
-        latest = self.journal.latest
-        has_planned = latest is not None and latest.basis.plant == version.number
-        plant = RunningPlant(version, self.store, latest.step.time if latest and has_planned else None)
-        with self._intake, suppress(StoreError):
-            plant.tables.follow_files()
-        try:
-            plant.examine(self._times_to_examine(plant, at))
-        except InputError as error:
-            if not (has_run or (may_lack_data and lacks_only_data(error))):
-                raise
-        if mistakes := self.config_mistakes(plant):
-            raise InputError(*mistakes)
-        limit = self.settings.options.get("time_limit") or _SOLVER_SHARE * self._deadline(plant)
-        return self._set_up(
-            plant, Planner(version, {**self.settings.options, "time_limit": limit}, self.metrics.restarts.inc)
-        )
-
-    def config_mistakes(self, plant: RunningPlant) -> list[Diagnostic]:
-        config, misfits = self.settings.config, self.settings.misfits(plant)
-        if plant.outline is None or misfits:  # `readings` repeats the connectors' names, and their mistakes
-            return misfits + (safe_values(config, plant.outline)[1] if plant.outline else [])
-        return safe_values(config, plant.outline)[1] + Sensors(plant, config.readings).mistakes(config)
-
-    def _times_to_examine(self, plant: RunningPlant, at: int | None) -> list[int]:
-        """The step that is to be planned, and others for which there is likely to be data."""
-        plan = self.journal.last(planned=True)
-        ends = [end - 1 for column in plant.tables.columns if (end := plant.tables.end(column)) is not None]
-        times = [
-            self.clock.now() if at is None else at,
-            *([plan.step.time] if plan else []),
-            *sorted(ends)[:1],
-        ]
-        return list(dict.fromkeys(map(plant.step_at, times)))
-
-    def _set_up(self, plant: RunningPlant, planner: Planner) -> Setup:
-        config = self.settings.config
-        safe = safe_values(config, plant.outline)[0] if plant.outline else {}
-        sensors = Sensors(plant, config.readings)
-        return Setup(plant, planner, sensors, safe, self._deadline(plant), config, self.journal, self.store)
-
-    def _deadline(self, plant: RunningPlant) -> float:
-        """The seconds that a plan may take before its process is ended."""
-        config, step = self.settings.config, plant.horizon.step / self.clock.speed
-        limit, stated = self.settings.options.get("time_limit") or 0, config.planning.deadline
-        deadline = stated or max(min(step / 2, _LONGEST_DEADLINE), limit / _SOLVER_SHARE)
-        if stated and stated >= step:
-            raise InputError(
-                config.mistake(
-                    ("planning", "deadline"), f"it must be shorter than a step, {interval_text(step)}"
-                )
-            )
-        if deadline >= step or limit >= deadline:
-            most = stated or _SOLVER_SHARE * step
-            raise UsageError(
-                Diagnostic(
-                    "the time limit leaves no room before a plan's deadline", hint=f"keep it under {most:g} s"
-                )
-            )
-        return deadline
+        self.setup = self.loader.set_up(self.plant, self.setup.planner)

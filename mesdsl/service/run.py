@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from mesdsl.service.clock import Clock
-from mesdsl.service.core import Connector, Service, Settings
+from mesdsl.service.core import Connector, Service
 from mesdsl.service.http.guard import Access
 from mesdsl.service.http.server import Listener
 from mesdsl.service.journal import log
+from mesdsl.service.loader import Settings
 from mesdsl.service.records import Cause
 
 _PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # seconds before something that failed is tried again

@@ -18,7 +18,8 @@ from mesdsl.service.connectors.health import CONNECTOR, CRASH, LIMIT, VALUE, Hea
 from mesdsl.service.connectors.interface import ConnectorError, Need, Outlook, Sample
 from mesdsl.service.connectors.kinds import KINDS
 from mesdsl.service.connectors.settings import ConnectorSettings
-from mesdsl.service.core import CLOCK_SKEW, Service, Settings
+from mesdsl.service.core import CLOCK_SKEW, Service
+from mesdsl.service.loader import Settings
 from mesdsl.service.planning import causes
 from mesdsl.service.records import Action, Written
 from mesdsl.service.store import StoreError

@@ -17,9 +17,10 @@ from mesdsl.service.connectors import rows
 from mesdsl.service.connectors.configuration import Connections
 from mesdsl.service.connectors.link import Runner, ServiceLink, connect
 from mesdsl.service.connectors.values import unit_name
-from mesdsl.service.core import Service, Settings
+from mesdsl.service.core import Service
 from mesdsl.service.http.guard import Access
 from mesdsl.service.journal import log
+from mesdsl.service.loader import Settings
 from mesdsl.service.records import Step
 from mesdsl.service.run import running
 from mesdsl.service.running_plant import RunningPlant
@@ -87,7 +88,7 @@ def dry_run(
             _listen(service, runners, seconds)
             step = service.plan().step
             findings = [each for runner in runners for each in _findings(service, runner, step)]
-            mistakes = service.config_mistakes(service.plant)
+            mistakes = service.loader.config_mistakes(service.plant)
     if step.reason:
         mistakes.append(Diagnostic(f"no plan could be made: {step.reason}", code=Code.NO_SCHEDULE))
     return mistakes, findings

@@ -27,6 +27,7 @@ def main() -> None:
     add("task", choices=["targets", "smps", "race"])
     add("data", type=Path, help="holds PLANT.mes, days/DAY/ and README.md; for smps, NAME.cor at any depth")
     add("--time-limit", type=float, default=30, metavar="SECONDS", help="for each run; default: 30")
+    add("--method", default="auto", help="for the targets; default: auto")
     add("--plants", nargs="+", help="or instances; default: all, or auction and commit in the race")
     add("--days", nargs="+", help=f"default: all, or {_RACED_DAY} in the race")
     add("--peer-python", type=Path, default=Path(sys.executable), help="has mpi-sppy, and mpiexec beside it")
@@ -82,7 +83,7 @@ def _targets(chosen: Namespace) -> Iterator[_Row]:
     known = _known(chosen.data / "README.md")
     days = sorted(path.name for path in (chosen.data / "days").iterdir())
     for problem in _problems(chosen, list(_ALLOWED), days):
-        cost, bound, times = _solved(problem, chosen.time_limit)
+        cost, bound, times = _solved(problem, chosen.time_limit, "--method", chosen.method)
         cells, met = [f"{cost:.2f}", "", f"{bound:.2f}", ""], math.isfinite(cost - bound)
         if figures := known.get((problem.name, problem.day[-5:])):
             best, relaxed = figures

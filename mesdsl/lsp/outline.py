@@ -141,7 +141,7 @@ def _keyword(tokens: list[Token]) -> str:
 def _is_instance(tokens: list[Token], has_braces: bool) -> bool:
     """As opposed to a rule, which has more than one word after its label, or a dot after its brackets."""
     words = [token.text for token in tokens]
-    if ":" in words:
+    if ":" in words[1:]:
         return words[1] in (":", "[") and (has_braces or len(words) <= words.index(":") + 2)
     return words[1:2] == ["["] and "." not in words
 

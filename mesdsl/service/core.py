@@ -175,9 +175,9 @@ class Service:
         return merged
 
     def _plan_again_if_short(self) -> None:
-        """New rows matter at once only if the last plan failed, or had little data."""
+        """New rows matter at once only if the last plan failed, or had little or no data."""
         latest, is_short = self.journal.latest, any(each.subject == Code.SHORT_PLAN for each in self.alarms)
-        if latest and (latest.step.source != "plan" or is_short):
+        if latest and (latest.step.source != "plan" or is_short or self.plant.outline is None):
             self.stale.set()
 
     def forget_table(self, name: str) -> None:
@@ -252,9 +252,9 @@ class Service:
                 self.setup = edited
             now = int(self.clock.now())
             time = self._step_asked_for(at, now)
-            self._refresh(time, uploads)
             self.stale.clear()
             uploads_seen = self._uploads
+            self._refresh(time, uploads)
             readings = self._readings(time, now if is_live or at is None else at, measured)
             decision = Decision(self.setup, time, self.clock, is_live)
             entry = decision.make(readings, measured, self.settings.state)

@@ -111,7 +111,8 @@ class Loader:
                 raise
         if mistakes := self.config_mistakes(plant):
             raise InputError(*mistakes)
-        limit = self.settings.options.get("time_limit") or _SOLVER_SHARE * self._deadline(plant)
+        deadline = self._deadline(plant)  # it may raise, so it comes before the planner's process starts
+        limit = self.settings.options.get("time_limit") or _SOLVER_SHARE * deadline
         return self.set_up(
             plant, Planner(version, {**self.settings.options, "time_limit": limit}, self.metrics.restarts.inc)
         )

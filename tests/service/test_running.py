@@ -94,7 +94,7 @@ def test_a_crash_costs_no_plan_and_a_hang_one(tmp_path):
         assert service.plan(at(0), {"store.level": 0}).step.objective == pytest.approx(0.7)
         hung = psutil.Process(planner._process)
         hung.suspend()
-        service._deadline = lambda plant: 0.1
+        service.loader._deadline = lambda plant: 0.1
         step = service.plan(at(1), {"store.level": 5}).step
         assert (step.source, step.setpoints["store.discharge"]) == ("previous-plan", pytest.approx(2))
         assert "deadline" in service.alarms[0].message and not hung.is_running()

@@ -5,18 +5,16 @@ import re
 import shutil
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
-from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import pytest
-from fastapi import Depends
 from playwright.sync_api import expect, sync_playwright
 from served import HOUSE, SetClock, at, on_loopback, rows
 
-from mesdsl.service.http import routes, schemas
 from mesdsl.service.http.guard import Access
 from mesdsl.service.page import view
 from mesdsl.service.page.situation import Times
+from mesdsl.service.records import ConnectorStatus
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
@@ -357,21 +355,10 @@ def test_a_plant_without_controls_has_nothing_to_set(serve):
     assert "grid 3 MW to power town 3 MW from power" in board
 
 
-def test_connectors_are_listed_if_the_status_has_them(works, monkeypatch):
-    class Connected(schemas.Status):
-        connectors: list[dict]
-
-    def status(answer: Annotated[schemas.Status, Depends(routes.status)]):
-        link = {
-            "name": "plc",
-            "kind": "opcua",
-            "ok": False,
-            "message": MARKUP,
-            "last_success": "2025-06-09T20:00Z",
-        }
-        return Connected(**dict(answer) | {"connectors": [link]})
-
-    monkeypatch.setattr(routes, "status", status)
+def test_a_connector_that_does_not_work_is_listed(works):
+    works.connectors["plc"] = ConnectorStatus(
+        name="plc", kind="opcua", ok=False, message=MARKUP, last_success="2025-06-09T20:00Z"
+    )
     parts = shown(works)
     assert parts["connectors"] == f"Connectors plc (opcua) does not work: {MARKUP} Last success at Mon 22:00"
     assert parts["headline"].startswith("1 connector not working")

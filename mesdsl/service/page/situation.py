@@ -14,19 +14,11 @@ from mesdsl.reports.html.operation import Operation
 from mesdsl.reports.html.solve_page import operation_of
 from mesdsl.reports.stored.schemas import Solved
 from mesdsl.results.concessions import Concession, Kind
-from mesdsl.service.records import Action, Alarm, Entry, Instant, Override, Record, Step
+from mesdsl.service.records import Action, Alarm, ConnectorStatus, Entry, Instant, Override, Record, Step
 from mesdsl.service.running_plant import Outline
 
 NOISE = 1e-4  # Values that differ by less than this count as equal.
 _DAYS_NAMED = 6  # Up to so many days away, the weekday is enough to tell the date.
-
-
-class ConnectorState(Record):
-    name: str
-    kind: str = ""
-    ok: bool
-    message: str | None = None
-    last_success: Instant | None = None
 
 
 class Status(Record):
@@ -44,7 +36,7 @@ class Status(Record):
     latest: Step | None
     alarms: list[Alarm]
     overrides: list[Override]
-    connectors: Sequence[ConnectorState] = ()
+    connectors: list[ConnectorStatus]
 
 
 @dataclass(frozen=True)
